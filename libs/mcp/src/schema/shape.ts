@@ -1,0 +1,56 @@
+import type { Type } from '@nestjs/common';
+
+/** A JSON Schema, 2020-12 unless its `$schema` says otherwise. */
+export type JsonSchema = Record<string, unknown>;
+
+/** The part of a Standard Schema (Zod 4, ArkType, …) that is checked at compile time. */
+export interface StandardSchema<Output = unknown> {
+  readonly '~standard': {
+    readonly version: 1;
+    readonly vendor: string;
+    readonly types?: { readonly output: Output } | undefined;
+  };
+}
+
+/** Where a shape comes from: a DTO class, a Standard Schema or raw JSON Schema. */
+export type ShapeSource = Type<object> | StandardSchema | JsonSchema;
+
+/** One thing wrong with a value. `path` reads like `lines[2].quantity`, and is empty for the root. */
+export interface Issue {
+  path: string;
+  message: string;
+}
+
+/** A checked value, or what is wrong with it. `truncated` says that checking stopped at `maxIssues`. */
+export type Reading<T = unknown> = { ok: true; value: T } | { ok: false; issues: Issue[]; truncated: boolean };
+
+export interface ShapeSettings {
+  /** Refuse every unknown property, where the default is to drop those that are no near miss. */
+  refuseUnknown: boolean;
+  maxIssues: number;
+}
+
+/** A top-level property of an input, as prompts, templates and completion need it. */
+export interface InputField {
+  name: string;
+  title?: string;
+  description?: string;
+  required: boolean;
+  /** The values of an enum or boolean, as a client would type them. */
+  choices?: string[];
+  /** `@McpProperty({ complete })`, untouched. */
+  complete?: unknown;
+}
+
+/** What a handler accepts. `read` is synchronous unless the source has asynchronous checks. */
+export interface InputShape {
+  readonly schema: JsonSchema;
+  readonly fields: readonly InputField[];
+  read(args: unknown): Reading | Promise<Reading>;
+}
+
+/** What a tool returns. `write` gives plain JSON data that satisfies `schema`. */
+export interface OutputShape {
+  readonly schema: JsonSchema;
+  write(value: unknown): Reading | Promise<Reading>;
+}
