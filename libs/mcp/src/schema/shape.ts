@@ -28,6 +28,8 @@ export interface ShapeSettings {
   /** Refuse every unknown property, where the default is to drop those that are no near miss. */
   refuseUnknown: boolean;
   maxIssues: number;
+  /** Values are text from a prompt or a URI: a lone string fills a list, and a blank choice is no choice. */
+  textual?: boolean;
 }
 
 /** A top-level property of an input, as prompts, templates and completion need it. */
@@ -52,5 +54,19 @@ export interface InputShape {
 /** What a tool returns. `write` gives plain JSON data that satisfies `schema`. */
 export interface OutputShape {
   readonly schema: JsonSchema;
-  write(value: unknown): Reading | Promise<Reading>;
+  /** `serialized` says that class-transformer already made the value plain, so no `@Transform` runs again. */
+  write(value: unknown, serialized?: boolean): Reading | Promise<Reading>;
 }
+
+/** One parameter of a REST route, named or given by a reflected type. */
+export interface NamedPart {
+  name: string;
+  /** The reflected type: `String`, `Number`, `Boolean`, `Array`, `Date` or a DTO class. */
+  type: unknown;
+  required: boolean;
+  description?: string;
+  schema?: JsonSchema;
+}
+
+/** A part of a flat input: all the properties of a DTO, or one named value. */
+export type FieldPart = { dto: Type<object> } | NamedPart;

@@ -1,0 +1,1 @@
+export type McpCompletion = unknown;

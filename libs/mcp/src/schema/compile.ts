@@ -1,0 +1,82 @@
+import { writeDto } from './dto-writer';
+import { formSchemaOf } from './form-schema';
+import { isData } from './json';
+import { schemaOf } from './json-schema';
+import { isDtoClass } from './model/declarations';
+import { dtoModelOf, partsModelOf } from './model/dto-model';
+import type { DtoModel } from './model/field-model';
+import { fieldsOf, rawInput, rawOutput } from './raw/raw-shape';
+import { isStandardSchema, standardInput, standardOutput } from './raw/standard-shape';
+import { readDto } from './read/dto-reader';
+import type { FieldPart, InputShape, JsonSchema, OutputShape, ShapeSettings, ShapeSource } from './shape';
+
+type Cache<T> = WeakMap<object, Map<string, T>>;
+
+const inputs: Cache<InputShape> = new WeakMap();
+const outputs: Cache<OutputShape> = new WeakMap();
+const forms: Cache<InputShape> = new WeakMap();
+
+/** What a handler accepts. Without a source it takes no arguments; a DTO class gives a real instance. */
+export function compileInput(source: ShapeSource | undefined, settings: ShapeSettings): InputShape {
+  if (source === undefined) return compileFields([], settings);
+  return cached(inputs, source, settings, () => {
+    if (isStandardSchema(source)) return standardInput(source, settings);
+    return isDtoClass(source) ? modelInput(dtoModelOf(source, 'input'), settings) : rawInput(source, settings);
+  });
+}
+
+/** What a tool returns. */
+export function compileOutput(source: ShapeSource, settings: ShapeSettings): OutputShape {
+  return cached(outputs, source, settings, () => {
+    if (isStandardSchema(source)) return standardOutput(source, settings);
+    if (!isDtoClass(source)) return rawOutput(source, settings);
+    const model = dtoModelOf(source, 'output');
+    if (!model.fields.length) {
+      throw new Error(
+        `${model.name} declares no properties, so every result would be empty. Give each a validator, @Expose() or @McpProperty()`,
+      );
+    }
+    return {
+      schema: schemaOf(model, false),
+      write: (value, serialized) => writeDto(model, value, settings, serialized),
+    };
+  });
+}
+
+/** What a person is asked for in an elicitation form. A raw schema is sent as it is. */
+export function compileForm(source: ShapeSource, settings: ShapeSettings): InputShape {
+  return cached(forms, source, settings, () => {
+    const input = compileInput(source, { ...settings, textual: true });
+    if (isStandardSchema(source))
+      return { ...input, schema: formSchemaOf(input.schema, `The ${source['~standard'].vendor} schema`) };
+    return isDtoClass(source) ? { ...input, schema: formSchemaOf(input.schema, source.name) } : input;
+  });
+}
+
+/** The flat input of a REST route. `read` gives checked JSON, with no `@Transform` run and no default filled. */
+export function compileFields(parts: FieldPart[], settings: ShapeSettings): InputShape {
+  return modelInput(partsModelOf(parts), settings);
+}
+
+function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
+  const schema: JsonSchema = schemaOf(model, settings.refuseUnknown);
+  const fields = fieldsOf(schema).map((field) => {
+    const { complete } = model.names.get(field.name)!.options;
+    return complete === undefined ? field : { ...field, complete };
+  });
+  return { schema, fields, read: (args) => readDto(model, args, settings) };
+}
+
+function cached<T>(cache: Cache<T>, source: unknown, settings: ShapeSettings, compile: () => T): T {
+  if (!isData(source) && !isDtoClass(source) && !isStandardSchema(source)) {
+    const given =
+      typeof source === 'function' ? source.name || 'a function' : Array.isArray(source) ? 'an array' : String(source);
+    throw new Error(
+      `Expected a DTO class, a Standard Schema or a JSON Schema, but got ${given}. Wrap the value in a DTO class`,
+    );
+  }
+  const known = cache.get(source) ?? new Map<string, T>();
+  const key = `${settings.refuseUnknown} ${settings.maxIssues} ${Boolean(settings.textual)}`;
+  if (!known.has(key)) cache.set(source, known.set(key, compile()));
+  return known.get(key)!;
+}

@@ -1,0 +1,123 @@
+import { type Data, isData, isPlain } from './json';
+import { mismatch } from './issues';
+import type { DtoModel, FieldModel, ValueModel } from './model/field-model';
+import { checkerOf } from './raw/ajv';
+import { MAX_DEPTH, Run } from './read/run';
+import { REFUSED, variantOf, verifyObject } from './read/verify';
+import type { Reading, ShapeSettings } from './shape';
+
+/** Turns a result into the plain data that its model declares, and checks that data. */
+export function writeDto(
+  model: DtoModel,
+  value: unknown,
+  settings: ShapeSettings,
+  serialized = false,
+): Reading | Promise<Reading> {
+  const run = new Run(settings);
+  if (!isData(value)) {
+    run.fail(mismatch('an object', value));
+    return run.finish(undefined);
+  }
+  const data = writeObject(model, value, run, serialized);
+  if (run.mark === 0) verifyObject(model, data, run, true);
+  return run.finish(data);
+}
+
+/** A value as `JSON.parse` would give it back. One that JSON cannot hold is noted as an issue. */
+export function toJson(value: unknown, run: Run): unknown {
+  try {
+    const text = JSON.stringify(value, (_key, item: unknown) => {
+      if (typeof item === 'bigint') return item.toString();
+      return item instanceof Set ? [...item] : item instanceof Map ? Object.fromEntries(item) : item;
+    }) as string | undefined;
+    return text === undefined ? undefined : JSON.parse(text);
+  } catch {
+    run.fail('cannot be written as JSON; it may contain itself');
+    return REFUSED;
+  }
+}
+
+function writeObject(model: DtoModel, source: Data, run: Run, serialized: boolean): Data {
+  const data: Data = {};
+  if (run.depth >= MAX_DEPTH) {
+    run.fail('is nested too deeply; it may contain itself');
+    return data;
+  }
+  run.depth++;
+  const plain = isPlain(source);
+  serialized = plain && (serialized || isSerialized(model, source));
+  for (const field of model.fields) {
+    if (run.full) break;
+    const mark = run.mark;
+    let value = propertyOf(model, field, source, plain);
+    if (field.transforms.length && !serialized) value = transform(field, value, source, plain);
+    if (value != null) {
+      value = writeValue(field.value, value, run, serialized);
+      if (field.options.schema && run.mark === mark) checkerOf(field.options.schema)(value, run);
+    }
+    if (value != null || (value === null && (field.nullable || field.required))) data[field.name] = value;
+    if (run.mark !== mark) run.under(mark, field.name);
+  }
+  run.depth--;
+  return data;
+}
+
+/** class-transformer leaves traces: the exposed name of a renamed property, or the value of a getter. */
+function isSerialized({ fields, type }: DtoModel, source: Data): boolean {
+  return fields.some(({ name, property }) => {
+    if (!Object.hasOwn(source, name)) return false;
+    return name === property ? property in (type!.prototype as object) : !Object.hasOwn(source, property);
+  });
+}
+
+function propertyOf({ type }: DtoModel, { name, property }: FieldModel, source: Data, plain: boolean): unknown {
+  let value = source[property];
+  if (value === undefined || (plain && Object.hasOwn(source, name))) value = source[name];
+  // Plain data has no getters, so those of the class are run on it.
+  if (value === undefined && plain) value = Reflect.get(type!.prototype as object, property, source);
+  return typeof value === 'function' ? (value as () => unknown).call(source) : value;
+}
+
+function transform(field: FieldModel, value: unknown, source: Data, plain: boolean): unknown {
+  if (value === undefined && !field.exposed) return value;
+  // In plain data, a value that no longer has the declared type has been through its transform.
+  if (plain && value != null && !isDeclared(field, value)) return value;
+  return field.transforms.reduce((current, apply) => apply(current, source), value);
+}
+
+function isDeclared({ declared }: FieldModel, value: unknown): boolean {
+  if (declared === 'any') return true;
+  if (declared === 'integer' || declared === 'number') return typeof value === 'number';
+  return typeof value === (declared === 'string' || declared === 'boolean' ? declared : 'object');
+}
+
+function writeValue(model: ValueModel, value: unknown, run: Run, serialized: boolean): unknown {
+  if (typeof value === 'bigint') return value.toString();
+  if (typeof value !== 'object' || value === null) {
+    if (model.kind === 'date' && typeof value === 'string' && value.length === 10) return `${value}T00:00:00.000Z`;
+    return model.kind === 'any' ? toJson(value, run) : value;
+  }
+  const { kind, dto, union, items } = model;
+  const under = (key: string | number, item: unknown): unknown => {
+    const mark = run.mark;
+    const written = run.full ? null : (writeValue(items!, item, run, serialized) ?? null);
+    if (run.mark !== mark) run.under(mark, key);
+    return written;
+  };
+  if (Array.isArray(value) || value instanceof Set) {
+    if (kind === 'array') return Array.from(value as Iterable<unknown>, (item, index) => under(index, item));
+  } else if (dto) {
+    return writeObject(dto, value as Data, run, serialized);
+  } else if (union) {
+    const variant = variantOf(union, value as Data, false);
+    if (!variant) return {};
+    const sent = (value as Data)[union.property];
+    const tags = union.variants.filter(({ dto }) => dto === variant).map(({ tag }) => tag);
+    const tag = { [union.property]: tags.includes(sent) ? sent : tags[0] };
+    return { ...tag, ...writeObject(variant, value as Data, run, serialized), ...tag };
+  } else if (kind === 'map') {
+    const entries = value instanceof Map ? [...(value as Map<unknown, unknown>)] : Object.entries(value);
+    return Object.fromEntries(entries.map(([key, item]) => [String(key), under(String(key), item)]));
+  }
+  return toJson(value, run);
+}

@@ -1,0 +1,56 @@
+/** An object whose properties are read by name. */
+export type Data = Record<string, unknown>;
+
+/** Whether a value is an object other than an array. */
+export function isData(value: unknown): value is Data {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** An own property, so that a name such as `constructor` finds nothing on the prototype. */
+export function own(data: Data, key: string): unknown {
+  return Object.hasOwn(data, key) ? data[key] : undefined;
+}
+
+/** The JSON Schema type of a JSON value. */
+export function jsonType(value: unknown): string {
+  if (value === null) return 'null';
+  if (Array.isArray(value)) return 'array';
+  return Number.isInteger(value) ? 'integer' : typeof value;
+}
+
+/** A copy without the entries that are undefined. */
+export function compact<T extends object>(data: T): T {
+  return Object.fromEntries(Object.entries(data).filter(([, value]) => value !== undefined)) as T;
+}
+
+/** Cuts text that goes into a message. */
+export function clip(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, length)}…` : text;
+}
+
+/** Values as JSON with commas between them; a long list is cut. */
+export function listOf(values: readonly unknown[]): string {
+  const shown = values.slice(0, 30).map((value) => JSON.stringify(value));
+  return shown.join(', ') + (values.length > shown.length ? `, … (${values.length} in all)` : '');
+}
+
+/** Removes, at any depth, the keys that would reach a prototype if a handler merged the value into an object. */
+export function scrub<T>(value: T): T {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(scrub) as T;
+  if (!isPlain(value)) return value;
+  const copy: Data = {};
+  for (const key of Object.keys(value)) if (!isPoison(key, value[key])) copy[key] = scrub(value[key]);
+  return copy as T;
+}
+
+/** Whether an entry is a way to a prototype. A `constructor` that holds text is ordinary data. */
+export function isPoison(key: string, value: unknown): boolean {
+  return key === '__proto__' || (key === 'constructor' && typeof value === 'object' && value !== null);
+}
+
+/** Whether an object is a literal rather than an instance of a class, in whichever realm it was made. */
+export function isPlain(value: object): value is Data {
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}

@@ -1,0 +1,142 @@
+import type { Type } from '@nestjs/common';
+import type { ExposeOptions, TransformFnParams, TransformOptions, TypeOptions } from 'class-transformer';
+import { getMetadataStorage, type ValidationArguments } from 'class-validator';
+import { MCP_PROPERTY, type McpPropertyOptions } from '../../decorators/mcp-property.decorator';
+import { compact, type Data } from '../json';
+import type { Condition } from './field-model';
+
+/** One use of a class-validator decorator. */
+export interface Validation {
+  type: string;
+  name?: string;
+  propertyName: string;
+  constraintCls?: new () => object;
+  constraints?: unknown[];
+  message?: string | ((args: ValidationArguments) => string);
+  each?: boolean;
+  validateIf?: Condition;
+}
+
+/** One use of `@Type`. */
+export interface TypeHint {
+  reflectedType?: unknown;
+  typeFunction?: (help: { newObject: object; object: object; property: string }) => unknown;
+  options?: TypeOptions;
+}
+
+/** All that the decorators of four libraries say about one property. */
+export interface Declaration {
+  property: string;
+  reflected: unknown;
+  validations: Validation[];
+  options: McpPropertyOptions;
+  /** From `@ApiProperty` and the Swagger CLI plugin. */
+  swagger: Data;
+  type?: TypeHint;
+  transforms: { transformFn(params: TransformFnParams): unknown; options?: TransformOptions }[];
+  expose?: ExposeOptions;
+  exclude?: ExposeOptions;
+  /** Only the Swagger CLI plugin, which lists every property, knows of it. */
+  implicit: boolean;
+}
+
+type Store<T> = Map<unknown, Map<string | undefined, T>>;
+
+interface TransformerStorage {
+  _typeMetadatas: Store<TypeHint>;
+  _transformMetadatas: Store<Declaration['transforms']>;
+  _exposeMetadatas: Store<{ options?: ExposeOptions }>;
+  _excludeMetadatas: Store<{ options?: ExposeOptions }>;
+  getStrategy(target: unknown): string;
+}
+
+// class-transformer has no public way to its metadata; Nest's mapped types read this same file.
+// eslint-disable-next-line @typescript-eslint/no-require-imports
+const { defaultMetadataStorage: transformer } = require('class-transformer/cjs/storage') as {
+  defaultMetadataStorage: TransformerStorage;
+};
+
+/** Whether a reflected type is a class of the app's own, not `Object`, `String`, `Array` or another built-in. */
+export function isDtoClass(type: unknown): type is Type<object> {
+  if (typeof type !== 'function' || !type.prototype) return false;
+  if (type === Buffer || type === URL || type === URLSearchParams) return false;
+  return !/\{\s*\[native code\]\s*\}\s*$/.test(Function.prototype.toString.call(type).slice(-40));
+}
+
+/** Whether `@Exclude()` on the class hides all that is not exposed. */
+export function excludesAll(type: Type<object>): boolean {
+  return transformer.getStrategy(type) === 'excludeAll';
+}
+
+/** A declaration that says nothing yet. */
+export function blankDeclaration(property: string, reflected: unknown): Declaration {
+  return { property, reflected, validations: [], options: {}, swagger: {}, transforms: [], implicit: true };
+}
+
+/** The declared properties of a class, those of its base classes first. */
+export function declarationsOf(type: Type<object>): Declaration[] {
+  const found = new Map<string, Declaration>();
+  const at = (property: string, explicit = true): Declaration => {
+    const declaration = found.get(property) ?? blankDeclaration(property, reflectedType(type, property));
+    found.set(property, declaration);
+    if (explicit) declaration.implicit = false;
+    return declaration;
+  };
+  const each = <T>(store: Store<T>, owner: unknown, apply: (declaration: Declaration, entry: T) => void): void =>
+    store.get(owner)?.forEach((entry, property) => typeof property === 'string' && apply(at(property), entry));
+
+  const ownValidations = validationsOf(type);
+  for (const owner of lineage(type)) {
+    for (const validation of validationsOf(owner)) {
+      if (typeof validation.propertyName !== 'string') continue;
+      const declaration = at(validation.propertyName);
+      if (validation.type === MCP_PROPERTY) Object.assign(declaration.options, compact(validation.constraints![0]!));
+      else if (owner === type || !overridden(validation, ownValidations)) declaration.validations.push(validation);
+    }
+    each(transformer._typeMetadatas, owner, (declaration, hint) => (declaration.type = hint));
+    each(transformer._exposeMetadatas, owner, (declaration, { options }) => (declaration.expose = options ?? {}));
+    each(transformer._excludeMetadatas, owner, (declaration, { options }) => (declaration.exclude = options ?? {}));
+    each(transformer._transformMetadatas, owner, (declaration, list) =>
+      declaration.transforms.push(...list.toReversed()),
+    );
+    for (const [property, data] of Object.entries(pluginMetadata(owner)))
+      Object.assign(at(property, false).swagger, data);
+  }
+  const prototype = type.prototype as object;
+  for (const key of (Reflect.getMetadata('swagger/apiModelPropertiesArray', prototype) ?? []) as string[]) {
+    const data = (Reflect.getMetadata('swagger/apiModelProperties', prototype, key.slice(1)) ?? {}) as Data;
+    const { swagger } = at(key.slice(1));
+    // `@ApiProperty` repeats the reflected type, which says less than the plugin's.
+    const vague = swagger.type && (data.type === Array || data.type === Object);
+    Object.assign(swagger, compact(vague ? { ...data, type: undefined } : data));
+  }
+  return [...found.values()];
+}
+
+function lineage(type: unknown): Type<object>[] {
+  if (typeof type !== 'function' || !type.prototype) return [];
+  return [...lineage(Object.getPrototypeOf(type)), type as Type<object>];
+}
+
+/** Reads the map itself: `getTargetValidationMetadatas` visits every class of the app, which makes boot quadratic. */
+function validationsOf(type: unknown): Validation[] {
+  const storage = getMetadataStorage() as unknown as { validationMetadatas: Map<unknown, Validation[]> };
+  return storage.validationMetadatas.get(type) ?? [];
+}
+
+/** As in class-validator, a subclass's decorators replace the inherited ones of the same type. */
+function overridden(inherited: Validation, own: Validation[]): boolean {
+  return own.some(({ propertyName, type }) => propertyName === inherited.propertyName && type === inherited.type);
+}
+
+function reflectedType(type: Type<object>, property: string): unknown {
+  const prototype = type.prototype as object;
+  const reflected: unknown = Reflect.getMetadata('design:type', prototype, property);
+  const isMethod = reflected === Function && property in prototype;
+  return isMethod ? Reflect.getMetadata('design:returntype', prototype, property) : reflected;
+}
+
+function pluginMetadata(type: Type<object>): Record<string, Data> {
+  if (!Object.hasOwn(type, '_OPENAPI_METADATA_FACTORY')) return {};
+  return (type as unknown as { _OPENAPI_METADATA_FACTORY(): Record<string, Data> })._OPENAPI_METADATA_FACTORY();
+}

@@ -1,0 +1,124 @@
+import type { ValidationArguments } from 'class-validator';
+import type { McpPropertyOptions } from '../../decorators/mcp-property.decorator';
+import type { Data } from '../json';
+import type { JsonSchema } from '../shape';
+
+/**
+ * What a model is for. `input` makes instances from arguments. `wire` checks arguments and leaves them as JSON.
+ * `output` describes results.
+ */
+export type Purpose = 'input' | 'wire' | 'output';
+
+/** `record` is an object of any content, `map` one whose values share a type, `union` a discriminated choice. */
+export type Kind =
+  'string' | 'integer' | 'number' | 'boolean' | 'date' | 'array' | 'map' | 'record' | 'object' | 'union' | 'any';
+
+/** One class-validator constraint, ready to run. */
+export interface Rule {
+  /** Decides a built-in constraint, which looks at the value alone. */
+  test: ((value: unknown) => boolean) | undefined;
+  validate(value: unknown, args: ValidationArguments): unknown;
+  message(args: ValidationArguments): string;
+  /** The app wrote the message, so it also serves for a value of the wrong type. */
+  worded: boolean;
+  constraints: unknown[];
+  /** The decorator's own `validateIf` option. */
+  when: Condition | undefined;
+}
+
+/** The predicate of `@ValidateIf`. */
+export type Condition = (object: object, value: unknown) => unknown;
+
+/** A `@Transform` function, bound to its property and direction. */
+export type Transformer = (value: unknown, source: object) => unknown;
+
+/** One subtype of a discriminated union. */
+export interface Variant {
+  tag: unknown;
+  dto: DtoModel;
+}
+
+/** The subtypes of a property and the key that tells them apart. */
+export interface Union {
+  property: string;
+  keep: boolean;
+  variants: Variant[];
+}
+
+/** A property's value, or an item of it. Every member is always set, so that the reader sees one object layout. */
+export interface ValueModel {
+  kind: Kind;
+  /** The constraints that JSON Schema can state. */
+  keywords: JsonSchema;
+  /** Those it cannot, in words. */
+  notes: string[];
+  rules: Rule[];
+  /** The value stays JSON: no `Date`, `Set`, `Map` or instance is made. */
+  plain: boolean;
+  /** An array that the DTO holds as a `Set`. */
+  set: boolean;
+  items: ValueModel | undefined;
+  dto: DtoModel | undefined;
+  union: Union | undefined;
+}
+
+/** One property of a DTO: the source of both its JSON Schema and its checks. */
+export interface FieldModel {
+  /** The name in JSON. */
+  name: string;
+  /** The name in the class. */
+  property: string;
+  /** Where the checked object holds it: `property` on an instance, `name` on plain data. */
+  key: string;
+  value: ValueModel;
+  required: boolean;
+  /** `@IsOptional`: nothing is checked when the value is absent. */
+  optional: boolean;
+  nullable: boolean;
+  conditions: Condition[];
+  transforms: Transformer[];
+  /** Its transforms also run when it is absent, as `@Expose` has it. */
+  exposed: boolean;
+  /** A transform that does not run here stands between the JSON and the constraints. */
+  unchecked: boolean;
+  /** The type that a result's property has before its transforms. */
+  declared: Kind;
+  default: unknown;
+  aliases: readonly string[];
+  options: McpPropertyOptions & { deprecated?: boolean };
+  /** `options.schema` stands in for the derived schema, rather than adding to it. */
+  replaced: boolean;
+}
+
+/** A DTO class, as it is seen for one purpose. */
+export interface DtoModel {
+  name: string;
+  type: (new () => object) | undefined;
+  create(): Data;
+  fields: FieldModel[];
+  /** Every accepted name, aliases included. */
+  names: Map<string, FieldModel>;
+}
+
+/** A value of one kind, with no constraints. */
+export function valueOf(kind: Kind, plain: boolean, more: Partial<ValueModel> = {}): ValueModel {
+  return {
+    kind,
+    keywords: {},
+    notes: [],
+    rules: [],
+    plain,
+    set: false,
+    items: undefined,
+    dto: undefined,
+    union: undefined,
+    ...more,
+  };
+}
+
+/** The JSON Schema type in which a kind travels. */
+export function wireType(kind: Kind): string | undefined {
+  if (kind === 'any') return undefined;
+  if (kind === 'date') return 'string';
+  return kind === 'map' || kind === 'record' || kind === 'union' ? 'object' : kind;
+}

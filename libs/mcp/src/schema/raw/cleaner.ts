@@ -1,0 +1,221 @@
+import { type Data, isData, isPoison, jsonType, own, scrub } from '../json';
+import { fromText, unknownKeyMessage } from '../read/leniency';
+import { MAX_DEPTH, type Run } from '../read/run';
+import type { JsonSchema } from '../shape';
+import { resolvePointer } from './subschemas';
+
+/** One way for a value to be valid: schemas that all hold, with `$ref` and composition resolved. */
+interface Alternative {
+  parts: JsonSchema[];
+  /** The JSON types that it admits, or undefined for all. */
+  types: string[] | undefined;
+  properties: Map<string, View>;
+  required: Set<unknown>;
+  /** It says something of properties that `properties` does not list. */
+  open: boolean;
+  /** The views of items and of unlisted properties, made on first use. */
+  inner: Map<string | number, View>;
+}
+
+const OPENERS = [
+  'additionalProperties',
+  'patternProperties',
+  'unevaluatedProperties',
+  'propertyNames',
+  'if',
+  'dependentSchemas',
+  'dependencies',
+  '$dynamicRef',
+];
+const MAX_ALTERNATIVES = 64;
+const views = new WeakMap<JsonSchema, View>();
+
+/** The schemas that hold at one place in a value. */
+class View {
+  private known: Alternative[] | undefined;
+
+  constructor(
+    readonly root: JsonSchema,
+    readonly schemas: unknown[],
+  ) {}
+
+  get alternatives(): Alternative[] {
+    return (this.known ??= this.all(this.schemas, 0).map((parts) => this.alternative(parts)));
+  }
+
+  admits(type: string): boolean {
+    return this.alternatives.some(({ types }) => !types || types.includes(type));
+  }
+
+  private all(schemas: unknown[], depth: number): JsonSchema[][] {
+    return schemas.reduce<JsonSchema[][]>((ways, schema) => cross(ways, this.expand(schema, depth)), [[]]);
+  }
+
+  private expand(schema: unknown, depth: number): JsonSchema[][] {
+    if (!isData(schema)) return [[]];
+    const target = typeof schema.$ref === 'string' ? resolvePointer(this.root, schema.$ref) : true;
+    if (depth > 16 || target === undefined) return [[{ additionalProperties: true }]];
+    let ways = cross([[schema]], this.all([target, ...((schema.allOf ?? []) as unknown[])], depth + 1));
+    for (const branches of [schema.anyOf, schema.oneOf]) {
+      if (Array.isArray(branches))
+        ways = cross(
+          ways,
+          branches.flatMap((branch) => this.expand(branch, depth + 1)),
+        );
+    }
+    return ways;
+  }
+
+  private alternative(parts: JsonSchema[]): Alternative {
+    const properties = new Map<string, View>();
+    for (const part of parts) {
+      for (const [name, schema] of Object.entries(part.properties ?? {})) {
+        properties.set(name, new View(this.root, [...(properties.get(name)?.schemas ?? []), schema]));
+      }
+    }
+    const types = parts
+      .map(typesOf)
+      .reduce((a, b) => (a && b ? a.filter((type) => b.includes(type)) : (a ?? b)), undefined);
+    const required = new Set(parts.flatMap((part) => (part.required ?? []) as unknown[]));
+    const listed =
+      parts.some((part) => 'properties' in part) && [...required].every((name) => properties.has(name as string));
+    const open = !listed || parts.some((part) => OPENERS.some((keyword) => keyword in part));
+    return { parts, types, properties, required, open, inner: new Map() };
+  }
+}
+
+/** Too many combinations count as one that allows anything, under which nothing is converted. */
+function cross(a: JsonSchema[][], b: JsonSchema[][]): JsonSchema[][] {
+  if (a.length > 1 && a.length * b.length > MAX_ALTERNATIVES) return [[{ additionalProperties: true }]];
+  return a.flatMap((left) => b.map((right) => [...left, ...right]));
+}
+
+function valuesOf(schema: unknown): unknown[] | undefined {
+  if (!isData(schema)) return undefined;
+  return 'const' in schema ? [schema.const] : (schema.enum as unknown[] | undefined);
+}
+
+function typesOf(schema: JsonSchema): string[] | undefined {
+  const types = schema.type ? ([schema.type].flat() as string[]) : valuesOf(schema)?.map(jsonType);
+  if (types && schema.nullable === true) types.push('null');
+  return types?.includes('number') ? [...types, 'integer'] : types;
+}
+
+/**
+ * A copy of a value in which what a model sent loosely is put right, wherever the schema leaves one reading only.
+ * Near misses of property names are noted in the run, unless `names` is false. Checking the result is up to the caller.
+ */
+export function clean(schema: JsonSchema, value: unknown, run: Run, names = true): unknown {
+  let view = views.get(schema);
+  if (!view) views.set(schema, (view = new View(schema, [schema])));
+  return cleanValue(view, value, run, names);
+}
+
+function cleanValue(view: View, value: unknown, run: Run, names: boolean): unknown {
+  if (typeof value === 'string' && !view.admits('string')) value = convert(view, value, run);
+  if (typeof value !== 'object' || value === null) return value;
+  const type = jsonType(value);
+  let candidates = view.alternatives.filter(({ types }) => !types || types.includes(type));
+  if (candidates.length > 1 && isData(value)) candidates = candidates.filter((candidate) => fitsTags(candidate, value));
+  if (run.depth >= MAX_DEPTH) {
+    run.fail('is nested too deeply');
+    return null;
+  }
+  run.depth++;
+  const cleaned = Array.isArray(value)
+    ? cleanItems(view, candidates, value, run, names)
+    : cleanObject(view, candidates, value as Data, run, names);
+  run.depth--;
+  return cleaned;
+}
+
+function convert(view: View, text: string, run: Run): unknown {
+  for (const type of ['integer', 'boolean', 'array', 'object']) {
+    const value = view.admits(type) || (type === 'integer' && view.admits('number')) ? fromText(text, type) : text;
+    if (value !== text) return value;
+  }
+  return run.settings.textual && view.admits('array') ? [text] : text;
+}
+
+/** Rules out the branches of a union whose discriminator has another value. */
+function fitsTags({ properties }: Alternative, value: Data): boolean {
+  for (const [name, { schemas }] of properties) {
+    const sent = own(value, name);
+    if (typeof sent !== 'string' || sent === '') continue;
+    const refuses = (values?: unknown[]): boolean =>
+      values !== undefined && !values.some((one) => String(one) === sent);
+    if (schemas.some((schema) => refuses(valuesOf(schema)))) return false;
+  }
+  return true;
+}
+
+function innerView(
+  view: View,
+  alternative: Alternative,
+  key: string | number,
+  pick: (part: JsonSchema) => unknown,
+): View {
+  let inner = alternative.inner.get(key);
+  if (!inner) alternative.inner.set(key, (inner = new View(view.root, alternative.parts.map(pick))));
+  return inner;
+}
+
+function cleanItems(view: View, candidates: Alternative[], items: unknown[], run: Run, names: boolean): unknown[] {
+  if (candidates.length !== 1) return scrub(items);
+  const [only] = candidates;
+  const tuple = (part: JsonSchema): unknown[] =>
+    (part.prefixItems ?? (Array.isArray(part.items) ? part.items : [])) as unknown[];
+  const fixed = Math.max(0, ...only.parts.map((part) => tuple(part).length));
+  return items.map((item, index) => {
+    if (run.full) return item;
+    const inner = innerView(view, only, Math.min(index, fixed), (part) => tuple(part)[index] ?? part.items);
+    const mark = run.mark;
+    const cleaned = cleanValue(inner, item, run, names);
+    if (run.mark !== mark) run.under(mark, index);
+    return cleaned;
+  });
+}
+
+function cleanObject(view: View, candidates: Alternative[], source: Data, run: Run, names: boolean): Data {
+  const data: Data = {};
+  let listed: { known: string[]; omitted: string[] } | undefined;
+  for (const key of Object.keys(source)) {
+    const value = source[key];
+    const declaring = candidates.filter(({ properties }) => properties.has(key));
+    if (run.full || key === '__proto__' || (!declaring.length && isPoison(key, value))) continue;
+    const options = declaring.map(({ properties }) => properties.get(key)!);
+    if (value === null || value === '') {
+      const unused = options.length && options.every((option) => isBlank(option, value, run));
+      if (unused && !candidates.every(({ required }) => required.has(key))) continue;
+    }
+    if (!options.length && names && candidates.length && candidates.every(({ open }) => !open)) {
+      const known = listed?.known ?? [...new Set(candidates.flatMap(({ properties }) => [...properties.keys()]))];
+      listed ??= { known, omitted: known.filter((name) => own(source, name) == null) };
+      const message = unknownKeyMessage(key, listed.omitted, known, run.settings.refuseUnknown);
+      if (message) run.fail(message, key);
+    }
+    if (!options.length && candidates.length === 1) {
+      options.push(
+        innerView(view, candidates[0], 'rest', (part) => !part.patternProperties && part.additionalProperties),
+      );
+    }
+    const mark = run.mark;
+    // Where branches give a property different schemas, it is a guess which one was meant.
+    const agreed = options.length && options.every((option) => sameSchemas(option, options[0]));
+    data[key] = agreed ? cleanValue(options[0], value, run, names) : scrub(value);
+    if (run.mark !== mark) run.under(mark, key);
+  }
+  return data;
+}
+
+function isBlank(view: View, value: null | '', run: Run): boolean {
+  if (value === null) return !view.admits('null');
+  return (
+    !view.admits('string') ||
+    (Boolean(run.settings.textual) && view.schemas.some((schema) => valuesOf(schema)?.includes('') === false))
+  );
+}
+
+function sameSchemas(a: View, b: View): boolean {
+  return a === b || JSON.stringify(a.schemas) === JSON.stringify(b.schemas);
+}

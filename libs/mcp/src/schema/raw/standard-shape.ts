@@ -1,0 +1,110 @@
+import { toJson } from '../dto-writer';
+import { clip, type Data, isData } from '../json';
+import { rootOf } from '../read/dto-reader';
+import { Run } from '../read/run';
+import type { InputShape, JsonSchema, OutputShape, Reading, ShapeSettings, StandardSchema } from '../shape';
+import { checkerOf } from './ajv';
+import { clean } from './cleaner';
+import { fieldsOf } from './raw-shape';
+
+interface Outcome {
+  value?: unknown;
+  issues?: readonly { message: string; path?: readonly (PropertyKey | { key: PropertyKey })[] }[];
+}
+
+type Converter = (options: { target: string; libraryOptions?: Data }) => JsonSchema;
+
+interface Standard {
+  vendor: string;
+  validate(value: unknown): Outcome | Promise<Outcome>;
+  jsonSchema?: { input: Converter; output: Converter };
+}
+
+/** Whether a source is a Standard Schema. ArkType's are functions. */
+export function isStandardSchema(source: unknown): source is StandardSchema {
+  if (typeof source !== 'function' && !isData(source)) return false;
+  // Zod also hangs its interface, unseen by JSON, on the JSON Schema that it generates.
+  const generated = '$schema' in source && Object.getOwnPropertyDescriptor(source, '~standard')?.enumerable === false;
+  return '~standard' in source && !generated;
+}
+
+/** Arguments that a Standard Schema checks, and whose output the handler gets. */
+export function standardInput(source: StandardSchema, settings: ShapeSettings): InputShape {
+  const standard = source['~standard'] as unknown as Standard;
+  const converted = convert(standard, 'input');
+  if (converted.type !== 'object') {
+    throw new Error(
+      `The root of an input must be an object, and this ${standard.vendor} schema is not. Wrap it in an object schema`,
+    );
+  }
+  const schema = { ...converted, properties: converted.properties ?? {} };
+  return {
+    schema,
+    fields: fieldsOf(schema),
+    read(args) {
+      const run = new Run(settings);
+      const root = rootOf(args, run);
+      const value = root && clean(converted, root, run);
+      return root && !run.full ? validate(standard, value, run, (output) => output) : run.finish(undefined);
+    },
+  };
+}
+
+/** A result that a Standard Schema checks, and whose output the client gets. */
+export function standardOutput(source: StandardSchema, settings: ShapeSettings): OutputShape {
+  const standard = source['~standard'] as unknown as Standard;
+  const schema = convert(standard, 'output');
+  return {
+    schema,
+    write(result) {
+      const run = new Run(settings);
+      return validate(standard, result, run, (output) => {
+        const value = toJson(output, run) ?? null;
+        if (run.mark === 0) checkerOf(schema)(value, run);
+        return value;
+      });
+    },
+  };
+}
+
+function convert({ vendor, jsonSchema }: Standard, side: 'input' | 'output'): JsonSchema {
+  if (!jsonSchema?.[side]) {
+    throw new Error(
+      `This ${vendor} schema offers no Standard JSON Schema, so it cannot be advertised. Use a version that does (Zod 4.2 or later), or pass raw JSON Schema`,
+    );
+  }
+  try {
+    const { $schema, ...schema } = jsonSchema[side]({ target: 'draft-2020-12' });
+    return schema;
+  } catch (error) {
+    throw new Error(
+      `This ${vendor} schema cannot be told in JSON Schema: ${(error as Error).message}. Use types that JSON has`,
+      {
+        cause: error,
+      },
+    );
+  }
+}
+
+function validate(
+  standard: Standard,
+  value: unknown,
+  run: Run,
+  accept: (output: unknown) => unknown,
+): Reading | Promise<Reading> {
+  const settle = ({ issues, value }: Outcome): Reading | Promise<Reading> => {
+    if (!issues) return run.finish(accept(value));
+    if (!issues.length) run.fail('is not valid');
+    for (const { message, path = [] } of issues) {
+      if (run.full) break;
+      const keys = path.map((step) => (typeof step === 'object' ? step.key : step));
+      run.failAt(
+        keys.map((key) => (typeof key === 'number' ? key : String(key))),
+        clip(message, 500),
+      );
+    }
+    return run.finish(undefined);
+  };
+  const outcome = standard.validate(value);
+  return 'then' in outcome ? outcome.then(settle) : settle(outcome);
+}

@@ -1,0 +1,42 @@
+import { isData, own } from '../json';
+import type { JsonSchema } from '../shape';
+
+const SCHEMA_MAPS = new Set([
+  'properties',
+  'patternProperties',
+  'dependentSchemas',
+  'dependencies',
+  '$defs',
+  'definitions',
+]);
+const SCHEMAS = new Set([
+  ...['items', 'prefixItems', 'additionalItems', 'unevaluatedItems', 'contains', 'contentSchema'],
+  ...['additionalProperties', 'unevaluatedProperties', 'propertyNames'],
+  ...['allOf', 'anyOf', 'oneOf', 'not', 'if', 'then', 'else'],
+]);
+
+/** Visits a schema and every schema inside it, with the keys that lead there. Values such as `default` are not entered. */
+export function eachSchema(
+  schema: unknown,
+  visit: (schema: JsonSchema, path: string[]) => void,
+  path: string[] = [],
+): void {
+  if (!isData(schema)) return;
+  visit(schema, path);
+  for (const [keyword, value] of Object.entries(schema)) {
+    if (SCHEMAS.has(keyword) && !Array.isArray(value)) eachSchema(value, visit, [...path, keyword]);
+    else if (SCHEMAS.has(keyword) || (SCHEMA_MAPS.has(keyword) && isData(value))) {
+      for (const [key, inner] of Object.entries(value as object)) eachSchema(inner, visit, [...path, keyword, key]);
+    }
+  }
+}
+
+/** What a `$ref` of the form `#/a/b` points at. */
+export function resolvePointer(root: JsonSchema, ref: string): unknown {
+  if (ref !== '#' && !ref.startsWith('#/')) return undefined;
+  return ref
+    .split('/')
+    .slice(1)
+    .map((key) => decodeURIComponent(key).replaceAll('~1', '/').replaceAll('~0', '~'))
+    .reduce<unknown>((at, key) => (typeof at === 'object' && at ? own(at as JsonSchema, key) : undefined), root);
+}

@@ -1,0 +1,176 @@
+import { isDeepStrictEqual } from 'node:util';
+import { HttpException } from '@nestjs/common';
+import { expectation, mismatch } from '../issues';
+import { type Data, isData, isPoison, own, scrub } from '../json';
+import { type DtoModel, type FieldModel, type ValueModel, wireType } from '../model/field-model';
+import { checkerOf } from '../raw/ajv';
+import { clean } from '../raw/cleaner';
+import type { JsonSchema, Reading, ShapeSettings } from '../shape';
+import { dateOf, fromText, unknownKeyMessage } from './leniency';
+import { MAX_DEPTH, Run } from './run';
+import { checksLate, expected, REFUSED, verifyObject } from './verify';
+
+/** The arguments as an object: none are `{}`, and JSON text is parsed. Anything else is noted as an issue. */
+export function rootOf(args: unknown, run: Run): Data | undefined {
+  const root = args == null || args === '' ? {} : typeof args === 'string' ? fromText(args, 'object') : args;
+  if (isData(root)) return root;
+  run.fail(mismatch('an object', root));
+  return undefined;
+}
+
+/** Builds and checks what a model describes. The arguments are not changed. */
+export function readDto(model: DtoModel, args: unknown, settings: ShapeSettings): Reading | Promise<Reading> {
+  const run = new Run(settings);
+  const root = rootOf(args, run);
+  return run.finish(root && buildObject(model, root, run, true));
+}
+
+/**
+ * Building converts what it can and leaves the rest as sent, for the check to report. With `check`, an object is
+ * checked as soon as it is complete, so that a long list of bad items is abandoned early.
+ */
+function buildObject(model: DtoModel, source: Data, run: Run, check: boolean, tag?: string, keepTag = false): unknown {
+  if (run.depth >= MAX_DEPTH) {
+    run.fail('is nested too deeply');
+    return REFUSED;
+  }
+  run.depth++;
+  const object = model.create();
+  if (keepTag) object[tag!] = source[tag!];
+  const { fields, names } = model;
+  for (let index = 0; index < fields.length && !run.full; index++) {
+    const field = fields[index];
+    const mark = run.mark;
+    buildField(field, source, object, run, check);
+    if (run.mark !== mark) run.under(mark, field.name);
+  }
+  for (const key in source) {
+    if (names.has(key) || key === tag) continue;
+    reportUnknown(model, source, run, tag);
+    break;
+  }
+  if (check) verifyObject(model, object, run, false);
+  run.depth--;
+  return object;
+}
+
+function buildField(field: FieldModel, source: Data, object: Data, run: Run, check: boolean): void {
+  let value = source[field.name];
+  // JSON holds no functions: this is a member of Object.prototype.
+  if (typeof value === 'function') value = undefined;
+  if (field.aliases.length) value = underAlias(field, source, value, run);
+  if (value === undefined || ((value === null || value === '') && meansAbsent(field, value, run))) {
+    if (!field.exposed || !field.transforms.length || object[field.key] !== undefined) return;
+    value = undefined;
+  } else if (value !== null) {
+    if (field.options.schema) value = underSchema(field, field.options.schema, value, run);
+    const asSent = value === REFUSED || (field.replaced && field.transforms.length > 0);
+    if (!asSent) value = buildValue(field.value, value, run, check && !checksLate(field));
+  }
+  if (field.transforms.length && value !== REFUSED) value = transform(field, value, source, run);
+  object[field.key] = value;
+}
+
+function meansAbsent(field: FieldModel, value: null | '', run: Run): boolean {
+  if (value === null) return !field.nullable && !field.required;
+  if (field.required) return false;
+  const { kind, keywords } = field.value;
+  if (field.replaced) return typeof field.options.schema!.type === 'string' && field.options.schema!.type !== 'string';
+  if (run.settings.textual && Array.isArray(keywords.enum)) return !keywords.enum.includes('');
+  return kind !== 'string' && kind !== 'any';
+}
+
+function underAlias(field: FieldModel, source: Data, value: unknown, run: Run): unknown {
+  const isAbsent = (sent: unknown): boolean =>
+    sent === undefined || (sent === null && !field.nullable) || (sent === '' && meansAbsent(field, sent, run));
+  for (const alias of field.aliases) {
+    const other = own(source, alias);
+    if (isAbsent(other)) continue;
+    if (isAbsent(value)) value = other;
+    else if (!isDeepStrictEqual(value, other))
+      run.fail(`was also sent as "${alias}" with another value; send only "${field.name}"`);
+  }
+  return value;
+}
+
+/** Applies the keywords of `@McpProperty({ schema })` to the value as it was sent. */
+function underSchema(field: FieldModel, schema: JsonSchema, sent: unknown, run: Run): unknown {
+  const mark = run.mark;
+  const typed = typeof sent === 'string' && !field.replaced ? fromText(sent, wireType(field.value.kind)) : sent;
+  const value = clean(schema, typed, run, field.value.dto === undefined);
+  checkerOf(schema)(value, run);
+  return run.mark === mark && !run.full ? value : REFUSED;
+}
+
+function transform(field: FieldModel, value: unknown, source: Data, run: Run): unknown {
+  try {
+    for (const apply of field.transforms) value = apply(value, source);
+    return value;
+  } catch (error) {
+    if (error instanceof HttpException) throw error;
+    // The error's own message is internal, and may hold the value.
+    if (value === undefined) return undefined;
+    run.fail(
+      `could not be converted; expected ${field.replaced ? expectation(field.options.schema) : expected(field.value)}`,
+    );
+    return REFUSED;
+  }
+}
+
+function buildValue(model: ValueModel, value: unknown, run: Run, check: boolean): unknown {
+  const { kind } = model;
+  if (typeof value === 'string') {
+    if (kind === 'string') return value;
+    if (kind === 'date') return model.plain ? value : (dateOf(value) ?? value);
+    value = fromText(value, wireType(kind));
+    if (kind === 'array' && typeof value === 'string' && run.settings.textual) value = [value];
+  }
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) {
+    if (kind !== 'array') return kind === 'any' ? scrub(value) : value;
+    const items = buildItems(model.items!, value, run, check);
+    return model.set && !model.plain ? new Set(items) : items;
+  }
+  const source = value as Data;
+  if (model.dto) return buildObject(model.dto, source, run, check);
+  if (model.union) {
+    const { property, keep, variants } = model.union;
+    const variant = variants.find(({ tag }) => tag === source[property]);
+    return variant ? buildObject(variant.dto, source, run, check, property, keep) : source;
+  }
+  return kind === 'map' ? buildMap(model, source, run, check) : scrub(source);
+}
+
+function buildItems(model: ValueModel, source: unknown[], run: Run, check: boolean): unknown[] {
+  const items: unknown[] = [];
+  for (let index = 0; index < source.length && !run.full; index++) {
+    const mark = run.mark;
+    items.push(buildValue(model, source[index], run, check));
+    if (run.mark !== mark) run.under(mark, index);
+  }
+  return items;
+}
+
+function buildMap(model: ValueModel, source: Data, run: Run, check: boolean): unknown {
+  const map = new Map<string, unknown>();
+  for (const key of Object.keys(source)) {
+    if (run.full) break;
+    if (isPoison(key, source[key])) continue;
+    const mark = run.mark;
+    map.set(key, buildValue(model.items!, source[key], run, check));
+    if (run.mark !== mark) run.under(mark, key);
+  }
+  return model.plain ? Object.fromEntries(map) : map;
+}
+
+function reportUnknown({ fields, names }: DtoModel, source: Data, run: Run, tag?: string): void {
+  const known = fields.map(({ name }) => name);
+  const isSent = (name: string): boolean => own(source, name) != null;
+  const omitted = fields.filter(({ name, aliases }) => !isSent(name) && !aliases.some(isSent)).map(({ name }) => name);
+  for (const key of Object.keys(source)) {
+    if (run.full) return;
+    if (names.has(key) || key === tag) continue;
+    const message = unknownKeyMessage(key, omitted, known, run.settings.refuseUnknown);
+    if (message) run.fail(message, key);
+  }
+}

@@ -1,0 +1,95 @@
+import { clip } from '../json';
+
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+const MOMENT =
+  /^(\d{4}-\d\d-\d\d)(?:[Tt ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d{1,12})?)?(?:[Zz]|[+-]\d\d:\d\d))?$/;
+const MAX_NESTING = 64;
+
+/** The value of another JSON type that a string plainly stands for, or else the string itself. */
+export function fromText(text: string, type: string | undefined): unknown {
+  switch (type) {
+    case 'number':
+    case 'integer': {
+      const number = text.length < 64 && NUMBER.test(text.trim()) ? Number(text) : NaN;
+      // Beyond the safe range, the digits of a long id would silently change.
+      return Math.abs(number) <= Number.MAX_SAFE_INTEGER ? number : text;
+    }
+    case 'boolean': {
+      const word = text.length < 16 ? text.trim().toLowerCase() : '';
+      return word === 'true' ? true : word === 'false' ? false : text;
+    }
+    case 'array':
+      return /^\s*\[/.test(text) ? parse(text) : text;
+    case 'object':
+      return /^\s*\{/.test(text) ? parse(text) : text;
+    default:
+      return text;
+  }
+}
+
+function parse(text: string): unknown {
+  try {
+    const value: unknown = JSON.parse(text);
+    // The transport's limit on nesting cannot see inside a string.
+    return isShallow(value, MAX_NESTING) ? value : text;
+  } catch {
+    return text;
+  }
+}
+
+function isShallow(value: unknown, room: number): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  return room > 0 && (Array.isArray(value) ? value : Object.values(value)).every((item) => isShallow(item, room - 1));
+}
+
+/** The moment that an RFC 3339 date-time or a date (at midnight UTC) names. A time without a zone names none. */
+export function dateOf(text: string): Date | undefined {
+  const day = MOMENT.exec(text)?.[1];
+  // `Date` rolls 30 February over into March.
+  if (!day || new Date(day).getUTCDate() !== Number(day.slice(8))) return undefined;
+  const date = new Date(text.toUpperCase().replace(' ', 'T'));
+  return Number.isNaN(date.getTime()) ? undefined : date;
+}
+
+/** What to say of an unknown key: the omitted name it was likely meant to be, a refusal, or nothing. */
+export function unknownKeyMessage(
+  key: string,
+  omitted: string[],
+  known: string[],
+  refuse: boolean,
+): string | undefined {
+  const meant = key.length <= 128 ? nearest(key, omitted) : undefined;
+  if (meant !== undefined) return `is not a known property; did you mean "${meant}"?`;
+  if (!refuse) return undefined;
+  return `is not a known property; ${known.length ? `expected only ${clip(known.join(', '), 400)}` : 'none is expected'}`;
+}
+
+const fold = (name: string): string => name.toLowerCase().replace(/[-_. ]/g, '');
+
+function nearest(key: string, names: string[]): string | undefined {
+  if (!names.length) return undefined;
+  const folded = fold(key);
+  for (let edits = 0; edits <= 2; edits++) {
+    const match = names.find((name) => {
+      // Short names are one edit apart by chance (`to`, `no`), so the allowance grows with the length.
+      if (Math.max(name.length, folded.length) < [0, 4, 9][edits]) return false;
+      return within(folded, fold(name), 0, 0, edits);
+    });
+    if (match !== undefined) return match;
+  }
+  return undefined;
+}
+
+/** Whether at most `edits` insertions, deletions, changes or swaps turn the rest of one text into the other's. */
+function within(a: string, b: string, i: number, j: number, edits: number): boolean {
+  if (Math.abs(a.length - i - (b.length - j)) > edits) return false;
+  while (i < a.length && a[i] === b[j]) [i, j] = [i + 1, j + 1];
+  if (i >= a.length || j >= b.length) return Math.max(a.length - i, b.length - j) <= edits;
+  if (edits === 0) return false;
+  return (
+    within(a, b, i + 1, j + 1, edits - 1) ||
+    within(a, b, i + 1, j, edits - 1) ||
+    within(a, b, i, j + 1, edits - 1) ||
+    (a[i] === b[j + 1] && a[i + 1] === b[j] && within(a, b, i + 2, j + 2, edits - 1))
+  );
+}

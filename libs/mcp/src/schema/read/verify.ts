@@ -1,0 +1,178 @@
+import type { ValidationArguments } from 'class-validator';
+import { expectation, mismatch } from '../issues';
+import { type Data, isData, listOf } from '../json';
+import { outlineOf } from '../json-schema';
+import type { DtoModel, FieldModel, Rule, Union, ValueModel } from '../model/field-model';
+import { dateOf } from './leniency';
+import { MAX_DEPTH, type Run } from './run';
+
+/** Stands for a value whose issue is noted already. */
+export const REFUSED = Symbol('refused');
+
+/** Whether the objects inside a property can be checked only after their parent is complete. */
+export function checksLate(field: FieldModel): boolean {
+  return field.conditions.length > 0 || field.transforms.length > 0 || field.unchecked;
+}
+
+/** Checks a complete object. Unless `deep`, the objects inside it were checked as they were built. */
+export function verifyObject(model: DtoModel, object: Data, run: Run, deep: boolean): void {
+  const { fields } = model;
+  for (let index = 0; index < fields.length && !run.full; index++) {
+    const field = fields[index];
+    const mark = run.mark;
+    verifyField(field, object, run, deep);
+    if (run.mark !== mark) run.under(mark, field.name);
+  }
+}
+
+function verifyField(field: FieldModel, object: Data, run: Run, deep: boolean): void {
+  const value = object[field.key];
+  if (value === REFUSED) return;
+  if (value == null && (field.optional || (value === null && field.nullable))) return;
+  if (checksLate(field)) {
+    if (field.unchecked && value != null) return;
+    if (!holds(field, object, value, run)) {
+      // The constraints are off, but the handler can still rely on the advertised type.
+      if (value != null && !isKind(field.value, value)) run.fail(mismatch(expected(field.value), value));
+      return;
+    }
+    deep = true;
+  }
+  if (value == null) verifyAbsent(field, object, value, run);
+  else verifyValue(field.value, value, field, object, run, deep);
+}
+
+function holds({ conditions }: FieldModel, object: Data, value: unknown, run: Run): boolean {
+  try {
+    return conditions.every((condition) => condition(object, value));
+  } catch (error) {
+    // A condition may trip over another property that is missing or of the wrong type.
+    if (run.mark > 0) return false;
+    throw error;
+  }
+}
+
+function verifyAbsent(field: FieldModel, object: Data, value: null | undefined, run: Run): void {
+  const { rules } = field.value;
+  const worded = rules.find(({ worded, test }) => worded && test && !test(value));
+  const wanted = field.replaced ? expectation(field.options.schema) : expected(field.value);
+  if (worded) run.fail(worded.message(argumentsOf(worded, value, field, object)));
+  else run.fail(value === null ? mismatch(wanted, null) : `is required: ${wanted}`);
+}
+
+function verifyValue(
+  model: ValueModel,
+  value: unknown,
+  field: FieldModel,
+  object: Data,
+  run: Run,
+  deep: boolean,
+): void {
+  if (!isKind(model, value)) return refuseKind(model, value, field, object, run);
+  const { rules, items } = model;
+  let sound = true;
+  for (let index = 0; index < rules.length; index++) {
+    const rule = rules[index];
+    if (rule.when && !rule.when(object, object[field.key])) continue;
+    // The app's validators come last, and are spared a value that a built-in one has refused.
+    if (!rule.test) {
+      if (sound) verifyCustom(rule, value, field, object, run);
+    } else if (!rule.test(value)) {
+      sound = false;
+      run.fail(rule.message(argumentsOf(rule, value, field, object)));
+    }
+  }
+  if (items) {
+    if (items.kind === 'any' && !items.rules.length) return;
+    if (Array.isArray(value)) {
+      for (let index = 0; index < value.length && !run.full; index++) {
+        const mark = run.mark;
+        verifyValue(items, value[index], field, object, run, deep);
+        if (run.mark !== mark) run.under(mark, index);
+      }
+      return;
+    }
+    for (const [key, item] of entriesOf(value as object)) {
+      if (run.full) return;
+      const mark = run.mark;
+      verifyValue(items, item, field, object, run, deep);
+      if (run.mark !== mark) run.under(mark, key);
+    }
+  } else if (deep && (model.dto || model.union)) {
+    if (++run.depth > MAX_DEPTH) run.fail('is nested too deeply');
+    else verifyObject(model.dto ?? variantOf(model.union!, value as Data, model.plain)!, value as Data, run, true);
+    run.depth--;
+  }
+}
+
+function entriesOf(value: object): Iterable<[string | number, unknown]> {
+  if (value instanceof Map) return value as Map<string, unknown>;
+  return value instanceof Set ? [...value].entries() : Object.entries(value);
+}
+
+function verifyCustom(rule: Rule, value: unknown, field: FieldModel, object: Data, run: Run): void {
+  const args = argumentsOf(rule, object[field.key], field, object);
+  const verdict = rule.validate(value, args);
+  if (isData(verdict) && typeof verdict.then === 'function') {
+    run.wait(Promise.resolve(verdict as unknown).then((valid) => (valid ? undefined : rule.message(args))));
+  } else if (!verdict) run.fail(rule.message(args));
+}
+
+function refuseKind(model: ValueModel, value: unknown, field: FieldModel, object: Data, run: Run): void {
+  if (value === REFUSED) return;
+  const { union, rules } = model;
+  if (union && isData(value)) {
+    return run.fail(`must be one of ${listOf(union.variants.map(({ tag }) => tag))}`, union.property);
+  }
+  const worded = rules.find(({ worded, test }) => worded && test && !test(value));
+  run.fail(worded ? worded.message(argumentsOf(worded, value, field, object)) : mismatch(expected(model), value));
+}
+
+function argumentsOf(rule: Rule, value: unknown, field: FieldModel, object: Data): ValidationArguments {
+  return {
+    targetName: object.constructor.name,
+    property: field.property,
+    object,
+    value,
+    constraints: rule.constraints,
+  };
+}
+
+/** What a value should be, in words. */
+export function expected(model: ValueModel): string {
+  if (model.kind === 'date') return 'a date-time with its zone, such as 2030-01-31T09:00:00Z';
+  const outline = expectation(outlineOf(model));
+  const names = model.dto?.fields.filter(({ required }) => required).map(({ name }) => name);
+  return names?.length ? `${outline} with ${names.join(', ')}` : outline;
+}
+
+/** The subtype of an object: by its class if it is an instance, or else by its discriminator. */
+export function variantOf({ property, variants }: Union, value: Data, plain: boolean): DtoModel | undefined {
+  const byClass = plain ? undefined : variants.find(({ dto }) => dto.type === value.constructor);
+  return (byClass ?? variants.find(({ tag }) => tag === value[property]))?.dto;
+}
+
+/** Whether a value is of the model's kind, whatever its constraints and its content. */
+export function isKind(model: ValueModel, value: unknown): boolean {
+  switch (model.kind) {
+    case 'string':
+      return typeof value === 'string';
+    case 'integer':
+      return Number.isInteger(value);
+    case 'number':
+      return Number.isFinite(value);
+    case 'boolean':
+      return typeof value === 'boolean';
+    case 'array':
+      return Array.isArray(value) || (model.set && value instanceof Set);
+    case 'date':
+      if (model.plain) return typeof value === 'string' && dateOf(value) !== undefined;
+      return value instanceof Date && !Number.isNaN(value.getTime());
+    case 'union':
+      return isData(value) && variantOf(model.union!, value, model.plain) !== undefined;
+    case 'any':
+      return value !== REFUSED;
+    default:
+      return isData(value);
+  }
+}
