@@ -28,7 +28,8 @@ export function toJson(value: unknown, run: Run): unknown {
   try {
     const text = JSON.stringify(value, (_key, item: unknown) => {
       if (typeof item === 'bigint') return item.toString();
-      return item instanceof Set ? [...item] : item instanceof Map ? Object.fromEntries(item) : item;
+      if (item instanceof Set) return [...(item as Set<unknown>)];
+      return item instanceof Map ? Object.fromEntries(item as Map<string, unknown>) : item;
     }) as string | undefined;
     return text === undefined ? undefined : JSON.parse(text);
   } catch {

@@ -27,7 +27,7 @@ const number = (keywords: JsonSchema, test?: (value: number) => boolean): Meanin
   keywords,
   test,
 });
-const detail = (value: unknown): string => (value ? ` (${[value].flat().join(', ')})` : '');
+const detail = (value: unknown): string => (value ? ` (${[value].flat().map(String).join(', ')})` : '');
 const settings = (options?: Data): string =>
   detail(
     Object.entries(options ?? {})

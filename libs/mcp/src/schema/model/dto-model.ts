@@ -240,7 +240,7 @@ function transformed(value: ValueModel, { transforms, swagger }: Declaration): V
 function replaces(schema: Data, { kind }: ValueModel): boolean {
   if (kind === 'any') return ['type', 'anyOf', 'oneOf', 'enum', 'const'].some((key) => key in schema);
   const type = wireType(kind);
-  const types = [schema.type ?? type].flat();
+  const types = [schema.type ?? type].flat() as (string | undefined)[];
   return !types.includes(type) && !(['number', 'integer'].includes(type!) && /number|integer/.test(types.join()));
 }
 

@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { type Data, isData, jsonType } from '../json';
+import { type Data, isData, jsonType, listOf } from '../json';
 import { enumValues } from './built-ins';
 import type { Constraint } from './constraints';
 import { type Declaration, isDtoClass } from './declarations';
@@ -104,7 +104,7 @@ function single(hints: Hints, constraints: Constraint[], clues: Clues): ValueMod
   const forced = opaque ? undefined : kindOf(hints.converted);
   const allowed = allowedKinds(constraints, forced);
   const fits = (kind: Kind | undefined): boolean => kind !== undefined && (allowed?.includes(kind) ?? true);
-  const hint: unknown = [hints.converted, ...hints.others].find((type) => fits(kindOf(type)));
+  const hint = [hints.converted, ...hints.others].find((type) => fits(kindOf(type)));
   const listed = constraints.find(({ meaning, rule }) => meaning.values && !rule.when)?.meaning.values;
   const values = listed ?? hints.values;
   let kind = (values && kindOfValues(values, allowed)) ?? kindOf(hint) ?? allowed?.[0] ?? 'any';
@@ -147,10 +147,10 @@ function allowedKinds(constraints: Constraint[], needed?: Kind): Kind[] | undefi
 
 /** An enum that only Swagger knows of is advertised, so it is enforced too. */
 function documentedValues(value: ValueModel, values: unknown[]): void {
-  const allowed = new Set(values.filter((item) => item !== null));
+  const allowed = new Set<unknown>(values.filter((item) => item !== null));
   value.keywords.enum = [...allowed];
   const test = (item: unknown): boolean => allowed.has(item);
-  const message = (): string => `must be one of the following values: ${[...allowed].join(', ')}`;
+  const message = (): string => `must be one of the following values: ${listOf([...allowed])}`;
   value.rules.push({ test, validate: test, message, worded: false, constraints: [], when: undefined });
 }
 
@@ -180,7 +180,7 @@ function kindOfValues(values: unknown[], allowed: Kind[] | undefined): Kind | un
 }
 
 function typeOfSample(sample: unknown): unknown {
-  return sample == null ? undefined : (sample as object).constructor;
+  return sample == null ? undefined : sample.constructor;
 }
 
 /** The innermost type that Swagger metadata names, and how many arrays are around it. */
