@@ -1,0 +1,40 @@
+import type * as RateLimiters from 'rate-limiter-flexible';
+import type { BackendScope, BackendState, McpBackend } from './backend';
+import { MemorySessionStore } from './memory-session.store';
+import { MemoryTaskQueue } from './memory-task.queue';
+import { MemoryTaskStore } from './memory-task.store';
+
+const SWEEP_MS = 10_000;
+
+/** Keeps a server's state in its own process. Each server that opens it gets a state of its own. */
+export function memoryBackend(): McpBackend {
+  return { shared: false, open };
+}
+
+function open({ limits }: BackendScope): BackendState {
+  const sessions = new MemorySessionStore(limits);
+  const tasks = new MemoryTaskStore(limits.maxTasks);
+  const queue = new MemoryTaskQueue();
+  const sweeper = setInterval(() => {
+    sessions.sweep();
+    tasks.sweep();
+  }, SWEEP_MS).unref();
+
+  return {
+    sessions,
+    tasks,
+    queue,
+    // There is no other replica to tell or to hear.
+    bus: { publish() {}, listen() {} },
+    rateLimiter(name, limit, windowMs) {
+      // eslint-disable-next-line @typescript-eslint/no-require-imports -- slow to load, and most servers set no limit
+      const { RateLimiterMemory } = require('rate-limiter-flexible') as typeof RateLimiters;
+      return new RateLimiterMemory({ keyPrefix: name, points: limit, duration: windowMs / 1000 });
+    },
+    close() {
+      clearInterval(sweeper);
+      sessions.clear();
+      return queue.pause();
+    },
+  };
+}
