@@ -1,0 +1,172 @@
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { BackendState } from '../backend/backend';
+import { quote, refusal, type Refusal } from '../protocol/errors';
+import type { Awaitable } from '../protocol/types';
+import type { Recorder } from '../telemetry/recorder';
+import type { AccessOptions, McpEntryInfo } from './access.options';
+import { createAuthenticator, type Authenticator } from './authenticator';
+import type { Identity, McpRequest, McpUser } from './caller';
+import { Identities } from './identities';
+import { OriginCheck } from './origin-check';
+import { RateLimits } from './rate-limits';
+
+/** What `Access` needs from the rest of a server. */
+export interface AccessDeps {
+  rateLimiter: BackendState['rateLimiter'];
+  recorder: Recorder;
+  /** All that the catalog declares. */
+  scopes(): string[];
+}
+
+/** One server's rules on who may do what. Each refusal is thrown as a `Refusal`. `local` is true on stdio. */
+export class Access {
+  /** Whether `auth` is set. */
+  readonly authenticates: boolean;
+  /** Whether a `visible` callback is set. */
+  readonly filters: boolean;
+  private readonly origins: OriginCheck;
+  private readonly identities: Identities;
+  private readonly auth: Authenticator | undefined;
+  private readonly rates: RateLimits | undefined;
+
+  constructor(
+    private readonly options: AccessOptions,
+    private readonly deps: AccessDeps,
+  ) {
+    this.origins = new OriginCheck(options);
+    this.identities = new Identities(options);
+    this.auth = options.auth === undefined ? undefined : createAuthenticator(options.auth, () => deps.scopes());
+    this.rates = options.rateLimit && new RateLimits(options.rateLimit, (...rule) => deps.rateLimiter(...rule));
+    this.authenticates = this.auth !== undefined;
+    this.filters = options.visible !== undefined;
+  }
+
+  /** Checks `Origin`, `Host` and credentials, and gives the caller. With `auth`, only its credential makes a caller. */
+  admit(request: McpRequest, anonymousAllowed: boolean): Awaitable<McpUser | undefined> {
+    this.origins.check(request);
+    const { auth } = this;
+    if (!auth) return (request.user || undefined) as McpUser | undefined;
+    const sent = request.headers[auth.header];
+    if (sent) return this.authenticate(auth, String(sent), request);
+    if (anonymousAllowed) return undefined;
+    this.deps.recorder.authentication(request, auth.kind, 'missing', performance.now());
+    throw this.unauthorized();
+  }
+
+  /** A stable id and the scopes of any app's user object. */
+  identify(user: unknown): Identity | undefined {
+    return this.identities.of(user);
+  }
+
+  /** Throws the 401 or 403 for a caller who may not use an entry. */
+  require(entry: McpEntryInfo, user: unknown, local: boolean): void {
+    if (this.permits(entry, user, local)) return;
+    if (!user) throw this.unauthorized(entry.scopes);
+    const scope = entry.scopes.join(' ');
+    throw refusal(
+      403,
+      `The ${entry.kind} ${quote(entry.name)} needs the scopes: ${scope}`,
+      { requiredScopes: entry.scopes },
+      this.challenge({ error: 'insufficient_scope', scope }),
+    );
+  }
+
+  /** Throws the 401 when `auth` is set and the caller is anonymous. */
+  requireUser(user: unknown, local: boolean): void {
+    if (this.auth && !user && !local) throw this.unauthorized();
+  }
+
+  /** Whether an entry belongs in this caller's lists. */
+  shows(entry: McpEntryInfo, user: unknown, request: McpRequest, local: boolean): boolean {
+    return (this.options.listForbidden || this.permits(entry, user, local)) && !this.hides(entry, user, request);
+  }
+
+  /** Whether the `visible` callback makes an entry unknown to this caller. */
+  hides(entry: McpEntryInfo, user: unknown, request: McpRequest): boolean {
+    if (!this.filters) return false;
+    const shown: unknown = this.options.visible!(entry, user as McpUser | undefined, request);
+    // A promise is truthy, and would show everything to everyone.
+    if (typeof (shown as Promise<unknown> | undefined)?.then === 'function') {
+      (shown as Promise<unknown>).then(undefined, () => undefined);
+      throw new Error('The visible option must return a boolean, not a promise.');
+    }
+    return !shown;
+  }
+
+  /** Counts one request, and rejects with a 429 when it is one too many. */
+  limit(request: McpRequest, user: unknown, method: string, tool: string | undefined): Promise<void> | undefined {
+    return this.rates?.consume(this.identify(user)?.id, request, method, tool);
+  }
+
+  /** When the credential behind a user lapses, in milliseconds since 1970: its `exp`, which is in seconds. */
+  expiresAt(user: unknown): number | undefined {
+    const exp = (user as { exp?: unknown } | undefined)?.exp;
+    return typeof exp === 'number' && Number.isFinite(exp) ? exp * 1000 : undefined;
+  }
+
+  /** Serves the OAuth metadata, if there is any. Call it before routes are registered. */
+  mount(adapter: AbstractHttpAdapter): void {
+    this.auth?.oauth?.mount(adapter);
+  }
+
+  private permits(entry: McpEntryInfo, user: unknown, local: boolean): boolean {
+    // Whoever starts a stdio process already holds all that the process holds.
+    if (!user) return local || (entry.scopes.length === 0 && (entry.anonymous || !this.auth));
+    if (entry.scopes.length === 0) return true;
+    const { scopes } = this.identify(user)!;
+    return entry.scopes.every((scope) => scopes.includes(scope));
+  }
+
+  private async authenticate(auth: Authenticator, sent: string, request: McpRequest): Promise<McpUser> {
+    const { recorder } = this.deps;
+    const start = performance.now();
+    const credential = credentialOf(auth, sent);
+    let verdict: McpUser | string;
+    try {
+      verdict = credential ? await auth.verify(credential, request) : 'Authorization must hold a Bearer token';
+    } catch (error) {
+      recorder.authentication(request, auth.kind, 'error', start);
+      throw error;
+    }
+    if (typeof verdict !== 'string' && (this.expiresAt(verdict) ?? Infinity) <= Date.now()) {
+      verdict = 'The credential has expired';
+    }
+    if (typeof verdict === 'string') {
+      recorder.authentication(request, auth.kind, 'invalid', start);
+      const params = { error: 'invalid_token', error_description: verdict, scope: auth.oauth?.scopes().join(' ') };
+      throw refusal(401, verdict, undefined, this.challenge(params));
+    }
+    request.user ??= verdict;
+    recorder.authentication(request, auth.kind, 'ok', start, verdict);
+    return verdict;
+  }
+
+  private unauthorized(needed: readonly string[] = []): Refusal {
+    const header = this.auth?.header ?? 'authorization';
+    const scope = (needed.length > 0 ? needed : this.auth?.oauth?.scopes())?.join(' ');
+    const how = header === 'authorization' ? 'a Bearer token in the Authorization header' : `the ${header} header`;
+    const message = this.auth ? `Authentication is required: send ${how}` : 'Authentication is required';
+    return refusal(401, message, undefined, this.challenge({ scope }));
+  }
+
+  private challenge(params: Record<string, string | undefined>): Record<string, string> {
+    const header = this.auth?.header ?? 'authorization';
+    const metadata = this.auth?.oauth?.metadataUrl;
+    const all = {
+      ...(metadata ? {} : { realm: 'mcp' }),
+      ...(header === 'authorization' ? {} : { header }),
+      ...params,
+      resource_metadata: metadata,
+    };
+    const list = Object.entries(all)
+      .filter(([, value]) => value)
+      .map(([name, value]) => `${name}="${value!.replace(/[^ -~]|["\\]/g, '?')}"`);
+    return { 'www-authenticate': `${header === 'authorization' ? 'Bearer' : 'ApiKey'} ${list.join(', ')}` };
+  }
+}
+
+function credentialOf({ header, kind }: Authenticator, sent: string): string | undefined {
+  if (header !== 'authorization') return sent;
+  if (/^bearer /i.test(sent)) return sent.slice(7).trim();
+  return kind === 'apiKey' ? sent : undefined;
+}

@@ -1,0 +1,130 @@
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { errors, jwtVerify, type JWTPayload, type JWTVerifyOptions } from 'jose';
+import { Refusal } from '../protocol/errors';
+import type { McpOAuth } from './access.options';
+import type { McpUser } from './caller';
+import { scopesOf } from './identities';
+import { isSecure, IssuerKeys } from './issuer-keys';
+
+const WELL_KNOWN = '/.well-known/oauth-protected-resource';
+const ASYMMETRIC = [
+  'RS256',
+  'RS384',
+  'RS512',
+  'PS256',
+  'PS384',
+  'PS512',
+  'ES256',
+  'ES384',
+  'ES512',
+  'EdDSA',
+  'Ed25519',
+];
+/** For an issuer whose clock is ahead of ours. Expiry gets no such grace. */
+const CLOCK_SKEW_S = 30;
+const EXPIRED = 'The token has expired';
+
+/** The OAuth 2.1 resource server: checks access tokens, and tells clients where to get one. */
+export class ResourceServer {
+  readonly metadataUrl: string;
+  private readonly metadataPath: string;
+  private readonly keys: IssuerKeys;
+  private readonly checks: JWTVerifyOptions;
+
+  constructor(
+    private readonly options: McpOAuth,
+    private readonly declaredScopes: () => string[],
+  ) {
+    const { issuer, jwksUri, audience, algorithms = ASYMMETRIC } = options;
+    if (!isSecure(urlOf('issuer', issuer))) throw new Error('auth.oauth.issuer must be https, unless it is localhost.');
+    if (jwksUri !== undefined) urlOf('jwksUri', jwksUri);
+    if (audience !== undefined && !audience) throw new Error('auth.oauth.audience is empty.');
+    if (algorithms.length === 0 || algorithms.some((name) => !ASYMMETRIC.includes(name))) {
+      throw new Error(`auth.oauth.algorithms must be some of ${ASYMMETRIC.join(', ')}.`);
+    }
+    const resource = urlOf('resource', options.resource);
+    const path = resource.pathname.replace(/\/$/, '');
+    this.metadataPath = WELL_KNOWN + path;
+    this.metadataUrl = resource.origin + this.metadataPath;
+    this.keys = new IssuerKeys(issuer, jwksUri);
+    this.checks = {
+      issuer,
+      // Clients send the resource as `URL` spells it, which adds a slash to a bare host.
+      audience: audience ?? [options.resource, resource.href],
+      algorithms: [...algorithms],
+      requiredClaims: ['exp'],
+      clockTolerance: CLOCK_SKEW_S,
+    };
+  }
+
+  /** The scopes to ask for at a first login. */
+  scopes(): string[] {
+    return [...(this.options.scopesSupported ?? this.declaredScopes())].filter((scope) => scope !== 'offline_access');
+  }
+
+  /** The caller, or why the token is refused. */
+  async verify(token: string): Promise<McpUser | string> {
+    let claims: JWTPayload;
+    try {
+      claims = await this.claimsOf(token);
+    } catch (error) {
+      if (error instanceof Refusal) throw error;
+      if (error instanceof errors.JWTExpired) return EXPIRED;
+      if (error instanceof errors.JWTClaimValidationFailed) return `The token's ${error.claim} claim is not accepted`;
+      return 'The token is not valid';
+    }
+    if (claims.exp! * 1000 <= Date.now()) return EXPIRED;
+    if (claims.cnf !== undefined) return 'The token is bound to a key, and only bearer tokens are accepted';
+    const id = claims.sub ?? claims.client_id;
+    if (typeof id !== 'string' || !id) return 'The token names no subject';
+    return { ...claims, id, scopes: scopesOf({ scope: claims.scope, scp: claims.scp }) };
+  }
+
+  /** Serves the RFC 9728 metadata on the adapter itself, where no prefix or guard applies. */
+  mount(adapter: AbstractHttpAdapter): void {
+    const reply = (response: unknown, status: number, body?: object): void => {
+      adapter.setHeader(response, 'access-control-allow-origin', '*');
+      adapter.setHeader(response, 'access-control-allow-headers', '*');
+      adapter.setHeader(response, 'access-control-allow-methods', 'GET');
+      adapter.reply(response, body, status);
+    };
+    for (const path of new Set([this.metadataPath, ...(this.options.metadataAtRoot ? [WELL_KNOWN] : [])])) {
+      adapter.get(path, (_request: unknown, response: unknown) => reply(response, 200, this.metadata()));
+      adapter.options(path, (_request: unknown, response: unknown) => reply(response, 204));
+    }
+  }
+
+  private metadata(): object {
+    const scopes = this.scopes();
+    return {
+      resource: this.options.resource,
+      authorization_servers: [this.options.issuer],
+      bearer_methods_supported: ['header'],
+      ...(scopes.length > 0 && { scopes_supported: scopes }),
+    };
+  }
+
+  private async claimsOf(token: string): Promise<JWTPayload> {
+    try {
+      return (await jwtVerify(token, this.keys.find, this.checks)).payload;
+    } catch (error) {
+      if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+      // A token without a key id, while the issuer publishes both the old key and the new.
+      for await (const key of error) {
+        try {
+          return (await jwtVerify(token, key, this.checks)).payload;
+        } catch (failure) {
+          if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+        }
+      }
+      throw error;
+    }
+  }
+}
+
+function urlOf(option: string, value: string): URL {
+  if (typeof value !== 'string' || !/^https?:\/\/[^\s#]+$/i.test(value) || !URL.canParse(value)) {
+    throw new Error(`auth.oauth.${option} must be an http(s) URL without a fragment, but is ${JSON.stringify(value)}.`);
+  }
+  return new URL(value);
+}

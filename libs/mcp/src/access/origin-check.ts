@@ -1,0 +1,58 @@
+import { quote, refusal } from '../protocol/errors';
+import type { AccessOptions } from './access.options';
+import type { McpRequest } from './caller';
+
+const LOCAL_ORIGIN = /^https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?::\d{1,5})?$/i;
+const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^\s/?#*@]+\/?$/i;
+const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+
+/** Keeps other sites' pages, and names rebound to this address, away from the server. */
+export class OriginCheck {
+  private readonly origins: Set<string>;
+  private readonly hosts: Set<string> | undefined;
+
+  constructor({ allowedOrigins = [], allowedHosts }: AccessOptions) {
+    this.origins = new Set(listOf('allowedOrigins', allowedOrigins).map(originOf));
+    this.hosts = allowedHosts && new Set(listOf('allowedHosts', allowedHosts).map(hostOf));
+    if (this.hosts?.size === 0) throw new Error('allowedHosts is empty, which admits nobody. Name a host, or omit it.');
+  }
+
+  /** Throws a 403 for an `Origin` or a `Host` that is not allowed. */
+  check({ headers }: McpRequest): void {
+    const { origin } = headers;
+    if (origin !== undefined && !this.allows(origin)) {
+      throw refusal(403, `The origin ${quote(origin)} is not allowed (allowedOrigins)`);
+    }
+    if (!this.hosts) return;
+    const host = String(headers[':authority'] ?? headers.host ?? '').toLowerCase();
+    if (!this.hosts.has(host) && !this.hosts.has(host.replace(/:\d{1,5}$/, ''))) {
+      throw refusal(403, `The host ${quote(host)} is not allowed (allowedHosts)`);
+    }
+  }
+
+  private allows(origin: string): boolean {
+    return LOCAL_ORIGIN.test(origin) || this.origins.has(origin.toLowerCase()) || this.origins.has('*');
+  }
+}
+
+function listOf(option: string, value: string[]): string[] {
+  if (!Array.isArray(value)) throw new Error(`${option} must be an array of strings.`);
+  return value;
+}
+
+function originOf(given: string): string {
+  if (given === '*' || given === 'null') return given;
+  if (!ORIGIN.test(given) || !URL.canParse(given)) {
+    throw new Error(`allowedOrigins has ${JSON.stringify(given)}. Write an origin such as "https://app.example".`);
+  }
+  // Not `.origin`, which is "null" for the schemes of editors and browser extensions.
+  const { protocol, host } = new URL(given);
+  return `${protocol}//${host}`.toLowerCase();
+}
+
+function hostOf(given: string): string {
+  if (typeof given !== 'string' || !HOST.test(given)) {
+    throw new Error(`allowedHosts has ${JSON.stringify(given)}. Write a host such as "shop.example" or "[::1]:3000".`);
+  }
+  return given.toLowerCase();
+}

@@ -1,0 +1,81 @@
+import { Logger } from '@nestjs/common';
+import type { McpRequest } from '../access/caller';
+import type { AuthEvent } from './events';
+import type { McpTelemetry } from './mcp-telemetry';
+import { OpenTelemetry, providerRegistered } from './open-telemetry';
+import { clip, targetOf, uriOf, type Outcome, type RequestInfo } from './request-info';
+
+export type { Outcome, RequestInfo };
+
+/** Reports one server's work to `McpTelemetry` and to OpenTelemetry. A failure of either harms no call. */
+export class Recorder {
+  private otel: OpenTelemetry | undefined;
+  private failed = false;
+
+  constructor(
+    private readonly telemetry: McpTelemetry,
+    private readonly server: string,
+  ) {}
+
+  /** Whether anyone is watching. */
+  get active(): boolean {
+    return this.telemetry.observed || providerRegistered();
+  }
+
+  /** Runs and records one request. `run` never rejects. */
+  async request<T extends Outcome>(info: RequestInfo, run: () => Promise<T>): Promise<T> {
+    const start = performance.now();
+    const span = providerRegistered() ? this.attempt(() => (this.otel ??= new OpenTelemetry()).start(info)) : undefined;
+    const result = await (span ? span.within(run) : run());
+    const durationMs = performance.now() - start;
+    if (span) this.attempt(() => span.end(result, durationMs));
+    if (this.telemetry.observed) this.emit(info, result, durationMs);
+    return result;
+  }
+
+  /** Records an authentication attempt that began at `start`, by `performance.now()`. */
+  authentication(
+    { ip }: McpRequest,
+    scheme: AuthEvent['scheme'],
+    outcome: AuthEvent['outcome'],
+    start: number,
+    user?: unknown,
+  ): void {
+    if (!this.telemetry.observed) return;
+    this.telemetry.emit({ type: 'auth', ...this.timed(performance.now() - start), scheme, outcome, ip, user });
+  }
+
+  private emit(info: RequestInfo, { outcome, errorCode }: Outcome, durationMs: number): void {
+    const { id, method, transport, protocolVersion, sessionId } = info;
+    const event = {
+      ...this.timed(durationMs),
+      requestId: typeof id === 'string' ? clip(id) : id,
+      method: clip(method),
+      transport,
+      protocolVersion,
+      sessionId,
+      user: info.user(),
+      outcome,
+      errorCode,
+    };
+    const target = targetOf(info);
+    const uri = method === 'resources/read' ? uriOf(info) : undefined;
+    if (target) this.telemetry.emit({ ...target, ...event });
+    if (uri !== undefined) this.telemetry.emit({ type: 'resource', uri, ...event });
+    this.telemetry.emit({ type: 'request', ...event });
+  }
+
+  private timed(durationMs: number): { server: string; startedAt: number; durationMs: number } {
+    return { server: this.server, startedAt: Date.now() - Math.round(durationMs), durationMs };
+  }
+
+  private attempt<T>(run: () => T): T | undefined {
+    try {
+      return run();
+    } catch (error) {
+      if (!this.failed) new Logger('McpTelemetry').error(`Cannot report to @opentelemetry/api: ${String(error)}`);
+      this.failed = true;
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import type { McpRequest } from '../access/caller';
+import type { Fields } from '../protocol/types';
+import type { McpOutcome } from './events';
+
+/** A request that is about to run. */
+export interface RequestInfo {
+  id: string | number;
+  method: string;
+  params: Fields;
+  transport: 'http' | 'sse' | 'websocket' | 'stdio' | 'task';
+  protocolVersion: string;
+  sessionId: string | undefined;
+  request: McpRequest;
+  /** Read at the end, since a handler's guard may set the user. */
+  user(): unknown;
+}
+
+/** How it ended. */
+export interface Outcome {
+  outcome: McpOutcome;
+  errorCode?: number;
+}
+
+/** A client's text, cut to a length that a telemetry store takes. */
+export function clip(text: string, max = 256): string {
+  return text.length > max ? `${text.slice(0, max)}…` : text;
+}
+
+/** The tool or prompt that a request names. */
+export function targetOf({ method, params }: RequestInfo): { type: 'tool' | 'prompt'; name: string } | undefined {
+  if (typeof params.name !== 'string') return undefined;
+  if (method === 'tools/call') return { type: 'tool', name: clip(params.name) };
+  return method === 'prompts/get' ? { type: 'prompt', name: clip(params.name) } : undefined;
+}
+
+/** The resource that a request names. */
+export function uriOf({ method, params }: RequestInfo): string | undefined {
+  return method.startsWith('resources/') && typeof params.uri === 'string' ? clip(params.uri, 2048) : undefined;
+}
