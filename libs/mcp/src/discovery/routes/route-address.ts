@@ -1,0 +1,82 @@
+import type { IncomingHttpHeaders } from 'node:http';
+
+import { type RequestMethod, type Type, type VersioningOptions, VersioningType } from '@nestjs/common';
+import { HOST_METADATA, METHOD_METADATA, MODULE_PATH, PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { RoutePathFactory } from '@nestjs/core/router/route-path-factory';
+
+type VersionValue = VersioningOptions['defaultVersion'];
+
+/** A controller's method, and the class of the module that holds the controller. */
+export interface Route {
+  controller: Type<object>;
+  key: string;
+  moduleType: Type<object>;
+}
+
+/** What a request needs in order to arrive at a route. */
+export interface RouteAddress {
+  /** With the global prefix, a URI version and the module's path. Of several, the first. */
+  pattern: string;
+  /** Those that select the route's version. Undefined removes the caller's. */
+  headers: IncomingHttpHeaders;
+  /** For a caller that named no host. */
+  host: string;
+}
+
+/** Works out where Nest has mounted a route. */
+export function addressOf(route: Route, config: ApplicationConfig, modules: ModulesContainer): RouteAddress {
+  const { controller, key, moduleType } = route;
+  const method = (controller.prototype as Record<string, object>)[key];
+  const versioningOptions = config.getVersioning();
+  const version =
+    versioningOptions &&
+    (read<VersionValue>(VERSION_METADATA, method) ??
+      read<VersionValue>(VERSION_METADATA, controller) ??
+      versioningOptions.defaultVersion);
+  const [pattern] = new RoutePathFactory(config).create(
+    {
+      globalPrefix: config.getGlobalPrefix(),
+      modulePath: read(MODULE_PATH + modules.applicationId, moduleType) ?? read(MODULE_PATH, moduleType),
+      ctrlPath: listed(PATH_METADATA, controller)[0] as string,
+      methodPath: listed(PATH_METADATA, method)[0] as string,
+      methodVersion: version,
+      versioningOptions,
+    },
+    read<RequestMethod>(METHOD_METADATA, method),
+  );
+  const named = [version].flat().find((one) => typeof one === 'string');
+  const host = listed(HOST_METADATA, controller).find((one) => typeof one === 'string' && /^[\w.-]+$/.test(one));
+  return { pattern, headers: versionHeaders(versioningOptions, named), host: (host as string) ?? 'localhost' };
+}
+
+function versionHeaders(options: VersioningOptions | undefined, version: string | undefined): IncomingHttpHeaders {
+  if (options?.type === VersioningType.HEADER) return { [options.header.toLowerCase()]: version };
+  if (version === undefined) return {};
+  if (options?.type === VersioningType.MEDIA_TYPE) return { accept: `application/json;${options.key}${version}` };
+  return options?.type === VersioningType.CUSTOM ? customHeaders(options.extractor, version) : {};
+}
+
+/** Finds the header that an app's own extractor takes the version from, by watching which ones it reads. */
+function customHeaders(extractor: (request: unknown) => unknown, version: string): IncomingHttpHeaders {
+  const extract = (headers: IncomingHttpHeaders): unknown[] => {
+    const get = (name: string): unknown => headers[name.toLowerCase()];
+    try {
+      return [extractor({ headers, get, header: get, url: '/', query: {} })].flat();
+    } catch {
+      return [];
+    }
+  };
+  const names: string[] = [];
+  extract(new Proxy({}, { get: (_, name) => void names.push(String(name)) }));
+  const guesses = names.flatMap((name) => [{ [name]: version }, { [name]: `v${version}` }]);
+  return guesses.find((headers) => extract(headers).includes(version)) ?? {};
+}
+
+function read<T = string>(key: string, target: object): T | undefined {
+  return Reflect.getMetadata(key, target) as T | undefined;
+}
+
+function listed(key: string, target: object): unknown[] {
+  return [read<unknown>(key, target)].flat();
+}

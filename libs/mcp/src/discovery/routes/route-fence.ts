@@ -1,0 +1,41 @@
+import { type CanActivate, type ExecutionContext, NotFoundException } from '@nestjs/common';
+import type { AbstractHttpAdapter, ApplicationConfig } from '@nestjs/core';
+
+import { MemorySocket } from './in-process';
+
+/**
+ * Stops a tool's request at any handler but its own. Encoding cannot do that: "me" is a good value for `users/:id`,
+ * and still leads to `users/me`. Only the router knows where a request ends up, so this asks after it has decided.
+ */
+export const routeFence: CanActivate = {
+  canActivate(context: ExecutionContext): boolean {
+    const socket = context.getArgByIndex<{ socket?: unknown } | undefined>(0)?.socket;
+    if (socket instanceof MemorySocket && !socket.admits?.(context)) throw new NotFoundException();
+    return true;
+  },
+};
+
+/** Puts the fence before the app's global guards. Nest binds guards to routes before `onModuleInit`: call it sooner. */
+export function fenceRoutes(config: ApplicationConfig): void {
+  const guards = config.getGlobalGuards();
+  if (!guards.includes(routeFence)) guards.unshift(routeFence);
+}
+
+interface Framework {
+  hasRoute?(route: { method: string; url: string }): boolean;
+  router?: { stack: { route?: { path: unknown; methods: Record<string, boolean> } }[] };
+}
+
+/** Whether a route has exactly this path. That finds those added straight to Fastify or Express, which run no guard. */
+export function hasFixedRoute(adapter: AbstractHttpAdapter, method: string, path: string): boolean {
+  const framework = adapter.getInstance<Framework>();
+  // Fastify would read a "*" as a pattern.
+  if (framework.hasRoute) return !path.includes('*') && framework.hasRoute({ method, url: decodeURI(path) });
+  const wanted = path.toLowerCase();
+  return (framework.router?.stack ?? []).some(
+    ({ route }) =>
+      typeof route?.path === 'string' &&
+      (route.methods[method.toLowerCase()] || route.methods._all) &&
+      route.path.toLowerCase().replace(/\/$/, '') === wanted,
+  );
+}

@@ -1,0 +1,38 @@
+import { STATUS_CODES } from 'node:http';
+
+import { HttpException } from '@nestjs/common';
+
+import type { InnerResponse } from './in-process';
+
+const MAX_MESSAGE_LENGTH = 4000;
+
+/** What a route answered, as a handler would have returned or thrown it. `route` names it in the log. */
+export function resultOf(response: InnerResponse, route: string): unknown {
+  const { status, headers } = response;
+  const content = contentOf(response);
+  if (status >= 500) throw new Error(`${route} answered ${status}: ${messageOf(content, status)}`);
+  if (status >= 400) throw new HttpException(messageOf(content, status), status);
+  // A redirect is not followed: it could lead to a route that is no tool.
+  return status >= 300 && headers.location ? { status, location: headers.location } : content;
+}
+
+function contentOf({ headers, body }: InnerResponse): unknown {
+  if (!body.length) return undefined;
+  const type = headers['content-type']?.toLowerCase() ?? '';
+  if (/^[^;]*[/+]json\s*(;|$)/.test(type)) {
+    try {
+      return JSON.parse(body.toString());
+    } catch {
+      return body.toString();
+    }
+  }
+  if (!/^text\/|^application\/([^;]*\+)?(xml|yaml|x-ndjson)|charset=/.test(type)) return body;
+  return body.toString(/charset="?(iso-8859-1|latin1)/.test(type) ? 'latin1' : 'utf8');
+}
+
+function messageOf(content: unknown, status: number): string {
+  if (content === undefined || Buffer.isBuffer(content)) return STATUS_CODES[status] ?? `Status ${status}`;
+  const message = (content as { message?: unknown } | null)?.message ?? content;
+  const lines = [message].flat().map((line) => (typeof line === 'string' ? line : JSON.stringify(line)));
+  return lines.join('; ').slice(0, MAX_MESSAGE_LENGTH);
+}
