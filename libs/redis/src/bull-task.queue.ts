@@ -1,0 +1,110 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type * as BullMQ from 'bullmq';
+import type { TaskJob, TaskQueue } from '../../mcp/src/backend/task-store';
+import { loadPeer } from './load-peer';
+import { within, type RedisLink } from './redis-link';
+import { FORMAT, unknownFormat } from './stored-format';
+
+const QUEUE = 'jobs';
+/** The runner bounds a task's attempts, and records why it gave up. BullMQ must never drop a job before that. */
+const ENDLESS = 1_000_000_000;
+const CLOSE_MS = 1000;
+
+/** A dead worker's job moves within the lock's life and two checks: 21 seconds. */
+const STALLS = { lockDuration: 15_000, lockRenewTime: 5000, stalledInterval: 3000, maxStalledCount: ENDLESS };
+
+type StoredJob = TaskJob & { format: number };
+
+/** The task queue, on BullMQ, which is loaded with the first job or worker. */
+export class BullTaskQueue implements TaskQueue {
+  private queue: BullMQ.Queue<StoredJob> | undefined;
+  private worker: BullMQ.Worker<StoredJob> | undefined;
+  /** The jobs here whose end Redis has not yet recorded. */
+  private readonly unsettled = new Set<string | undefined>();
+
+  constructor(
+    private readonly link: RedisLink,
+    private readonly prefix: string,
+  ) {}
+
+  async enqueue({ taskId, turn }: TaskJob): Promise<void> {
+    const queue = (this.queue ??= this.openQueue());
+    await this.link.run(() => queue.add('task', { format: FORMAT, taskId, turn }, { jobId: `${taskId}.${turn}` }));
+  }
+
+  work(concurrency: number, run: (job: TaskJob, abandon: AbortSignal) => Promise<void>): void {
+    const { Worker } = load();
+    // A worker waits out an outage where a request may not.
+    const connection = this.link.open({
+      enableOfflineQueue: true,
+      autoResendUnfulfilledCommands: true,
+      maxRetriesPerRequest: null,
+    });
+    const processor = async ({ id, data }: BullMQ.Job<StoredJob>, _token?: string, abandon?: AbortSignal) => {
+      this.unsettled.add(id);
+      if (worker.isPaused()) throw new Error('This worker is shutting down');
+      if (data.format !== FORMAT) {
+        const error = unknownFormat('A job', data.format);
+        this.link.log.problem('A job is left for another worker', error);
+        throw error;
+      }
+      await run({ taskId: data.taskId, turn: data.turn }, abandon!);
+    };
+    const options = { ...this.common(), ...STALLS, connection, concurrency, runRetryDelay: 1000 };
+    const worker: BullMQ.Worker<StoredJob> = new Worker<StoredJob>(QUEUE, processor, options);
+    this.worker = worker
+      .on('completed', (job) => this.unsettled.delete(job.id))
+      .on('failed', (job) => this.unsettled.delete(job?.id))
+      .on('lockRenewalFailed', (ids) => {
+        for (const id of ids) {
+          this.unsettled.delete(id);
+          worker.cancelJob(id, 'The job was given to another worker');
+        }
+      })
+      .on('error', (error) => {
+        // The link reports a lost connection.
+        if (connection.status === 'ready' && !('code' in error && typeof error.code === 'string')) {
+          this.link.log.problem('The task worker met an error', error);
+        }
+      });
+  }
+
+  async pause(): Promise<void> {
+    await this.worker?.pause(true);
+  }
+
+  /** Gives the jobs that have just ended a moment to say so: any other comes again only when its lock has run out. */
+  async close(): Promise<void> {
+    await this.pause();
+    const deadline = Date.now() + CLOSE_MS;
+    while (this.unsettled.size > 0 && Date.now() < deadline) await sleep(10);
+    await within(CLOSE_MS, Promise.all([this.worker?.close(true), this.queue?.close()]));
+  }
+
+  private openQueue(): BullMQ.Queue<StoredJob> {
+    const queue = new (load().Queue)<StoredJob>(QUEUE, {
+      ...this.common(),
+      connection: this.link.commands,
+      skipWaitingForReady: true,
+      streams: { events: { maxLen: 100 } },
+      defaultJobOptions: {
+        attempts: ENDLESS,
+        backoff: { type: 'fixed', delay: 1000 },
+        removeOnComplete: true,
+        removeOnFail: true,
+        stackTraceLimit: 0,
+      },
+    });
+    // These are the connection's errors, which the link reports.
+    return queue.on('error', () => {});
+  }
+
+  /** A version check that an outage interrupts is never repeated, and leaves the queue or worker dead. */
+  private common(): { prefix: string; skipVersionCheck: true } {
+    return { prefix: this.prefix, skipVersionCheck: true };
+  }
+}
+
+function load(): typeof BullMQ {
+  return loadPeer('bullmq', 'Running tasks on redisBackend()');
+}

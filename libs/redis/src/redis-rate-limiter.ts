@@ -1,0 +1,37 @@
+import type * as RateLimiters from 'rate-limiter-flexible';
+import { loadPeer } from './load-peer';
+import type { RedisLink } from './redis-link';
+
+/** The library's own script rounds a window to whole seconds. ARGV[4] is the window as it was given. */
+const COUNT = `
+local used = redis.call('INCRBY', KEYS[1], ARGV[1])
+local left = redis.call('PTTL', KEYS[1])
+if left < 0 then
+  left = math.ceil(ARGV[4] * 1000)
+  redis.call('PEXPIRE', KEYS[1], left)
+end
+return { used, left }`;
+
+/** A limiter whose counts all replicas share. During an outage `consume` rejects with `unavailable()`. */
+export function redisRateLimiter(
+  link: RedisLink,
+  keyPrefix: string,
+  limit: number,
+  windowMs: number,
+): RateLimiters.RateLimiterAbstract {
+  const { RateLimiterRedis, RateLimiterRes } = loadPeer<typeof RateLimiters>('rate-limiter-flexible', 'rateLimit');
+  const limiter = new RateLimiterRedis({
+    storeClient: link.commands,
+    keyPrefix,
+    points: limit,
+    duration: windowMs / 1000,
+    customIncrTtlLuaScript: COUNT,
+  });
+  const consume = limiter.consume.bind(limiter);
+  limiter.consume = (...args) =>
+    consume(...args).catch((reason: unknown) => {
+      // eslint-disable-next-line @typescript-eslint/only-throw-error -- the library refuses with a result
+      throw reason instanceof RateLimiterRes ? reason : link.explain(reason as Error);
+    });
+  return limiter;
+}

@@ -1,0 +1,166 @@
+import { FORMAT } from './stored-format';
+
+/*
+ * A session is one hash, so that one expiry covers all of it:
+ *   format, session (JSON), logLevel
+ *   s:<stream>               {seq, ended, counted, buffered}; `streams` counts them
+ *   e:<n>, m:<n>             an event's data, and {stream, seq, last, at, bytes}; n runs from `dropped` + 1 to `added`
+ * Two sorted sets span the sessions:
+ *   sessions                 ids, by time of expiry
+ *   subscriptions            t<topic hash><id> to find a topic's sessions, s<id hash><topic hash> to find a session's topics
+ */
+
+/** ARGV: key prefix, channel prefix, idle time, the three replay limits, and then the script's own from 7. */
+const COMMON = `
+local call = redis.call
+local base, channels, idle = ARGV[1], ARGV[2], tonumber(ARGV[3])
+local index, subscriptions = base .. 'sessions', base .. 'subscriptions'
+local function clock()
+  local time = call('TIME')
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+local function keyOf(id) return base .. 'session:' .. id end
+local function readable(format)
+  if format and format ~= '${FORMAT}' then error({ err = 'MCPFORMAT ' .. format }) end
+  return format
+end
+local function alive(key) return readable(call('HGET', key, 'format')) end
+local function touch(id, now)
+  call('PEXPIRE', keyOf(id), idle)
+  call('ZADD', index, now + idle, id)
+  call('PEXPIRE', index, idle)
+  call('PEXPIRE', subscriptions, idle)
+end
+local function starting(command, prefix) return call(command, subscriptions, '[' .. prefix, '(' .. prefix .. '\\255') end
+local function remove(id)
+  for _, member in ipairs(starting('ZRANGEBYLEX', 's' .. redis.sha1hex(id))) do
+    call('ZREM', subscriptions, member, 't' .. member:sub(42) .. id)
+  end
+  call('ZREM', index, id)
+  call('UNLINK', keyOf(id))
+end
+`;
+
+const REPLAY = `${COMMON}
+local maxEvents, maxBytes, maxAge = tonumber(ARGV[4]), tonumber(ARGV[5]), tonumber(ARGV[6])
+local function read(key, field)
+  local json = call('HGET', key, field)
+  return json and cjson.decode(json)
+end
+local function forget(key, field)
+  call('HDEL', key, field)
+  call('HINCRBY', key, 'streams', -1)
+end
+local function begin(key)
+  if call('HINCRBY', key, 'streams', 1) > 2 * maxEvents then
+    for _, field in ipairs(call('HKEYS', key)) do
+      local stream = field:sub(1, 2) == 's:' and read(key, field)
+      if stream and stream.buffered == 0 and not stream.counted then
+        forget(key, field)
+        break
+      end
+    end
+  end
+  return { seq = 0, ended = false, counted = true, buffered = 0 }
+end
+local function trim(key, now)
+  local counts = call('HMGET', key, 'dropped', 'added', 'bytes')
+  local dropped, added, bytes = tonumber(counts[1]) or 0, tonumber(counts[2]) or 0, tonumber(counts[3]) or 0
+  while dropped < added do
+    local event, count = read(key, 'm:' .. dropped + 1), added - dropped
+    if count <= maxEvents and (count == 1 or bytes <= maxBytes) and event.at + maxAge > now then break end
+    dropped, bytes = dropped + 1, bytes - event.bytes
+    call('HDEL', key, 'e:' .. dropped, 'm:' .. dropped)
+    call('HSET', key, 'dropped', dropped, 'bytes', bytes)
+    local field = 's:' .. event.stream
+    local stream = read(key, field)
+    stream.buffered = stream.buffered - 1
+    if stream.buffered == 0 and stream.ended and not stream.counted then forget(key, field)
+    else call('HSET', key, field, cjson.encode(stream)) end
+  end
+  return dropped, added
+end
+local function append(id, name, data, seq, last, now)
+  local key = keyOf(id)
+  local stream = read(key, 's:' .. name) or begin(key)
+  stream = { seq = seq or stream.seq + 1, ended = last, counted = not seq, buffered = stream.buffered + 1 }
+  local n = call('HINCRBY', key, 'added', 1)
+  call('HINCRBY', key, 'bytes', #data)
+  call('HSET', key, 's:' .. name, cjson.encode(stream), 'e:' .. n, data,
+    'm:' .. n, cjson.encode({ stream = name, seq = stream.seq, last = last, at = now, bytes = #data }))
+  trim(key, now)
+  call('PUBLISH', channels .. id .. ' ' .. name, '${FORMAT} ' .. stream.seq .. (last and ' 1 ' or ' 0 ') .. data)
+end
+`;
+
+/** The session store's scripts. Each is one round trip, and atomic. */
+export const SESSION_LUA = {
+  // The first write comes before the tidying: Redis checks `maxmemory` only until a script has written.
+  create: `${COMMON}
+local id, now = ARGV[7], clock()
+if call('ZCOUNT', index, '(' .. now, '+inf') >= tonumber(ARGV[9]) then return 0 end
+call('HSET', keyOf(id), 'format', ${FORMAT}, 'session', ARGV[8])
+touch(id, now)
+for _, expired in ipairs(call('ZRANGEBYSCORE', index, '-inf', '(' .. now, 'LIMIT', 0, 16)) do remove(expired) end
+return 1`,
+
+  get: `${COMMON}
+local fields = call('HMGET', keyOf(ARGV[7]), 'format', 'session', 'logLevel')
+if not readable(fields[1]) then return nil end
+touch(ARGV[7], clock())
+return { fields[2], fields[3] }`,
+
+  setLogLevel: `${COMMON}
+if alive(keyOf(ARGV[7])) then call('HSET', keyOf(ARGV[7]), 'logLevel', ARGV[8]) end`,
+
+  delete: `${COMMON}
+remove(ARGV[7])`,
+
+  subscribe: `${COMMON}
+local id, topic = ARGV[7], redis.sha1hex(ARGV[8])
+local own = 's' .. redis.sha1hex(id)
+if not alive(keyOf(id)) or call('ZSCORE', subscriptions, own .. topic) then return 1 end
+if starting('ZLEXCOUNT', own) >= tonumber(ARGV[9]) then return 0 end
+call('ZADD', subscriptions, 0, own .. topic, 0, 't' .. topic .. id)
+call('PEXPIRE', subscriptions, idle)
+return 1`,
+
+  unsubscribe: `${COMMON}
+local id, topic = ARGV[7], redis.sha1hex(ARGV[8])
+call('ZREM', subscriptions, 's' .. redis.sha1hex(id) .. topic, 't' .. topic .. id)`,
+
+  broadcast: `${REPLAY}
+local now, unknown = clock(), false
+for _, member in ipairs(starting('ZRANGEBYLEX', 't' .. redis.sha1hex(ARGV[7]))) do
+  local id = member:sub(42)
+  local format = call('HGET', keyOf(id), 'format')
+  if not format then remove(id)
+  elseif format == '${FORMAT}' then append(id, ARGV[8], ARGV[9], nil, false, now)
+  else unknown = format end
+end
+readable(unknown)`,
+
+  append: `${REPLAY}
+if alive(keyOf(ARGV[7])) then append(ARGV[7], ARGV[8], ARGV[9], tonumber(ARGV[10]), ARGV[11] == '1', clock()) end`,
+
+  // Replies with the place to start after, and the events past it in the form in which they are published.
+  read: `${REPLAY}
+local key, name, after = keyOf(ARGV[7]), ARGV[8], tonumber(ARGV[9])
+if not alive(key) then return nil end
+local dropped, added = trim(key, clock())
+local stream = read(key, 's:' .. name)
+if not after then
+  if not stream then call('HSET', key, 's:' .. name, cjson.encode(begin(key))) end
+  return { stream and stream.seq or 0 }
+end
+if not stream or (stream.ended and stream.seq <= after) then return nil end
+local reply = { math.min(after, stream.seq) }
+if after >= stream.seq then return reply end
+for n = dropped + 1, added do
+  local event = read(key, 'm:' .. n)
+  if event.stream == name and event.seq > after then
+    reply[#reply + 1] = '${FORMAT} ' .. event.seq .. (event.last and ' 1 ' or ' 0 ') .. call('HGET', key, 'e:' .. n)
+  end
+end
+return reply`,
+};
