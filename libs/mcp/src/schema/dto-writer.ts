@@ -1,9 +1,14 @@
-import { type Data, isData, isPlain } from './json';
+import type { Type } from '@nestjs/common';
+import { instanceToPlain } from 'class-transformer';
 import { mismatch } from './issues';
+import { type Data, isData, isPlain } from './json';
+import { excludedBy } from './model/dto-model';
+import { hasTransformerMetadata } from './model/declarations';
 import type { DtoModel, FieldModel, ValueModel } from './model/field-model';
 import { checkerOf } from './raw/ajv';
+import { dateOf } from './read/leniency';
 import { MAX_DEPTH, Run } from './read/run';
-import { REFUSED, variantOf, verifyObject } from './read/verify';
+import { isKind, REFUSED, variantOf, verifyObject } from './read/verify';
 import type { Reading, ShapeSettings } from './shape';
 
 /** Turns a result into the plain data that its model declares, and checks that data. */
@@ -29,13 +34,20 @@ export function toJson(value: unknown, run: Run): unknown {
     const text = JSON.stringify(value, (_key, item: unknown) => {
       if (typeof item === 'bigint') return item.toString();
       if (item instanceof Set) return [...(item as Set<unknown>)];
-      return item instanceof Map ? Object.fromEntries(item as Map<string, unknown>) : item;
+      if (item instanceof Map) return Object.fromEntries(item as Map<string, unknown>);
+      // An instance that no DTO describes still keeps its excluded properties to itself.
+      return isData(item) && !isPlain(item) ? withoutExcluded(item) : item;
     }) as string | undefined;
     return text === undefined ? undefined : JSON.parse(text);
   } catch {
     run.fail('cannot be written as JSON; it may contain itself');
     return REFUSED;
   }
+}
+
+function withoutExcluded(instance: object): Data {
+  const type = instance.constructor as Type<object>;
+  return hasTransformerMetadata(type) ? instanceToPlain(instance) : (instance as Data);
 }
 
 function writeObject(model: DtoModel, source: Data, run: Run, serialized: boolean): Data {
@@ -45,10 +57,14 @@ function writeObject(model: DtoModel, source: Data, run: Run, serialized: boolea
     return data;
   }
   run.depth++;
+  const type = source.constructor as Type<object>;
   const plain = isPlain(source);
   serialized = plain && (serialized || isSerialized(model, source));
+  // An entity or a subclass may hide more than the DTO does.
+  const hidden = plain || type === model.type ? undefined : excludedBy(type);
   for (const field of model.fields) {
     if (run.full) break;
+    if (hidden?.has(field.property)) continue;
     const mark = run.mark;
     let value = propertyOf(model, field, source, plain);
     if (field.transforms.length && !serialized) value = transform(field, value, source, plain);
@@ -63,12 +79,11 @@ function writeObject(model: DtoModel, source: Data, run: Run, serialized: boolea
   return data;
 }
 
-/** class-transformer leaves traces: the exposed name of a renamed property, or the value of a getter. */
-function isSerialized({ fields, type }: DtoModel, source: Data): boolean {
-  return fields.some(({ name, property }) => {
-    if (!Object.hasOwn(source, name)) return false;
-    return name === property ? property in (type!.prototype as object) : !Object.hasOwn(source, property);
-  });
+/** class-transformer leaves a trace: a renamed property is there under its exposed name. */
+function isSerialized({ fields }: DtoModel, source: Data): boolean {
+  return fields.some(
+    ({ name, property }) => name !== property && Object.hasOwn(source, name) && !Object.hasOwn(source, property),
+  );
 }
 
 function propertyOf({ type }: DtoModel, { name, property }: FieldModel, source: Data, plain: boolean): unknown {
@@ -81,8 +96,9 @@ function propertyOf({ type }: DtoModel, { name, property }: FieldModel, source: 
 
 function transform(field: FieldModel, value: unknown, source: Data, plain: boolean): unknown {
   if (value === undefined && !field.exposed) return value;
-  // In plain data, a value that no longer has the declared type has been through its transform.
-  if (plain && value != null && !isDeclared(field, value)) return value;
+  // In plain data, a scalar that has the advertised type rather than the declared one has been through its transform.
+  const scalar = value !== undefined && typeof value !== 'object';
+  if (plain && scalar && !isDeclared(field, value) && isKind(field.value, value)) return value;
   return field.transforms.reduce((current, apply) => apply(current, source), value);
 }
 
@@ -95,9 +111,11 @@ function isDeclared({ declared }: FieldModel, value: unknown): boolean {
 function writeValue(model: ValueModel, value: unknown, run: Run, serialized: boolean): unknown {
   if (typeof value === 'bigint') return value.toString();
   if (typeof value !== 'object' || value === null) {
-    if (model.kind === 'date' && typeof value === 'string' && value.length === 10) return `${value}T00:00:00.000Z`;
+    if (model.kind === 'date' && typeof value === 'string') return dateOf(value)?.toISOString() ?? value;
     return model.kind === 'any' ? toJson(value, run) : value;
   }
+  // JSON makes null of an invalid date, which would pass for an absent one.
+  if (value instanceof Date && model.kind === 'date') return value.toJSON() ?? 'Invalid Date';
   const { kind, dto, union, items } = model;
   const under = (key: string | number, item: unknown): unknown => {
     const mark = run.mark;

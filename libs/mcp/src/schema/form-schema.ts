@@ -36,6 +36,8 @@ function controlOf(property: JsonSchema): JsonSchema | undefined {
   const kept = KEPT[String(schema.type)];
   if (!kept) return undefined;
   if (schema.type === 'integer') closeBounds(schema);
+  // The format says it better than the pattern that Zod puts beside it.
+  if (schema.format) delete schema.pattern;
   const control: JsonSchema = { type: schema.type };
   const notes = Object.keys(IN_WORDS).flatMap((key) =>
     key in schema ? [`${IN_WORDS[key]} ${String(schema[key])}`] : [],

@@ -26,7 +26,9 @@ export function schemaOf(model: DtoModel, closed: boolean): JsonSchema {
 
 /** The type and keywords of a value, without what it contains. */
 export function outlineOf({ kind, keywords }: ValueModel): JsonSchema {
-  return compact({ type: wireType(kind), format: kind === 'date' ? 'date-time' : undefined, ...keywords });
+  const typed =
+    kind === 'any' ? {} : kind === 'date' ? { type: 'string', format: 'date-time' } : { type: wireType(kind) };
+  return Object.assign(typed, keywords);
 }
 
 /** A description followed by notes, as sentences. */
@@ -66,20 +68,23 @@ class Emitter {
   }
 
   private field(field: FieldModel, headers: boolean): JsonSchema {
-    const { title, description, example, deprecated, header, schema: own = {} } = field.options;
-    const { description: told = description, ...stated } = own;
-    let schema = field.replaced ? stated : overlay(this.value(field.value), stated);
-    if (schema.type === 'array' && !schema.items && !schema.prefixItems) schema.items = { anyOf: ANY_TYPE };
+    const { title, description, example, deprecated, header } = field.options;
+    const stated = field.options.schema && { ...field.options.schema };
+    const told = (stated?.description as string | undefined) ?? description;
+    const initial = stated && 'default' in stated ? stated.default : field.default;
+    let schema = field.replaced ? stated! : this.value(field.value);
+    if (stated && !field.replaced) schema = overlay(schema, stated);
+    if (schema.type === 'array' && !schema.items && !schema.prefixItems) schema.items = orNull({ anyOf: ANY_TYPE });
     if (field.nullable) schema = orNull(schema);
-    return compact({
-      ...schema,
-      title: schema.title ?? title,
-      description: withNotes(told as string | undefined, field.replaced ? [] : field.value.notes),
-      default: 'default' in stated ? stated.default : field.default,
-      examples: example === undefined ? schema.examples : [JSON.parse(JSON.stringify(example))],
-      deprecated: deprecated || schema.deprecated,
-      'x-mcp-header': headers ? (header ?? schema['x-mcp-header']) : undefined,
+    const annotations = compact({
+      title,
+      description: withNotes(told, field.replaced ? [] : field.value.notes),
+      default: initial,
+      examples: example === undefined ? undefined : [JSON.parse(JSON.stringify(example))],
+      deprecated: deprecated || undefined,
+      'x-mcp-header': headers ? header : undefined,
     });
+    return Object.assign(schema, annotations);
   }
 
   private value(value: ValueModel): JsonSchema {

@@ -20,7 +20,9 @@ export function jsonType(value: unknown): string {
 
 /** A copy without the entries that are undefined. */
 export function compact<T extends object>(data: T): T {
-  return Object.fromEntries(Object.entries(data).filter(([, value]) => value !== undefined)) as T;
+  const copy = {} as T;
+  for (const key in data) if (data[key] !== undefined) copy[key] = data[key];
+  return copy;
 }
 
 /** Cuts text that goes into a message. */
@@ -53,4 +55,15 @@ export function isPoison(key: string, value: unknown): boolean {
 export function isPlain(value: object): value is Data {
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** How many values a JSON value is made of. Counting stops soon after `limit`. */
+export function sizeOf(value: unknown, limit: number): number {
+  let size = 1;
+  if (typeof value !== 'object' || value === null) return size;
+  for (const item of Array.isArray(value) ? value : Object.values(value)) {
+    if (size > limit) break;
+    size += sizeOf(item, limit - size);
+  }
+  return size;
 }

@@ -12,8 +12,10 @@ export interface Meaning {
   advice?: string;
   /** The only values that pass. */
   values?: unknown[];
-  /** Gives the verdict of class-validator's function, at less cost, for a value of the right kind. */
+  /** Gives the verdict of class-validator's function, at less cost. */
   test?: (value: never) => boolean;
+  /** Passes the plainest valid values at less cost. class-validator decides the rest. */
+  shortcut?: (value: string) => boolean;
 }
 
 type Describe = (...constraints: never[]) => Meaning;
@@ -71,8 +73,16 @@ function alphabet(characters: string, words: string): Describe {
     !locale || locale === 'en-US' ? pattern(`^[${characters}]+$`) : text(`${words} only${detail(locale)}`);
 }
 
+/** Surrogates and variation selectors, which class-validator does not count as characters of their own. */
+const UNCOUNTED = /[\uD800-\uFE0F]/;
+const PLAIN_EMAIL = /^[\w+-]+(\.[\w+-]+)*@([a-z\d]+(-[a-z\d]+)*\.)+[a-z]{2,}$/;
+
 function length(min = 0, max?: number): Meaning {
-  return string({ ...(min > 0 && { minLength: min }), ...(max !== undefined && { maxLength: max }) });
+  return {
+    ...string({ ...(min > 0 && { minLength: min }), ...(max !== undefined && { maxLength: max }) }),
+    shortcut: (value) =>
+      value.length >= min && value.length <= (max ?? Infinity) && (min <= 0 || !UNCOUNTED.test(value)),
+  };
 }
 
 const HASH_LENGTHS: Record<string, number> = { md5: 32, sha1: 40, sha256: 64, sha384: 96, sha512: 128 };
@@ -137,7 +147,9 @@ const BUILT_INS: Record<string, Describe> = {
   isInt: () => ({ kinds: ['integer'], test: Number.isInteger }),
   isNumber: ({ maxDecimalPlaces: places }: { maxDecimalPlaces?: number } = {}) => {
     if (places === 0) return { kinds: ['integer'] };
-    return { ...number({}), note: places === undefined ? undefined : `At most ${places} decimal places` };
+    return places === undefined
+      ? number({}, Number.isFinite)
+      : { ...number({}), note: `At most ${places} decimal places` };
   },
   isDate: () => ({ kinds: ['date'] }),
   isArray: () => array({}),
@@ -147,7 +159,7 @@ const BUILT_INS: Record<string, Describe> = {
 
   min: (minimum: number) => number({ minimum }, (value) => typeof value === 'number' && value >= minimum),
   max: (maximum: number) => number({ maximum }, (value) => typeof value === 'number' && value <= maximum),
-  isPositive: () => number({ exclusiveMinimum: 0 }),
+  isPositive: () => number({ exclusiveMinimum: 0 }, (value) => typeof value === 'number' && value > 0),
   isNegative: () => number({ exclusiveMaximum: 0 }),
   // class-validator drops the divisor's fraction; with none left, nothing passes.
   isDivisibleBy: (divisor: number) =>
@@ -207,7 +219,11 @@ const BUILT_INS: Record<string, Describe> = {
     return options?.locale ? text(`A number as text${settings(options)}`) : pattern('^[+-]?([0-9]*[.])?[0-9]+$');
   },
 
-  isEmail: () => ({ kinds: ['string'], advice: 'email' }),
+  isEmail: (options?: Data) => ({
+    kinds: ['string'],
+    advice: 'email',
+    shortcut: Object.keys(options ?? {}).length ? undefined : (value) => value.length <= 64 && PLAIN_EMAIL.test(value),
+  }),
   isUrl: (options?: Data) => ({
     kinds: ['string'],
     advice: 'uri',

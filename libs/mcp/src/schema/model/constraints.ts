@@ -20,15 +20,24 @@ export function constraintsOf(validations: Validation[]): Constraint[] {
     const { constraintCls } = validation;
     if (!constraintCls) return [];
     return storage.getTargetValidatorConstraints(constraintCls).map((registered) => {
-      // A validator given as an object is wrapped in a class of this name, which no container can know of.
-      const inline = constraintCls.name === 'CustomConstraint' && (new constraintCls() as ValidatorConstraintInterface);
+      // A validator given as an object is wrapped in a class of this name, which has no state and which no
+      // container can know of.
+      const inline =
+        constraintCls.name === 'CustomConstraint' && (constraintCls.prototype as ValidatorConstraintInterface);
       // Any other is looked up for each use, as `useContainer` may be called after boot.
       return constraintOf(validation, registered.name, inline || undefined, () => inline || registered.instance);
     });
   });
-  const order = ({ name, builtIn, rule }: Constraint): string =>
-    `${builtIn ? 0 : 1}${name} ${rule.constraints.map(show).join()}`;
-  return constraints.sort((a, b) => (order(a) < order(b) ? -1 : Number(order(a) > order(b))));
+  return constraints.sort(
+    (a, b) =>
+      Number(b.builtIn) - Number(a.builtIn) ||
+      compare(a.name, b.name) ||
+      compare(show(a.rule.constraints), show(b.rule.constraints)),
+  );
+}
+
+function compare(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
 }
 
 function constraintOf(
@@ -45,7 +54,9 @@ function constraintOf(
     test = (value) => Array.isArray(value) && inline!.validate(IndexedArray.from(value), shared) === true;
     if (hasIdentifier(inline!)) meaning = { kinds: ['array'], note: 'No two items may be the same' };
   } else if (meaning) {
+    const { shortcut } = meaning;
     test ??= (value) => {
+      if (shortcut && typeof value === 'string' && shortcut(value)) return true;
       try {
         return inline!.validate(value, shared) === true;
       } catch {

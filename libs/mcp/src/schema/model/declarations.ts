@@ -33,7 +33,7 @@ export interface Declaration {
   /** From `@ApiProperty` and the Swagger CLI plugin. */
   swagger: Data;
   type?: TypeHint;
-  transforms: { transformFn(params: TransformFnParams): unknown; options?: TransformOptions }[];
+  transforms: { transformFn: (params: TransformFnParams) => unknown; options?: TransformOptions }[];
   expose?: ExposeOptions;
   exclude?: ExposeOptions;
   /** Only the Swagger CLI plugin, which lists every property, knows of it. */
@@ -56,16 +56,27 @@ const { defaultMetadataStorage: transformer } = require('class-transformer/cjs/s
   defaultMetadataStorage: TransformerStorage;
 };
 
+/** Saves reading the source of these; the last three are built in, but not native. */
+const COMMON = new Set<unknown>([String, Number, Boolean, Array, Object, Date, Buffer, URL, URLSearchParams]);
+
 /** Whether a reflected type is a class of the app's own, not `Object`, `String`, `Array` or another built-in. */
 export function isDtoClass(type: unknown): type is Type<object> {
   if (typeof type !== 'function' || !type.prototype) return false;
-  if (type === Buffer || type === URL || type === URLSearchParams) return false;
+  if (COMMON.has(type)) return false;
   return !/\{\s*\[native code\]\s*\}\s*$/.test(Function.prototype.toString.call(type).slice(-40));
 }
 
 /** Whether `@Exclude()` on the class hides all that is not exposed. */
 export function excludesAll(type: Type<object>): boolean {
   return transformer.getStrategy(type) === 'excludeAll';
+}
+
+/** Whether class-transformer would write an instance of a class in any other way than JSON does. */
+export function hasTransformerMetadata(type: unknown): boolean {
+  const { _excludeMetadatas, _exposeMetadatas, _transformMetadatas } = transformer;
+  return lineage(type).some((owner) =>
+    [_excludeMetadatas, _exposeMetadatas, _transformMetadatas].some((store) => store.has(owner)),
+  );
 }
 
 /** A declaration that says nothing yet. */

@@ -1,21 +1,10 @@
 import type { Type } from '@nestjs/common';
-import { type ExposeOptions, TransformationType } from 'class-transformer';
 import { compact, type Data } from '../json';
-import { checkSchema } from '../raw/ajv';
-import type { FieldPart } from '../shape';
-import { constraintsOf } from './constraints';
+import type { FieldPart, NamedPart } from '../shape';
 import { blankDeclaration, type Declaration, declarationsOf, excludesAll } from './declarations';
-import {
-  type DtoModel,
-  type FieldModel,
-  type Purpose,
-  type Transformer,
-  type ValueModel,
-  valueOf,
-  wireType,
-} from './field-model';
-import { defaultOf, presenceOf } from './presence';
-import { valueModelOf } from './value-model';
+import { fieldOf, type ModelOf } from './field';
+import type { DtoModel, FieldModel, Purpose } from './field-model';
+import { applies } from './transforms';
 
 const models: Record<Purpose, WeakMap<object, DtoModel>> = {
   input: new WeakMap(),
@@ -34,7 +23,14 @@ export function dtoModelOf(type: Type<object>, purpose: Purpose): DtoModel {
 /** One flat model of the parameters of a REST route. */
 export function partsModelOf(parts: FieldPart[]): DtoModel {
   return building('wire', (modelOf) => {
-    const model: DtoModel = { name: 'The route', type: undefined, create: () => ({}), fields: [], names: new Map() };
+    const model: DtoModel = {
+      name: 'The route',
+      type: undefined,
+      create: () => ({}),
+      empty: false,
+      fields: [],
+      names: new Map(),
+    };
     const origins = new Map<string, string>();
     for (const part of parts) {
       const origin = 'dto' in part ? part.dto.name : `the parameter "${part.name}"`;
@@ -56,9 +52,7 @@ export function partsModelOf(parts: FieldPart[]): DtoModel {
   });
 }
 
-type ModelOf = (type: Type<object>) => DtoModel;
-
-function partField(part: Exclude<FieldPart, { dto: unknown }>, modelOf: ModelOf): FieldModel {
+function partField(part: NamedPart, modelOf: ModelOf): FieldModel {
   const declaration = blankDeclaration(part.name, part.type);
   declaration.options = compact({ description: part.description, schema: part.schema });
   declaration.swagger.required = part.required;
@@ -72,7 +66,7 @@ function building<T>(purpose: Purpose, build: (modelOf: ModelOf) => T): T {
     const known = models[purpose].get(type) ?? fresh.get(type);
     if (known) return known;
     const create = purpose === 'input' ? () => new type() as Data : () => ({});
-    const model: DtoModel = { name: type.name, type, create, fields: [], names: new Map() };
+    const model: DtoModel = { name: type.name, type, create, empty: false, fields: [], names: new Map() };
     fresh.set(type, model);
     fill(model, type, purpose, modelOf);
     return model;
@@ -89,12 +83,11 @@ function fill(model: DtoModel, type: Type<object>, purpose: Purpose, modelOf: Mo
   const guarded = purpose !== 'output' && all.some(({ validations }) => validations.length);
   const declarations = all.filter((one) => !(guarded && one.implicit) && isVisible(type, one, purpose));
   const samples = samplesOf(type, purpose);
-  // A class that refers to itself asks whether it has properties before any is finished.
-  for (const declaration of declarations) model.names.set(declaration.property, undefined as never);
+  model.empty = declarations.length === 0;
   const fields = declarations.map((declaration) =>
-    blaming(`${type.name}.${declaration.property}`, () => fieldOf(declaration, samples, purpose, modelOf)),
+    blaming(`${model.name}.${declaration.property}`, () => fieldOf(declaration, samples, purpose, modelOf)),
   );
-  model.names.clear();
+
   for (const field of fields) {
     for (const name of [field.name, ...field.aliases]) {
       const other = model.names.get(name);
@@ -130,14 +123,6 @@ function samplesOf(type: Type<object>, purpose: Purpose): Data[] {
   }
 }
 
-function applies(options: ExposeOptions | undefined, purpose: Purpose): boolean {
-  if (!options || options.groups?.length) return false;
-  return (
-    Boolean(options.toClassOnly) === Boolean(options.toPlainOnly) ||
-    Boolean(options.toPlainOnly) === (purpose === 'output')
-  );
-}
-
 function isVisible(type: Type<object>, declaration: Declaration, purpose: Purpose): boolean {
   const { property, expose, exclude, swagger, validations } = declaration;
   if (property === '__proto__' || property === 'constructor') return false;
@@ -152,103 +137,6 @@ function isVisible(type: Type<object>, declaration: Declaration, purpose: Purpos
   return true;
 }
 
-function transformsOf({ property: key, transforms }: Declaration, purpose: Purpose): Transformer[] {
-  const type = purpose === 'output' ? TransformationType.CLASS_TO_PLAIN : TransformationType.PLAIN_TO_CLASS;
-  return transforms
-    .filter(({ options }) => applies(options ?? {}, purpose))
-    .map((one) => (value, obj) => one.transformFn({ value, key, obj, type, options: {} }));
-}
-
-function fieldOf(declaration: Declaration, samples: Data[], purpose: Purpose, modelOf: ModelOf): FieldModel {
-  const { property, swagger, expose, validations } = declaration;
-  const { description, title, nullable, deprecated } = swagger;
-  const example: unknown = swagger.example ?? (Array.isArray(swagger.examples) ? swagger.examples[0] : undefined);
-  const options = {
-    ...compact({ description, title, example, nullable, deprecated }),
-    ...declaration.options,
-  } as FieldModel['options'];
-  const presence = presenceOf(declaration);
-  const constraints = constraintsOf(validations);
-  const transforms = transformsOf(declaration, purpose);
-  const initial = samples[0] && Object.hasOwn(samples[0], property) ? samples[0][property] : undefined;
-  const { schema } = options;
-  if (schema) checkSchema(schema);
-  const opaque = transforms.length > 0 || schema !== undefined;
-
-  let value = valueModelOf({ declaration, constraints, purpose, opaque, modelOf, sample: initial ?? options.example });
-  const declared = value.kind;
-  if (purpose === 'output' && transforms.length) value = transformed(value, declaration);
-  const replaced = schema !== undefined && replaces(schema, value);
-  if (replaced && (purpose !== 'input' || !transforms.length)) {
-    if (schema.type && !transforms.length && value.kind !== 'any' && constraints.some(({ meaning }) => meaning.kinds)) {
-      throw new Error(
-        `its schema says ${JSON.stringify(schema.type)} and its validators ${value.kind}. Make them agree, or add a @Transform`,
-      );
-    }
-    if (schema.type || transforms.length)
-      value = valueOf('any', value.plain, { rules: transforms.length ? [] : value.rules });
-  }
-
-  // An initial value that its own validators refuse, such as '' under @IsNotEmpty, is a placeholder and no default.
-  const usable =
-    initial !== undefined && constraints.every(({ each, rule }) => each || rule.when || (rule.test?.(initial) ?? true));
-  const lax =
-    constraints.some(({ name }) => name === 'isEmpty') ||
-    (constraints.every(({ rule }) => rule.when) &&
-      (constraints.length > 0 ||
-        swagger.required === false ||
-        validations.some(({ type }) => type === 'whitelistValidation')));
-  const isNullable =
-    options.nullable ??
-    (presence.nullable || admitsNull(schema) || (purpose === 'output' && value.kind === 'any' && !replaced));
-  const optional = presence.optional || lax || (usable && (purpose !== 'input' || initial === null));
-  if (presence.dependent && purpose !== 'output')
-    value.notes.push('Whether it is needed depends on the other properties');
-  const fixed =
-    usable && purpose !== 'output' && !(replaced && transforms.length) ? defaultOf(samples, property) : undefined;
-  const name = expose?.name ?? property;
-  return {
-    name,
-    property,
-    key: purpose === 'input' ? property : name,
-    value,
-    required: !optional && !usable && !presence.dependent,
-    optional: optional || (presence.dependent && purpose !== 'input'),
-    nullable: isNullable,
-    conditions: purpose === 'input' ? presence.conditions : [],
-    transforms: purpose === 'wire' ? [] : transforms,
-    exposed: applies(expose, purpose),
-    unchecked: purpose === 'wire' && (transforms.length > 0 || presence.conditions.length > 0),
-    declared,
-    default: fixed === null && !isNullable ? undefined : fixed,
-    aliases: purpose === 'output' ? [] : (options.aliases ?? []),
-    options,
-    replaced,
-  };
-}
-
-/** Validators describe a result's property before its transform, which may mask, round or convert it. */
-function transformed(value: ValueModel, { transforms, swagger }: Declaration): ValueModel {
-  const stated = swagger.type === String ? 'string' : swagger.type === Number ? 'number' : swagger.type;
-  const converts = transforms.some(({ options }) => options?.toPlainOnly);
-  if (converts && (stated === 'string' || stated === 'number' || stated === 'integer')) return valueOf(stated, true);
-  if (converts && value.kind !== 'string') return valueOf('any', true);
-  const items = value.items && { ...value.items, keywords: {}, notes: [], rules: [] };
-  return { ...value, keywords: {}, notes: [], rules: [], items };
-}
-
-function replaces(schema: Data, { kind }: ValueModel): boolean {
-  if (kind === 'any') return ['type', 'anyOf', 'oneOf', 'enum', 'const'].some((key) => key in schema);
-  const type = wireType(kind);
-  const types = [schema.type ?? type].flat() as (string | undefined)[];
-  return !types.includes(type) && !(['number', 'integer'].includes(type!) && /number|integer/.test(types.join()));
-}
-
-function admitsNull(schema: Data | undefined): boolean {
-  const branches = (schema?.anyOf ?? schema?.oneOf ?? []) as Data[];
-  return [schema?.type].flat().includes('null') || branches.some(admitsNull);
-}
-
 /** Finds a class that needs, through required properties alone, another of itself. */
 function refuseEndless(start: DtoModel, model = start, seen = new Set<DtoModel>()): void {
   for (const { required, nullable, value, property, transforms } of model.fields) {
@@ -261,4 +149,16 @@ function refuseEndless(start: DtoModel, model = start, seen = new Set<DtoModel>(
     }
     refuseEndless(start, next, seen.add(next));
   }
+}
+
+const hidden = new WeakMap<object, Set<string>>();
+
+/** The properties that a class keeps out of plain data with `@Exclude`. */
+export function excludedBy(type: Type<object>): Set<string> {
+  let properties = hidden.get(type);
+  if (!properties) {
+    const excluded = declarationsOf(type).filter(({ exclude }) => applies(exclude, 'output'));
+    hidden.set(type, (properties = new Set(excluded.map(({ property }) => property))));
+  }
+  return properties;
 }

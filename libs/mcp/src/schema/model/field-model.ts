@@ -71,12 +71,16 @@ export interface FieldModel {
   /** Where the checked object holds it: `property` on an instance, `name` on plain data. */
   key: string;
   value: ValueModel;
+  /** Passes a scalar that needs no conversion and meets every constraint. Absent when more than the value counts. */
+  accepts: ((value: unknown) => boolean) | undefined;
   required: boolean;
   /** `@IsOptional`: nothing is checked when the value is absent. */
   optional: boolean;
   nullable: boolean;
   conditions: Condition[];
   transforms: Transformer[];
+  /** Its transforms take the JSON itself, and make whatever the property holds. */
+  selfMade: boolean;
   /** Its transforms also run when it is absent, as `@Expose` has it. */
   exposed: boolean;
   /** A transform that does not run here stands between the JSON and the constraints. */
@@ -95,6 +99,8 @@ export interface DtoModel {
   name: string;
   type: (new () => object) | undefined;
   create(): Data;
+  /** It declares no property. Known before `fields` is filled, for a class that refers to itself. */
+  empty: boolean;
   fields: FieldModel[];
   /** Every accepted name, aliases included. */
   names: Map<string, FieldModel>;

@@ -40,7 +40,9 @@ export function constrain(value: ValueModel, constraints: Constraint[], purpose:
 }
 
 function runs({ name, builtIn, rule }: Constraint, { plain, kind }: ValueModel): boolean {
-  if (builtIn && TYPE_CHECKS.has(name) && !rule.worded && !rule.when) return false;
+  // The kind is checked first anyway.
+  const typeOnly = TYPE_CHECKS.has(name) || rule.test === Number.isFinite;
+  if (builtIn && typeOnly && !rule.worded && !rule.when) return false;
   // On plain data, leave out whatever expects an instance or a Date.
   return !plain || (builtIn && !rule.when && kind !== 'date' && name !== 'isInstance');
 }
@@ -79,8 +81,9 @@ function choices(values: unknown[], { kind, rules }: ValueModel): unknown[] {
 
 function checkRanges({ keywords }: ValueModel): void {
   for (const [low, high] of RANGES) {
+    if (!(low in keywords && high in keywords)) continue;
     const [min, max] = [keywords[low], keywords[high]] as number[];
-    if (min > max || (min === max && min !== undefined && `${low}${high}`.includes('exclusive'))) {
+    if (min > max || (min === max && `${low}${high}`.includes('exclusive'))) {
       throw new Error(`no value has both ${low} ${min} and ${high} ${max}. Correct one of the bounds`);
     }
   }

@@ -42,13 +42,25 @@ const KINDS: Record<string, Kind | undefined> = {
   object: 'record',
 };
 
+/** What `@Type` sees at boot, when there is no value to choose a class by. */
+const UNKNOWN_DATA = new Proxy(
+  {},
+  {
+    get: () => {
+      throw new Error(
+        'its @Type picks a class from the data, which no schema can follow. Use the discriminator option of @Type',
+      );
+    },
+  },
+);
+
 /** Works out a property's type from its validators, `@Type`, its reflected type, Swagger and its initial value. */
 export function valueModelOf(clues: Clues): ValueModel {
   const { declaration, constraints, sample, purpose } = clues;
   const { property, type, validations } = declaration;
   const reflected = declaration.reflected ?? type?.reflectedType;
   const swagger = swaggerType(declaration.swagger);
-  const converted = type?.typeFunction?.({ newObject: {}, object: {}, property });
+  const converted = type?.typeFunction?.({ newObject: UNKNOWN_DATA, object: UNKNOWN_DATA, property });
   if (type?.typeFunction && converted === undefined) {
     throw new Error('its @Type gives undefined, as after a circular import. Move the classes into one file');
   }
@@ -62,7 +74,8 @@ export function valueModelOf(clues: Clues): ValueModel {
   const container = own === 'array' || own === 'map' ? own : listed && !own ? 'array' : undefined;
   if (!container) {
     const instance = constraints.find(({ name }) => name === 'isInstance')?.rule.constraints[0];
-    const others = [instance, swagger.type, reflected, typeOfSample(sample)];
+    // Swagger is told that a Date is a string, which it is only on the wire.
+    const others = [instance, own === 'date' ? reflected : swagger.type, reflected, typeOfSample(sample)];
     return single({ converted, others, values: swagger.values }, constraints, clues);
   }
 
@@ -112,11 +125,12 @@ function single(hints: Hints, constraints: Constraint[], clues: Clues): ValueMod
   let dto: DtoModel | undefined;
   if (kind === 'object') {
     const type = hint as Type<object>;
-    const declared = nested || hint === hints.converted;
     dto = clues.modelOf(type);
-    if (!dto.names.size && (opaque || !declared)) {
-      if (!opaque && !allowed && purpose !== 'output') {
-        throw new Error(`${type.name} declares no properties. Decorate them, or convert a JSON value with @Transform`);
+    // An empty class that the app names on purpose is an input with no properties. Any other is not understood.
+    if (dto.empty && (opaque || purpose === 'output' || !(nested || hint === hints.converted))) {
+      const writable = purpose === 'output' && 'toJSON' in type.prototype;
+      if (!opaque && !allowed && !writable) {
+        throw new Error(`${type.name} declares no properties. Decorate them, or convert the value with @Transform`);
       }
       [kind, dto] = [allowed ? 'record' : 'any', undefined];
     }
@@ -136,11 +150,11 @@ function allowedKinds(constraints: Constraint[], needed?: Kind): Kind[] | undefi
   const typed = constraints.filter(({ meaning, rule }) => meaning.kinds && !rule.when);
   if (!typed.length) return undefined;
   const kinds = typed.map(({ meaning }) => meaning.kinds!).reduce((a, b) => a.filter((kind) => b.includes(kind)));
-  const names = typed.map(({ name }) => `@${name[0].toUpperCase()}${name.slice(1)}`).join(' and ');
-  if (!kinds.length) throw new Error(`no JSON value passes ${names}. Remove the one that does not belong`);
+  const names = (): string => typed.map(({ name }) => `@${name[0].toUpperCase()}${name.slice(1)}`).join(' and ');
+  if (!kinds.length) throw new Error(`no JSON value passes ${names()}. Remove the one that does not belong`);
   if (needed && !kinds.includes(needed) && !(needed === 'number' && kinds.includes('integer'))) {
     const remedy = needed === 'array' ? 'Pass { each: true } to check its items' : 'Correct its @Type or the validator';
-    throw new Error(`it holds a value of type ${needed}, which never passes ${names}. ${remedy}`);
+    throw new Error(`it holds a value of type ${needed}, which never passes ${names()}. ${remedy}`);
   }
   return kinds;
 }
@@ -169,7 +183,8 @@ function nameOf(type: unknown): string {
 
 function kindOf(type: unknown): Kind | undefined {
   if (isDtoClass(type)) return 'object';
-  return Object.hasOwn(KINDS, nameOf(type)) ? KINDS[nameOf(type)] : undefined;
+  const name = nameOf(type);
+  return Object.hasOwn(KINDS, name) ? KINDS[name] : undefined;
 }
 
 function kindOfValues(values: unknown[], allowed: Kind[] | undefined): Kind | undefined {
@@ -191,7 +206,7 @@ function swaggerType(data: Data): { type: unknown; depth: number; values?: unkno
   }
   let { type } = data;
   let depth = 0;
-  if (typeof type === 'function' && !type.prototype && nameOf(type) === 'type') type = (type as () => unknown)();
+  if (typeof type === 'function' && type.name === 'type') type = (type as () => unknown)();
   for (; Array.isArray(type); depth++) type = type[0];
   if (type === Array || type === 'array') [type, depth] = [undefined, depth + 1];
   const choices: unknown = typeof data.enum === 'function' ? (data.enum as () => unknown)() : data.enum;

@@ -1,11 +1,11 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- Ajv is loaded only for apps that have a raw schema. */
 import type { Ajv, ErrorObject, Options, ValidateFunction } from 'ajv';
 import { expectation, mismatch } from '../issues';
-import { type Data, isData } from '../json';
+import { type Data, isData, sizeOf } from '../json';
 import { unknownKeyMessage } from '../read/leniency';
 import type { Run } from '../read/run';
 import type { JsonSchema } from '../shape';
-import { eachSchema } from './subschemas';
+import { eachSchema, resolvePointer } from './subschemas';
 
 /** Notes in a run what is wrong with a value. */
 export type Checker = (value: unknown, run: Run) => void;
@@ -72,13 +72,33 @@ function inspect(schema: JsonSchema, dialect: Dialect): boolean {
   }
   let risky = false;
   eachSchema(schema, (part) => {
-    risky ||= ['$ref', '$dynamicRef', '$id', 'id', 'pattern', 'patternProperties', 'nullable'].some(
-      (key) => key in part,
-    );
+    risky ||= ['$dynamicRef', '$id', 'id', 'nullable'].some((key) => key in part);
+    risky ||= typeof part.$ref === 'string' && !isData(resolvePointer(schema, part.$ref));
+    risky ||= [part.pattern ?? [], Object.keys(part.patternProperties ?? {})]
+      .flat()
+      .some((one) => !isPattern(one as string));
     risky ||= Array.isArray(part.enum) && part.enum.length === 0;
   });
   return risky;
 }
+
+function isPattern(source: string): boolean {
+  try {
+    return Boolean(regExp(source, 'u'));
+  } catch {
+    return false;
+  }
+}
+
+/** Unicode mode refuses needless escapes such as `\_`, which hand-written patterns are full of. */
+function regExp(source: string, flags: string): RegExp {
+  try {
+    return new RegExp(source, flags);
+  } catch {
+    return new RegExp(source);
+  }
+}
+regExp.code = 'regExp';
 
 /** An Ajv of its own for each schema: two may share an `$id`, and a schema that is dropped leaves nothing behind. */
 function compile(schema: JsonSchema, dialect: Dialect, allErrors: boolean): ValidateFunction {
@@ -88,6 +108,7 @@ function compile(schema: JsonSchema, dialect: Dialect, allErrors: boolean): Vali
     meta: false,
     validateSchema: false,
     multipleOfPrecision: 9,
+    code: { regExp },
   });
   (require('ajv-formats') as { default(ajv: Ajv): void }).default(ajv);
   // Ajv compares every pair of objects.
@@ -120,19 +141,9 @@ function canonical(value: unknown): string {
     .join()}}`;
 }
 
-function sizeOf(value: unknown, limit: number): number {
-  let size = 1;
-  if (typeof value !== 'object' || value === null) return size;
-  for (const item of Array.isArray(value) ? value : Object.values(value)) {
-    if (size > limit) break;
-    size += sizeOf(item, limit - size);
-  }
-  return size;
-}
-
 function report(errors: ErrorObject[], value: unknown, run: Run): void {
   const seen = new Set<string>();
-  for (const error of errors) {
+  for (const error of withoutPlainBranches(errors)) {
     if (run.full) return;
     if (error.keyword === 'if') continue;
     const [message, key] = explain(error);
@@ -142,6 +153,27 @@ function report(errors: ErrorObject[], value: unknown, run: Run): void {
     if (!seen.has(id)) run.failAt(path, message + alternative);
     seen.add(id);
   }
+}
+
+/** Where a value fits no branch of a union by its type or value alone, one error that lists the branches says it all. */
+function withoutPlainBranches(errors: ErrorObject[]): ErrorObject[] {
+  const kept: ErrorObject[] = [];
+  for (const error of errors) {
+    const isUnion = (error.keyword === 'anyOf' || error.keyword === 'oneOf') && !error.params.passingSchemas;
+    const start = isUnion ? kept.findLastIndex((other) => !isBranchOf(error, other)) + 1 : kept.length;
+    const branches = kept.slice(start);
+    const plain = ({ keyword, instancePath }: ErrorObject): boolean =>
+      instancePath === error.instancePath && ['type', 'const', 'enum'].includes(keyword);
+    if (!branches.length || !branches.every(plain)) kept.push(error);
+    else kept.splice(start, Infinity, { ...error, keyword: 'enum', parentSchema: { anyOf: error.schema } });
+  }
+  return kept;
+}
+
+function isBranchOf(union: ErrorObject, error: ErrorObject): boolean {
+  return (
+    error.schemaPath.startsWith(`${union.schemaPath}/`) && `${error.instancePath}/`.startsWith(`${union.instancePath}/`)
+  );
 }
 
 function explain({ keyword, params, parentSchema, data, message }: ErrorObject): [message: string, key?: string] {

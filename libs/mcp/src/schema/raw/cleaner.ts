@@ -131,7 +131,7 @@ function cleanValue(view: View, value: unknown, run: Run, names: boolean): unkno
 
 function convert(view: View, text: string, run: Run): unknown {
   for (const type of ['integer', 'boolean', 'array', 'object']) {
-    const value = view.admits(type) || (type === 'integer' && view.admits('number')) ? fromText(text, type) : text;
+    const value = view.admits(type) || (type === 'integer' && view.admits('number')) ? fromText(text, type, run) : text;
     if (value !== text) return value;
   }
   return run.settings.textual && view.admits('array') ? [text] : text;

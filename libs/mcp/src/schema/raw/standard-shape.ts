@@ -1,5 +1,5 @@
 import { toJson } from '../dto-writer';
-import { clip, type Data, isData } from '../json';
+import { clip, type Data, isData, sizeOf } from '../json';
 import { rootOf } from '../read/dto-reader';
 import { Run } from '../read/run';
 import type { InputShape, JsonSchema, OutputShape, Reading, ShapeSettings, StandardSchema } from '../shape';
@@ -19,6 +19,12 @@ interface Standard {
   validate(value: unknown): Outcome | Promise<Outcome>;
   jsonSchema?: { input: Converter; output: Converter };
 }
+
+/**
+ * A Standard Schema cannot be told to stop, and takes gigabytes to list the issues of a few megabytes. Arguments of
+ * more parts than this must therefore pass the advertised schema first, which stops at the first issue.
+ */
+const SCREENED_SIZE = 10_000;
 
 /** Whether a source is a Standard Schema. ArkType's are functions. */
 export function isStandardSchema(source: unknown): source is StandardSchema {
@@ -45,6 +51,7 @@ export function standardInput(source: StandardSchema, settings: ShapeSettings): 
       const run = new Run(settings);
       const root = rootOf(args, run);
       const value = root && clean(converted, root, run);
+      if (!run.full && sizeOf(value, SCREENED_SIZE) > SCREENED_SIZE) checkerOf(converted)(value, run);
       return root && !run.full ? validate(standard, value, run, (output) => output) : run.finish(undefined);
     },
   };
@@ -74,7 +81,10 @@ function convert({ vendor, jsonSchema }: Standard, side: 'input' | 'output'): Js
     );
   }
   try {
-    const { $schema, ...schema } = jsonSchema[side]({ target: 'draft-2020-12' });
+    const { $schema, ...schema } = jsonSchema[side]({
+      target: 'draft-2020-12',
+      libraryOptions: vendor === 'zod' ? zodOptions(side) : undefined,
+    });
     return schema;
   } catch (error) {
     throw new Error(
@@ -84,6 +94,23 @@ function convert({ vendor, jsonSchema }: Standard, side: 'input' | 'output'): Js
       },
     );
   }
+}
+
+interface ZodNode {
+  zodSchema: { _zod: { def: { type: string; coerce?: boolean } } };
+  jsonSchema: JsonSchema;
+}
+
+/** Zod has no JSON Schema for a date, though one that it coerces, or one in a result, travels as a string. */
+function zodOptions(side: 'input' | 'output'): Data {
+  const override = ({ zodSchema, jsonSchema }: ZodNode): void => {
+    const { type, coerce } = zodSchema._zod.def;
+    if (type === 'date' && (coerce || side === 'output'))
+      Object.assign(jsonSchema, { type: 'string', format: 'date-time' });
+    else if (['date', 'bigint', 'map', 'set', 'symbol', 'function', 'nan'].includes(type))
+      throw new Error(`JSON has no ${type}`);
+  };
+  return { unrepresentable: 'any', override };
 }
 
 function validate(

@@ -8,11 +8,11 @@ import { clean } from '../raw/cleaner';
 import type { JsonSchema, Reading, ShapeSettings } from '../shape';
 import { dateOf, fromText, unknownKeyMessage } from './leniency';
 import { MAX_DEPTH, Run } from './run';
-import { checksLate, expected, REFUSED, verifyObject } from './verify';
+import { checksLate, expected, isTooLong, REFUSED, verifyObject } from './verify';
 
 /** The arguments as an object: none are `{}`, and JSON text is parsed. Anything else is noted as an issue. */
 export function rootOf(args: unknown, run: Run): Data | undefined {
-  const root = args == null || args === '' ? {} : typeof args === 'string' ? fromText(args, 'object') : args;
+  const root = args == null || args === '' ? {} : typeof args === 'string' ? fromText(args, 'object', run) : args;
   if (isData(root)) return root;
   run.fail(mismatch('an object', root));
   return undefined;
@@ -37,35 +37,41 @@ function buildObject(model: DtoModel, source: Data, run: Run, check: boolean, ta
   run.depth++;
   const object = model.create();
   if (keepTag) object[tag!] = source[tag!];
-  const { fields, names } = model;
+  const { fields } = model;
+  let accepted = true;
+  let known = tag === undefined || model.names.has(tag) ? 0 : 1;
   for (let index = 0; index < fields.length && !run.full; index++) {
     const field = fields[index];
+    const { accepts } = field;
+    const value = source[field.name];
+    if (accepts !== undefined && accepts(value) && value !== '') {
+      object[field.key] = value;
+      known++;
+      continue;
+    }
+    if (accepts !== undefined) accepted = false;
+    // JSON holds no functions: such a value is a member of Object.prototype.
+    const sent = typeof value === 'function' ? undefined : value;
+    if (sent !== undefined) known++;
     const mark = run.mark;
-    buildField(field, source, object, run, check);
+    buildField(field, sent, source, object, run, check);
     if (run.mark !== mark) run.under(mark, field.name);
   }
-  for (const key in source) {
-    if (names.has(key) || key === tag) continue;
-    reportUnknown(model, source, run, tag);
-    break;
-  }
-  if (check) verifyObject(model, object, run, false);
+  if (Object.keys(source).length > known) reportUnknown(model, source, run, tag);
+  if (check) verifyObject(model, object, run, false, accepted);
   run.depth--;
   return object;
 }
 
-function buildField(field: FieldModel, source: Data, object: Data, run: Run, check: boolean): void {
-  let value = source[field.name];
-  // JSON holds no functions: this is a member of Object.prototype.
-  if (typeof value === 'function') value = undefined;
+function buildField(field: FieldModel, value: unknown, source: Data, object: Data, run: Run, check: boolean): void {
   if (field.aliases.length) value = underAlias(field, source, value, run);
   if (value === undefined || ((value === null || value === '') && meansAbsent(field, value, run))) {
     if (!field.exposed || !field.transforms.length || object[field.key] !== undefined) return;
     value = undefined;
   } else if (value !== null) {
     if (field.options.schema) value = underSchema(field, field.options.schema, value, run);
-    const asSent = value === REFUSED || (field.replaced && field.transforms.length > 0);
-    if (!asSent) value = buildValue(field.value, value, run, check && !checksLate(field));
+    if (field.selfMade) value = field.replaced ? value : asJson(field.value, value, run);
+    else value = buildValue(field.value, value, run, check && !checksLate(field));
   }
   if (field.transforms.length && value !== REFUSED) value = transform(field, value, source, run);
   object[field.key] = value;
@@ -96,20 +102,24 @@ function underAlias(field: FieldModel, source: Data, value: unknown, run: Run): 
 /** Applies the keywords of `@McpProperty({ schema })` to the value as it was sent. */
 function underSchema(field: FieldModel, schema: JsonSchema, sent: unknown, run: Run): unknown {
   const mark = run.mark;
-  const typed = typeof sent === 'string' && !field.replaced ? fromText(sent, wireType(field.value.kind)) : sent;
+  const typed = typeof sent === 'string' && !field.replaced ? fromText(sent, wireType(field.value.kind), run) : sent;
   const value = clean(schema, typed, run, field.value.dto === undefined);
   checkerOf(schema)(value, run);
   return run.mark === mark && !run.full ? value : REFUSED;
 }
 
+function asJson({ kind }: ValueModel, value: unknown, run: Run): unknown {
+  return scrub(typeof value === 'string' ? fromText(value, wireType(kind), run) : value);
+}
+
 function transform(field: FieldModel, value: unknown, source: Data, run: Run): unknown {
   try {
     for (const apply of field.transforms) value = apply(value, source);
-    return value;
+    return field.value.kind === 'date' && typeof value === 'string' ? (dateOf(value) ?? value) : value;
   } catch (error) {
     if (error instanceof HttpException) throw error;
-    // The error's own message is internal, and may hold the value.
     if (value === undefined) return undefined;
+    // The error's own message is internal, and may hold the value.
     run.fail(
       `could not be converted; expected ${field.replaced ? expectation(field.options.schema) : expected(field.value)}`,
     );
@@ -122,12 +132,14 @@ function buildValue(model: ValueModel, value: unknown, run: Run, check: boolean)
   if (typeof value === 'string') {
     if (kind === 'string') return value;
     if (kind === 'date') return model.plain ? value : (dateOf(value) ?? value);
-    value = fromText(value, wireType(kind));
+    value = fromText(value, wireType(kind), run);
     if (kind === 'array' && typeof value === 'string' && run.settings.textual) value = [value];
   }
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) {
-    if (kind !== 'array') return kind === 'any' ? scrub(value) : value;
+    if (kind !== 'array') return scrub(value);
+    // Objects are checked as they are built, so those of a list that is too long anyway are not built.
+    if (check && (model.items!.dto ?? model.items!.union) && isTooLong(model, value)) return value;
     const items = buildItems(model.items!, value, run, check);
     return model.set && !model.plain ? new Set(items) : items;
   }

@@ -1,4 +1,5 @@
 import { clip } from '../json';
+import type { Run } from './run';
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const MOMENT =
@@ -6,7 +7,7 @@ const MOMENT =
 const MAX_NESTING = 64;
 
 /** The value of another JSON type that a string plainly stands for, or else the string itself. */
-export function fromText(text: string, type: string | undefined): unknown {
+export function fromText(text: string, type: string | undefined, run: Run): unknown {
   switch (type) {
     case 'number':
     case 'integer': {
@@ -19,20 +20,23 @@ export function fromText(text: string, type: string | undefined): unknown {
       return word === 'true' ? true : word === 'false' ? false : text;
     }
     case 'array':
-      return /^\s*\[/.test(text) ? parse(text) : text;
+      return /^\s*\[/.test(text) ? parse(text, run) : text;
     case 'object':
-      return /^\s*\{/.test(text) ? parse(text) : text;
+      return /^\s*\{/.test(text) ? parse(text, run) : text;
     default:
       return text;
   }
 }
 
-function parse(text: string): unknown {
+function parse(text: string, run: Run): unknown {
+  // A failure is slow, and by now there are more than will be reported.
+  if (run.misparsed > run.settings.maxIssues) return text;
   try {
     const value: unknown = JSON.parse(text);
     // The transport's limit on nesting cannot see inside a string.
     return isShallow(value, MAX_NESTING) ? value : text;
   } catch {
+    run.misparsed++;
     return text;
   }
 }
@@ -64,26 +68,37 @@ export function unknownKeyMessage(
   return `is not a known property; ${known.length ? `expected only ${clip(known.join(', '), 400)}` : 'none is expected'}`;
 }
 
-const fold = (name: string): string => name.toLowerCase().replace(/[-_. ]/g, '');
+const folds = new Map<string, string>();
+
+function fold(name: string): string {
+  return name.toLowerCase().replace(/[-_. ]/g, '');
+}
 
 function nearest(key: string, names: string[]): string | undefined {
   if (!names.length) return undefined;
-  const folded = fold(key);
-  for (let edits = 0; edits <= 2; edits++) {
-    const match = names.find((name) => {
-      // Short names are one edit apart by chance (`to`, `no`), so the allowance grows with the length.
-      if (Math.max(name.length, folded.length) < [0, 4, 9][edits]) return false;
-      return within(folded, fold(name), 0, 0, edits);
-    });
-    if (match !== undefined) return match;
+  // Schemas made at request time would otherwise fill this without end.
+  if (folds.size > 10_000) folds.clear();
+  const sent = fold(key);
+  let best: string | undefined;
+  let limit = 2;
+  for (const name of names) {
+    let known = folds.get(name);
+    if (known === undefined) folds.set(name, (known = fold(name)));
+    // Short names are one edit apart by chance (`to`, `no`), so the allowance grows with the length.
+    const length = Math.max(known.length, sent.length);
+    let edits = Math.min(limit, length >= 9 ? 2 : length >= 4 ? 1 : 0);
+    while (edits >= 0 && within(sent, known, 0, 0, edits)) {
+      best = name;
+      limit = --edits;
+    }
   }
-  return undefined;
+  return best;
 }
 
 /** Whether at most `edits` insertions, deletions, changes or swaps turn the rest of one text into the other's. */
 function within(a: string, b: string, i: number, j: number, edits: number): boolean {
   if (Math.abs(a.length - i - (b.length - j)) > edits) return false;
-  while (i < a.length && a[i] === b[j]) [i, j] = [i + 1, j + 1];
+  for (; i < a.length && a[i] === b[j]; i++) j++;
   if (i >= a.length || j >= b.length) return Math.max(a.length - i, b.length - j) <= edits;
   if (edits === 0) return false;
   return (

@@ -19,6 +19,9 @@ export class Run {
   /** More than `maxIssues` were found: stop. */
   full = false;
   depth = 0;
+  /** How many strings looked like JSON and were not. */
+  misparsed = 0;
+  private thrown: { error: unknown } | undefined = undefined;
   private failures = 0;
   private findings: Finding[] | undefined = undefined;
 
@@ -40,10 +43,18 @@ export class Run {
     for (const key of path.toReversed()) this.under(mark, key);
   }
 
-  wait(pending: Promise<string | undefined>): void {
-    // The run may end in an exception before anything awaits this.
-    pending.catch(() => undefined);
+  /** Notes an asynchronous check, which gives a message if it fails. */
+  wait(check: Promise<string | undefined>): void {
+    const pending = check.catch((error: unknown) => void this.defer(error));
     this.mark = (this.findings ??= []).push({ path: '', message: '', pending });
+  }
+
+  /**
+   * Keeps what the app's own validator threw. It may only have tripped over another property that is invalid, so it
+   * is thrown at the end, and only if there is no issue to report.
+   */
+  defer(error: unknown): void {
+    this.thrown ??= { error };
   }
 
   /** Places the findings since `mark` under a key or an index. */
@@ -56,17 +67,22 @@ export class Run {
 
   finish(value: unknown): Reading | Promise<Reading> {
     const { findings } = this;
-    if (!findings) return { ok: true, value };
+    if (!findings) return this.accept(value);
     if (findings.length === this.failures) return { ok: false, issues: findings, truncated: this.full };
     return Promise.all(findings.map((finding) => finding.pending ?? Promise.resolve(finding.message))).then(
       (messages) => {
         const issues = messages.flatMap((message, index) =>
           message === undefined ? [] : [{ path: findings[index].path, message }],
         );
-        if (!issues.length) return { ok: true, value };
+        if (!issues.length) return this.accept(value);
         const { maxIssues } = this.settings;
         return { ok: false, issues: issues.slice(0, maxIssues), truncated: this.full || issues.length > maxIssues };
       },
     );
+  }
+
+  private accept(value: unknown): Reading {
+    if (this.thrown) throw this.thrown.error;
+    return { ok: true, value };
   }
 }

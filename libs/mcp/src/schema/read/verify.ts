@@ -2,7 +2,7 @@ import type { ValidationArguments } from 'class-validator';
 import { expectation, mismatch } from '../issues';
 import { type Data, isData, listOf } from '../json';
 import { outlineOf } from '../json-schema';
-import type { DtoModel, FieldModel, Rule, Union, ValueModel } from '../model/field-model';
+import type { Condition, DtoModel, FieldModel, Rule, Union, ValueModel } from '../model/field-model';
 import { dateOf } from './leniency';
 import { MAX_DEPTH, type Run } from './run';
 
@@ -14,11 +14,15 @@ export function checksLate(field: FieldModel): boolean {
   return field.conditions.length > 0 || field.transforms.length > 0 || field.unchecked;
 }
 
-/** Checks a complete object. Unless `deep`, the objects inside it were checked as they were built. */
-export function verifyObject(model: DtoModel, object: Data, run: Run, deep: boolean): void {
+/**
+ * Checks a complete object. Unless `deep`, the objects inside it were checked as they were built. `accepted` says
+ * that every property that has an `accepts` test has passed it.
+ */
+export function verifyObject(model: DtoModel, object: Data, run: Run, deep: boolean, accepted = false): void {
   const { fields } = model;
   for (let index = 0; index < fields.length && !run.full; index++) {
     const field = fields[index];
+    if (accepted && field.accepts) continue;
     const mark = run.mark;
     verifyField(field, object, run, deep);
     if (run.mark !== mark) run.under(mark, field.name);
@@ -26,12 +30,14 @@ export function verifyObject(model: DtoModel, object: Data, run: Run, deep: bool
 }
 
 function verifyField(field: FieldModel, object: Data, run: Run, deep: boolean): void {
-  const value = object[field.key];
+  const held = object[field.key];
+  // A property named like a member of Object.prototype is absent, not a function.
+  const value = typeof held === 'function' && field.key in Object.prototype ? undefined : held;
   if (value === REFUSED) return;
   if (value == null && (field.optional || (value === null && field.nullable))) return;
   if (checksLate(field)) {
     if (field.unchecked && value != null) return;
-    if (!holds(field, object, value, run)) {
+    if (!field.conditions.every((condition) => holds(condition, object, value, run))) {
       // The constraints are off, but the handler can still rely on the advertised type.
       if (value != null && !isKind(field.value, value)) run.fail(mismatch(expected(field.value), value));
       return;
@@ -42,13 +48,12 @@ function verifyField(field: FieldModel, object: Data, run: Run, deep: boolean): 
   else verifyValue(field.value, value, field, object, run, deep);
 }
 
-function holds({ conditions }: FieldModel, object: Data, value: unknown, run: Run): boolean {
+function holds(condition: Condition, object: Data, value: unknown, run: Run): boolean {
   try {
-    return conditions.every((condition) => condition(object, value));
+    return Boolean(condition(object, value));
   } catch (error) {
-    // A condition may trip over another property that is missing or of the wrong type.
-    if (run.mark > 0) return false;
-    throw error;
+    run.defer(error);
+    return false;
   }
 }
 
@@ -73,7 +78,7 @@ function verifyValue(
   let sound = true;
   for (let index = 0; index < rules.length; index++) {
     const rule = rules[index];
-    if (rule.when && !rule.when(object, object[field.key])) continue;
+    if (rule.when && !holds(rule.when, object, object[field.key], run)) continue;
     // The app's validators come last, and are spared a value that a built-in one has refused.
     if (!rule.test) {
       if (sound) verifyCustom(rule, value, field, object, run);
@@ -83,7 +88,7 @@ function verifyValue(
     }
   }
   if (items) {
-    if (items.kind === 'any' && !items.rules.length) return;
+    if ((items.kind === 'any' && !items.rules.length) || (!sound && isTooLong(model, value))) return;
     if (Array.isArray(value)) {
       for (let index = 0; index < value.length && !run.full; index++) {
         const mark = run.mark;
@@ -105,6 +110,11 @@ function verifyValue(
   }
 }
 
+/** Whether a list has more items than it may. Its items are then not worth a look, nor a validator's query each. */
+export function isTooLong({ keywords }: ValueModel, value: unknown): boolean {
+  return Array.isArray(value) && value.length > (keywords.maxItems as number);
+}
+
 function entriesOf(value: object): Iterable<[string | number, unknown]> {
   if (value instanceof Map) return value as Map<string, unknown>;
   return value instanceof Set ? [...value].entries() : Object.entries(value);
@@ -112,10 +122,14 @@ function entriesOf(value: object): Iterable<[string | number, unknown]> {
 
 function verifyCustom(rule: Rule, value: unknown, field: FieldModel, object: Data, run: Run): void {
   const args = argumentsOf(rule, object[field.key], field, object);
-  const verdict = rule.validate(value, args);
-  if (isData(verdict) && typeof verdict.then === 'function') {
-    run.wait(Promise.resolve(verdict as unknown).then((valid) => (valid ? undefined : rule.message(args))));
-  } else if (!verdict) run.fail(rule.message(args));
+  try {
+    const verdict = rule.validate(value, args);
+    if (isData(verdict) && typeof verdict.then === 'function') {
+      run.wait(Promise.resolve(verdict as unknown).then((valid) => (valid ? undefined : rule.message(args))));
+    } else if (!verdict) run.fail(rule.message(args));
+  } catch (error) {
+    run.defer(error);
+  }
 }
 
 function refuseKind(model: ValueModel, value: unknown, field: FieldModel, object: Data, run: Run): void {
@@ -130,7 +144,7 @@ function refuseKind(model: ValueModel, value: unknown, field: FieldModel, object
 
 function argumentsOf(rule: Rule, value: unknown, field: FieldModel, object: Data): ValidationArguments {
   return {
-    targetName: object.constructor.name,
+    targetName: object.constructor?.name,
     property: field.property,
     object,
     value,

@@ -1,0 +1,151 @@
+import type { Type } from '@nestjs/common';
+import { compact, type Data } from '../json';
+import { checkSchema } from '../raw/ajv';
+import { eachSchema } from '../raw/subschemas';
+import type { JsonSchema } from '../shape';
+import { type Constraint, constraintsOf } from './constraints';
+import type { Declaration } from './declarations';
+import { type DtoModel, type FieldModel, type Purpose, type ValueModel, valueOf, wireType } from './field-model';
+import { defaultOf, presenceOf } from './presence';
+import { activeTransforms, applies, bindTransforms, transformed } from './transforms';
+import { valueModelOf } from './value-model';
+
+/** Gives the model of a nested class, which may still be under construction. */
+export type ModelOf = (type: Type<object>) => DtoModel;
+
+const SCALARS: Record<string, ((value: unknown) => boolean) | undefined> = {
+  string: (value) => typeof value === 'string',
+  integer: Number.isInteger,
+  number: Number.isFinite,
+  boolean: (value) => typeof value === 'boolean',
+};
+
+/** The model of one property. `samples` are fresh instances of its class, which show its initial value. */
+export function fieldOf(declaration: Declaration, samples: Data[], purpose: Purpose, modelOf: ModelOf): FieldModel {
+  const { property, expose, validations } = declaration;
+  const options = optionsOf(declaration);
+  const { schema } = options;
+  const presence = presenceOf(declaration);
+  const constraints = constraintsOf(validations);
+  const transforming = activeTransforms(declaration, purpose).length > 0;
+  const initial = samples[0] && Object.hasOwn(samples[0], property) ? samples[0][property] : undefined;
+  const opaque = transforming || schema !== undefined;
+
+  let value = valueModelOf({ declaration, constraints, purpose, opaque, modelOf, sample: initial ?? options.example });
+  const declared = value.kind;
+  if (purpose === 'output' && transforming) value = transformed(value, declaration);
+  const replaced = schema !== undefined && replaces(schema, value);
+  if (replaced && !transforming) value = stated(schema, value, constraints);
+  else if (replaced && purpose !== 'input') value = valueOf('any', true);
+  if (presence.dependent && purpose !== 'output')
+    value.notes.push('Whether it is needed depends on the other properties');
+
+  // An initial value that its own validators refuse, such as '' under @IsNotEmpty, is a placeholder and no default.
+  const initialised =
+    initial !== undefined && constraints.every(({ each, rule }) => each || rule.when || (rule.test?.(initial) ?? true));
+  const optional =
+    presence.optional ||
+    asksNothing(declaration, constraints) ||
+    (initialised && (purpose !== 'input' || initial === null));
+  const unknown = purpose === 'output' && value.kind === 'any' && !replaced;
+  const nullable = options.nullable ?? (presence.nullable || unknown || listsNull(constraints) || admitsNull(schema));
+  const advertised = initialised && purpose !== 'output' && !(replaced && transforming);
+  const fixed = advertised ? defaultOf(samples, property) : undefined;
+  const name = expose?.name ?? property;
+  const aliases = purpose === 'output' ? [] : (options.aliases ?? []);
+  // A setter may change the value, and it is the result that must be checked.
+  const setter = samples[0] !== undefined && property in Object.getPrototypeOf(samples[0]);
+  const ordinary = !opaque && !setter && !aliases.length && !presence.conditions.length;
+  return {
+    name,
+    property,
+    key: purpose === 'input' ? property : name,
+    value,
+    accepts: ordinary ? acceptorOf(value) : undefined,
+    required: !optional && !initialised && !presence.dependent,
+    optional: optional || (presence.dependent && purpose !== 'input'),
+    nullable,
+    conditions: purpose === 'input' ? presence.conditions : [],
+    transforms: purpose === 'wire' ? [] : bindTransforms(declaration, purpose, replaced ? undefined : value),
+    selfMade: transforming && purpose === 'input' && (replaced || (!declaration.type && isMade(value))),
+    exposed: applies(expose, purpose),
+    unchecked: purpose === 'wire' && (transforming || presence.conditions.length > 0),
+    declared,
+    default: fixed === null && !nullable ? undefined : fixed,
+    aliases,
+    options,
+    replaced,
+  };
+}
+
+function optionsOf({ swagger, options }: Declaration): FieldModel['options'] {
+  const { description, title, nullable, deprecated, examples } = swagger;
+  const example: unknown = swagger.example ?? (Array.isArray(examples) ? examples[0] : undefined);
+  if (options.schema) {
+    eachSchema(options.schema, (part) => {
+      if (!('$ref' in part)) return;
+      throw new Error(
+        'its schema has a $ref, which would dangle in the advertised schema. Inline it, or use inputSchema',
+      );
+    });
+    checkSchema(options.schema);
+  }
+  return Object.assign(
+    compact({ description, title, example, nullable, deprecated }),
+    options,
+  ) as FieldModel['options'];
+}
+
+/** One test for the whole of a scalar, so that a valid one is read and checked in a single step. */
+function acceptorOf({ kind, rules }: ValueModel): FieldModel['accepts'] {
+  const isKind = SCALARS[kind];
+  if (!isKind || rules.some(({ test, when }) => !test || when)) return undefined;
+  return rules.reduce(
+    (accepts, { test }) =>
+      (value) =>
+        accepts(value) && test!(value),
+    isKind,
+  );
+}
+
+/** Whether the reader would make something of the JSON: a date, a set, a map or an instance. */
+function isMade({ kind, set, dto, items }: ValueModel): boolean {
+  return kind === 'date' || kind === 'map' || set || dto !== undefined || (items !== undefined && isMade(items));
+}
+
+/** With no constraint that always holds, `@Allow` or Swagger's `required: false` makes a property optional. */
+function asksNothing({ swagger, validations }: Declaration, constraints: Constraint[]): boolean {
+  if (constraints.some(({ name, builtIn }) => builtIn && name === 'isEmpty')) return true;
+  if (constraints.length) return constraints.every(({ rule }) => rule.when);
+  return swagger.required === false || validations.some(({ type }) => type === 'whitelistValidation');
+}
+
+function replaces(schema: JsonSchema, { kind }: ValueModel): boolean {
+  if (kind === 'any') return ['type', 'anyOf', 'oneOf', 'enum', 'const'].some((key) => key in schema);
+  const numeric = (type: unknown): unknown => (type === 'integer' ? 'number' : type);
+  return ![schema.type ?? wireType(kind)]
+    .flat()
+    .map(numeric)
+    .includes(numeric(wireType(kind)));
+}
+
+function stated(schema: JsonSchema, value: ValueModel, constraints: Constraint[]): ValueModel {
+  if (value.kind === 'any') return value;
+  if (constraints.some(({ meaning }) => meaning.kinds)) {
+    throw new Error(
+      `its schema says ${JSON.stringify(schema.type)} and its validators ${value.kind}. Make them agree, or add a @Transform`,
+    );
+  }
+  return valueOf('any', value.plain, { rules: value.rules });
+}
+
+function listsNull(constraints: Constraint[]): boolean {
+  const listed = constraints.some(({ each, meaning }) => !each && meaning.values?.includes(null));
+  return listed && constraints.every(({ rule }) => rule.test?.(null));
+}
+
+function admitsNull(schema: JsonSchema | undefined): boolean {
+  if (!schema) return false;
+  const branches = (schema.anyOf ?? schema.oneOf ?? []) as JsonSchema[];
+  return [schema.type].flat().includes('null') || branches.some(admitsNull);
+}
