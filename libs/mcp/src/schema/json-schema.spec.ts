@@ -182,6 +182,22 @@ describe('the schema of a class', () => {
     expect(pathsOf(read(Tree, bad))).toEqual(['children[0].children[0].line.sku']);
   });
 
+  it("keeps the references in a property's own schema pointing at it", () => {
+    const schema = {
+      type: 'array',
+      items: { anyOf: [{ $ref: '#/$defs/leaf' }, { $ref: '#' }] },
+      $defs: { leaf: { type: 'integer' } },
+    };
+    const Nested = dto({ tree: [Array, McpProperty({ schema })] });
+    const accepts = judge(schemaOf(Nested));
+    for (const [tree, ok] of [
+      [[1, [2, [3]]], true],
+      [[1, [true]], false],
+    ]) {
+      expect([accepts({ tree }), read(Nested, { tree }).ok]).toEqual([ok, ok]);
+    }
+  });
+
   it('uses exposed names and leaves out what is excluded', () => {
     class Account {
       @Expose({ name: 'user_id' }) @v.IsInt() userId!: number;

@@ -1,5 +1,6 @@
 import { compact, type Data, isData, jsonType } from './json';
 import { type DtoModel, type FieldModel, type ValueModel, wireType } from './model/field-model';
+import { eachSchema } from './raw/subschemas';
 import type { JsonSchema } from './shape';
 
 /** The discriminator that a class carries as one subtype of a union. */
@@ -69,7 +70,7 @@ class Emitter {
 
   private field(field: FieldModel, headers: boolean): JsonSchema {
     const { title, description, example, deprecated, header } = field.options;
-    const stated = field.options.schema && { ...field.options.schema };
+    const stated = field.options.schema && this.embedded(field.options.schema, field.name);
     const told = (stated?.description as string | undefined) ?? description;
     const initial = stated && 'default' in stated ? stated.default : field.default;
     let schema = field.replaced ? stated! : this.value(field.value);
@@ -85,6 +86,27 @@ class Emitter {
       'x-mcp-header': headers ? header : undefined,
     });
     return Object.assign(schema, annotations);
+  }
+
+  /** A copy of the app's own schema. Its references start at its own root, so one that has any is also defined here. */
+  private embedded({ $schema, ...schema }: JsonSchema, label: string): JsonSchema {
+    const copy = JSON.parse(JSON.stringify(schema)) as JsonSchema;
+    const referring: JsonSchema[] = [];
+    eachSchema(copy, (part) => typeof part.$ref === 'string' && /^#(\/|$)/.test(part.$ref) && referring.push(part));
+    if (!referring.length || '$id' in copy) return copy;
+    const name = this.reserve(label);
+    for (const part of referring) part.$ref = `#/$defs/${name}${(part.$ref as string).slice(1)}`;
+    this.definitions[name] = copy;
+    const { $defs, definitions, ...inline } = copy;
+    return inline;
+  }
+
+  private reserve(label: string): string {
+    const base = label.replace(/\W/g, '') || 'Object';
+    let name = base;
+    for (let count = 2; name in this.definitions; count++) name = `${base}${count}`;
+    this.definitions[name] = {};
+    return name;
   }
 
   private value(value: ValueModel): JsonSchema {
@@ -113,11 +135,7 @@ class Emitter {
     const id = tag && JSON.stringify(tag);
     let name = names.get(id);
     if (name === undefined) {
-      const base = model.name.replace(/\W/g, '') || 'Object';
-      name = base;
-      for (let count = 2; name in this.definitions; count++) name = `${base}${count}`;
-      names.set(id, name);
-      this.definitions[name] = {};
+      names.set(id, (name = this.reserve(model.name)));
       // A header belongs to the root's own property, not to the same property further down.
       this.definitions[name] = this.object(model, tag, model !== this.root);
     }

@@ -75,7 +75,7 @@ describe('a mistake in a DTO', () => {
       /Make them agree/,
     ],
     ['an invalid schema', [Number, McpProperty({ schema: { minimum: 'a' } })], /not valid/],
-    ['a $ref', [Object, McpProperty({ schema: { $ref: '#/$defs/a' } })], /Inline it/],
+    ['a dangling $ref', [Object, McpProperty({ schema: { $ref: '#/$defs/a' } })], /does not contain/],
     ['an alias that is taken', [String, McpProperty({ aliases: ['other'] })], /"other" also belongs to other/],
   ])('names the class, the property and the remedy: %s', (_, value, message) => {
     const Broken = dto({ other: [String, v.IsString()], value });

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { compact, type Data } from '../json';
 import { checkSchema } from '../raw/ajv';
-import { eachSchema } from '../raw/subschemas';
+
 import type { JsonSchema } from '../shape';
 import { type Constraint, constraintsOf } from './constraints';
 import type { Declaration } from './declarations';
@@ -81,15 +81,7 @@ export function fieldOf(declaration: Declaration, samples: Data[], purpose: Purp
 function optionsOf({ swagger, options }: Declaration): FieldModel['options'] {
   const { description, title, nullable, deprecated, examples } = swagger;
   const example: unknown = swagger.example ?? (Array.isArray(examples) ? examples[0] : undefined);
-  if (options.schema) {
-    eachSchema(options.schema, (part) => {
-      if (!('$ref' in part)) return;
-      throw new Error(
-        'its schema has a $ref, which would dangle in the advertised schema. Inline it, or use inputSchema',
-      );
-    });
-    checkSchema(options.schema);
-  }
+  if (options.schema) checkSchema(options.schema);
   return Object.assign(
     compact({ description, title, example, nullable, deprecated }),
     options,
@@ -121,7 +113,7 @@ function asksNothing({ swagger, validations }: Declaration, constraints: Constra
 }
 
 function replaces(schema: JsonSchema, { kind }: ValueModel): boolean {
-  if (kind === 'any') return ['type', 'anyOf', 'oneOf', 'enum', 'const'].some((key) => key in schema);
+  if (kind === 'any') return ['type', 'anyOf', 'oneOf', 'enum', 'const', '$ref'].some((key) => key in schema);
   const numeric = (type: unknown): unknown => (type === 'integer' ? 'number' : type);
   return ![schema.type ?? wireType(kind)]
     .flat()

@@ -11,6 +11,9 @@ export interface Presence {
   conditions: Condition[];
 }
 
+/** Early releases of class-validator 0.14 register `@IsOptional` without a name. */
+const UNNAMED_IS_OPTIONAL = /return object\[propertyName\] !== null && object\[propertyName\] !== undefined;/;
+
 /** Tries each condition on `undefined` and `null`. One that reads no other property has told all there is to know. */
 export function presenceOf({ property, validations }: Declaration): Presence {
   const presence: Presence = { optional: false, nullable: false, dependent: false, conditions: [] };
@@ -18,8 +21,7 @@ export function presenceOf({ property, validations }: Declaration): Presence {
     if (type !== 'conditionalValidation') continue;
     const condition = constraints![0] as Condition;
     const [absent, nulled] = [undefined, null].map((value) => skips(condition, property, value));
-    // class-validator 0.14.0 and 0.14.1 register @IsOptional without a name; it then runs like any condition.
-    if (name !== 'isOptional') presence.conditions.push(condition);
+    if (name !== 'isOptional' && !UNNAMED_IS_OPTIONAL.test(String(condition))) presence.conditions.push(condition);
     if (absent === undefined || nulled === undefined) presence.dependent = true;
     else if (absent) presence.optional = true;
     else if (nulled) presence.nullable = true;
