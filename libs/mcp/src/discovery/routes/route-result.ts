@@ -32,7 +32,7 @@ function contentOf({ headers, body }: InnerResponse): unknown {
 
 function messageOf(content: unknown, status: number): string {
   if (content === undefined || Buffer.isBuffer(content)) return STATUS_CODES[status] ?? `Status ${status}`;
-  const message = (content as { message?: unknown } | null)?.message ?? content;
+  const message = content && typeof content === 'object' && 'message' in content ? content.message : content;
   const lines = [message].flat().map((line) => (typeof line === 'string' ? line : JSON.stringify(line)));
   return lines.join('; ').slice(0, MAX_MESSAGE_LENGTH);
 }
