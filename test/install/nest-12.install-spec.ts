@@ -1,0 +1,56 @@
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { NestProject } from './nest-project';
+import { run } from './processes';
+import { checkMonorepo, checkProject, expectGreeting } from './project-checks';
+import { checkout, workspace } from './workspace';
+
+function nestNew(...args: string[]) {
+  const flags = ['-p', 'npm', '--skip-git', '--skip-install', '--skip-skills', '--no-observe'];
+  return run(workspace().root, [join(checkout, 'node_modules/.bin/nest'), 'new', ...args, ...flags]);
+}
+
+describe('Nest 12, ES modules, Fastify and Vitest, from the tarball', () => {
+  const project = new NestProject('twelve');
+
+  beforeAll(async () => {
+    await nestNew('twelve', '--type', 'esm');
+    project.write('package.json', project.read('package.json').replace('platform-express', 'platform-fastify'));
+    const main = project.read('src/main.ts').replace('(AppModule)', '(AppModule, new FastifyAdapter())');
+    project.write('src/main.ts', `import { FastifyAdapter } from '@nestjs/platform-fastify';\n${main}`);
+    await project.run('npm', 'install');
+    await project.addFromTarball();
+  });
+
+  it('has no Express, and a lock file that lists the added peers', () => {
+    expect(project.has('node_modules/@nestjs/platform-express')).toBe(false);
+    expect(JSON.parse(project.read('package-lock.json')).packages[''].dependencies).toHaveProperty('class-validator');
+  });
+
+  checkProject(project, 12);
+
+  it('sets up and serves a project made with --minimal', async () => {
+    await nestNew('minimal', '--minimal');
+    const minimal = new NestProject('minimal');
+    // It borrows the packages installed above, so it has to list what they hold.
+    symlinkSync(join(project.folder, 'node_modules'), join(minimal.folder, 'node_modules'));
+    const { dependencies } = JSON.parse(project.read('package.json'));
+    minimal.write('package.json', JSON.stringify({ ...JSON.parse(minimal.read('package.json')), dependencies }));
+    const main = minimal.read('src/main.ts').replace('(AppModule)', '(AppModule, new FastifyAdapter())');
+    minimal.write('src/main.ts', `import { FastifyAdapter } from '@nestjs/platform-fastify';\n${main}`);
+
+    expect(await minimal.changesOf(() => minimal.addInstalled())).toEqual([
+      'src/greet/greet-input.dto.ts',
+      'src/greet/greet.tool.ts',
+      'src/main.ts',
+    ]);
+    await minimal.run('npm', 'run', 'build');
+    await minimal.serve('dist/main.js', (client) => expectGreeting(client, 'greet'));
+  });
+
+  checkMonorepo(project, (...flags) => project.addInstalled(...flags));
+
+  it("passes that application's generated spec", async () => {
+    expect(await project.bin('vitest', 'run', 'audit')).toMatch(/Test Files +1 passed/);
+  });
+});
