@@ -1,0 +1,70 @@
+import type { CallToolResult } from '@modelcontextprotocol/client';
+import { ErrorCode } from '../../../mcp/src/protocol/errors';
+import type { Fields } from '../../../mcp/src/protocol/types';
+import type { Connection } from '../connection/connection';
+import { sdk } from '../connection/sdk';
+import type { Upstream } from '../connection/upstream';
+import type { McpCallOptions, McpTaskState } from './call-options';
+import { inRounds, type Round } from './rounds';
+import { cancelTask, followTask } from './tasks';
+
+const TASKS = 'io.modelcontextprotocol/tasks';
+
+type Outcome = { kind: 'result'; result: CallToolResult } | { kind: 'task'; task: McpTaskState };
+
+/** Calls a tool, and follows the task that it may become to its result. */
+export function callTool(
+  upstream: Upstream,
+  name: string,
+  args: Fields,
+  call: McpCallOptions,
+): Promise<CallToolResult> {
+  return inRounds(upstream, call, async (round) => {
+    let repeatable = true;
+    const start = async (connection: Connection): Promise<Outcome> => {
+      repeatable = true;
+      const tool = await connection.tool(name, round.signal);
+      repeatable = call.idempotent ?? tool?.annotations?.idempotentHint === true;
+      const params = { name, arguments: args, ...round.carried };
+      if (connection.modern) return startModern(connection, params, round, call.task === true);
+      const support = tool?.execution?.taskSupport;
+      const offered = connection.client.getServerCapabilities()?.tasks?.requests?.tools?.call;
+      if (offered && (support === 'required' || (support === 'optional' && call.task))) {
+        const request = { method: 'tools/call', params: { ...params, task: {} } };
+        const { task } = await connection.client.request(
+          request,
+          sdk().specTypeSchemas.CreateTaskResult,
+          round.options,
+        );
+        return { kind: 'task', task };
+      }
+      return { kind: 'result', result: await connection.client.callTool(params, round.options) };
+    };
+    const outcome = await upstream.send(round.signal, start, { repeatable: () => repeatable });
+    if (outcome.kind === 'result') return outcome.result;
+    try {
+      return await followTask(upstream, outcome.task, round.signal, call);
+    } catch (error) {
+      // A task outlives a shutdown, so that the next process can await it.
+      if (!upstream.closed) cancelTask(upstream, outcome.task.taskId);
+      throw error;
+    }
+  });
+}
+
+/** A 2026 listing does not say which tools need a task. A plain call is tried first, since it reports progress. */
+async function startModern(
+  connection: Connection,
+  params: { name: string },
+  round: Round,
+  asTask: boolean,
+): Promise<Outcome> {
+  const _meta = round.declare(asTask ? { extensions: { [TASKS]: {} } } : {});
+  try {
+    return await connection.tasks.callTool({ ...params, _meta }, round.options);
+  } catch (error) {
+    const { code, data } = error as { code?: number; data?: { requiredCapabilities?: { extensions?: Fields } } };
+    if (asTask || code !== ErrorCode.missingCapability || !data?.requiredCapabilities?.extensions?.[TASKS]) throw error;
+    return startModern(connection, params, round, true);
+  }
+}

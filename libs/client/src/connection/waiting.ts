@@ -1,0 +1,36 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { LONGEST_TIMER_MS } from '../../../mcp/src/protocol/limits';
+import type { Settings } from '../settings';
+
+/** Waits for `work`, or throws the signal's reason. The work goes on, since others may share it. */
+export function until<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Waits until `work` has settled either way, but no longer than `ms`. Tells whether it did. */
+export function settles(work: Promise<unknown>, ms: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms, false);
+    const done = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    work.then(done, done);
+  });
+}
+
+/** Pauses, or throws the signal's reason. */
+export async function pause(ms: number, signal: AbortSignal): Promise<void> {
+  if (ms > 0) await delay(Math.min(ms, LONGEST_TIMER_MS), undefined, { signal }).catch(() => undefined);
+  signal.throwIfAborted();
+}
+
+/** The pause after some failures in a row. It is spread, so that replicas do not all come back at once. */
+export function backoff(failures: number, { backoffMs, maxBackoffMs }: Settings): number {
+  return failures < 1 ? 0 : Math.min(backoffMs * 2 ** (failures - 1), maxBackoffMs) * (1 - Math.random() / 4);
+}
