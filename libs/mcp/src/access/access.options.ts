@@ -1,5 +1,5 @@
 import type { Awaitable, Fields } from '../protocol/types';
-import type { McpRequest, McpUser } from './caller';
+import type { McpRequest, McpUser } from '../protocol/caller';
 
 /** An OAuth 2.1 resource server that takes JWT access tokens from one issuer. */
 export interface McpOAuth {

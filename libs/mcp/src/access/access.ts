@@ -1,11 +1,12 @@
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { BackendState } from '../backend/backend';
 import { quote, refusal, type Refusal } from '../protocol/errors';
+import { LONGEST_TIMER_MS } from '../protocol/limits';
 import type { Awaitable } from '../protocol/types';
 import type { Recorder } from '../telemetry/recorder';
 import type { AccessOptions, McpEntryInfo } from './access.options';
 import { createAuthenticator, type Authenticator } from './authenticator';
-import type { Identity, McpRequest, McpUser } from './caller';
+import type { Identity, McpRequest, McpUser } from '../protocol/caller';
 import { Identities } from './identities';
 import { OriginCheck } from './origin-check';
 import { RateLimits } from './rate-limits';
@@ -58,6 +59,16 @@ export class Access {
     return this.identities.of(user);
   }
 
+  /** Whose a session, task or `requestState` is. Empty for an anonymous caller. */
+  ownerOf(user: unknown): string {
+    return user ? this.identify(user)!.id : '';
+  }
+
+  /** What may be stored of a caller: never a credential. */
+  essentials(user: unknown): McpUser | undefined {
+    return this.identities.essentials(user);
+  }
+
   /** Throws the 401 or 403 for a caller who may not use an entry. */
   require(entry: McpEntryInfo, user: unknown, local: boolean): void {
     if (this.permits(entry, user, local)) return;
@@ -98,10 +109,10 @@ export class Access {
     return this.rates?.consume(this.identify(user)?.id, request, method, tool);
   }
 
-  /** When the credential behind a user lapses, in milliseconds since 1970: its `exp`, which is in seconds. */
-  expiresAt(user: unknown): number | undefined {
-    const exp = (user as { exp?: unknown } | undefined)?.exp;
-    return typeof exp === 'number' && Number.isFinite(exp) ? exp * 1000 : undefined;
+  /** Sets a timer for when the credential behind a user lapses, if it does. */
+  onExpiry(user: unknown, lapse: () => void): NodeJS.Timeout | undefined {
+    const left = expiryOf(user) - Date.now();
+    return left < LONGEST_TIMER_MS ? setTimeout(lapse, Math.max(0, left)).unref() : undefined;
   }
 
   /** Serves the OAuth metadata, if there is any. Call it before routes are registered. */
@@ -128,7 +139,7 @@ export class Access {
       recorder.authentication(request, auth.kind, 'error', start);
       throw error;
     }
-    if (typeof verdict !== 'string' && (this.expiresAt(verdict) ?? Infinity) <= Date.now()) {
+    if (typeof verdict !== 'string' && expiryOf(verdict) <= Date.now()) {
       verdict = 'The credential has expired';
     }
     if (typeof verdict === 'string') {
@@ -169,4 +180,10 @@ function credentialOf({ header, kind }: Authenticator, sent: string): string | u
   if (header !== 'authorization') return sent;
   if (/^bearer /i.test(sent)) return sent.slice(7).trim();
   return kind === 'apiKey' ? sent : undefined;
+}
+
+/** A user's `exp`, which is in seconds, in milliseconds. */
+function expiryOf(user: unknown): number {
+  const exp = (user as { exp?: unknown } | undefined)?.exp;
+  return typeof exp === 'number' && Number.isFinite(exp) ? exp * 1000 : Infinity;
 }

@@ -3,7 +3,7 @@ import { HttpException, Logger } from '@nestjs/common';
 import { ErrorCode, Refusal } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
 import type { McpAuth } from './access.options';
-import type { McpRequest, McpUser } from './caller';
+import type { McpRequest, McpUser } from '../protocol/caller';
 import { ResourceServer } from './oauth';
 
 const KINDS = ['bearer', 'apiKey', 'verify', 'oauth'] as const;

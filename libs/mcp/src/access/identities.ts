@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { Logger } from '@nestjs/common';
 import type { Fields } from '../protocol/types';
 import type { AccessOptions } from './access.options';
-import type { Identity } from './caller';
+import type { Identity, McpUser } from '../protocol/caller';
 
 const ID_KEYS = ['id', 'sub', 'userId', 'user_id', '_id', 'uid', 'uuid', 'username', 'email'];
 /** An id is often unique only within one of these. */
@@ -44,6 +44,18 @@ export class Identities {
     }
     if (typeof user !== 'object') return { id: JSON.stringify(['user', textOf(user)]), scopes: [] };
     return { id: idOf(user as Fields) ?? this.fingerprint(user), scopes: this.widen(scopesOf(user as Fields)) };
+  }
+
+  /** What may be stored of a caller: the properties that identify them, and their scopes. */
+  essentials(user: unknown): McpUser | undefined {
+    const identity = this.of(user);
+    if (!identity) return undefined;
+    const kept = [...ID_KEYS, ...REALM_KEYS].flatMap((key) => {
+      const value = (user as Fields)[key];
+      const text = textOf(value);
+      return text === undefined ? [] : [[key, typeof value === 'number' ? value : text] as const];
+    });
+    return { id: kept[0]?.[1] ?? identity.id, ...Object.fromEntries(kept), scopes: identity.scopes } as McpUser;
   }
 
   private widen(scopes: readonly string[]): readonly string[] {

@@ -2,7 +2,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import { errors, jwtVerify, type JWTPayload, type JWTVerifyOptions } from 'jose';
 import { Refusal } from '../protocol/errors';
 import type { McpOAuth } from './access.options';
-import type { McpUser } from './caller';
+import type { McpUser } from '../protocol/caller';
 import { scopesOf } from './identities';
 import { isSecure, IssuerKeys } from './issuer-keys';
 

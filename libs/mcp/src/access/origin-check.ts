@@ -1,6 +1,6 @@
 import { quote, refusal } from '../protocol/errors';
 import type { AccessOptions } from './access.options';
-import type { McpRequest } from './caller';
+import type { McpRequest } from '../protocol/caller';
 
 const LOCAL_ORIGIN = /^https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?::\d{1,5})?$/i;
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^\s/?#*@]+\/?$/i;

@@ -4,7 +4,7 @@ import type { BackendState } from '../backend/backend';
 import { Refusal, refusal, unavailable } from '../protocol/errors';
 import { LONGEST_TIMER_MS } from '../protocol/limits';
 import type { McpRateLimit } from './access.options';
-import type { McpRequest } from './caller';
+import type { McpRequest } from '../protocol/caller';
 
 interface Rule {
   /** The option's path, which also names the counter. */

@@ -1,5 +1,5 @@
-import type { Type } from '@nestjs/common';
-import type { McpRequest, McpUser } from '../access/caller';
+import type { ArgumentsHost, Type } from '@nestjs/common';
+import type { McpRequest, McpUser } from '../protocol/caller';
 import type { Awaitable, ClientCapabilities, Fields, McpLogLevel } from '../protocol/types';
 import type { JsonSchema, StandardSchema } from '../schema/shape';
 
@@ -54,6 +54,12 @@ export interface McpRoot {
  * is in. Wrap side effects that come before a question in `once`.
  */
 export abstract class McpContext {
+  /** For a guard, interceptor or filter: the call that it runs for, or undefined on a route or on the endpoint. */
+  static of(host: ArgumentsHost): McpContext | undefined {
+    const context = host.getArgByIndex<unknown>(3);
+    return context instanceof McpContext ? context : undefined;
+  }
+
   /** Aborts when the call is cancelled or out of time. */
   abstract readonly signal: AbortSignal;
   abstract readonly user: McpUser | undefined;
@@ -67,6 +73,9 @@ export abstract class McpContext {
 
   /** Reports progress, if the client asked for it. A `done` that does not rise is dropped. */
   abstract progress(done: number, total?: number, message?: string): void;
+
+  /** Closes the HTTP connection of a 2025-11-25 client, which comes back for the result. Otherwise does nothing. */
+  abstract releaseConnection(): void;
 
   /** Asks the person to fill in a form. `key` names the question, and is used once in a call. */
   abstract elicit<T = Fields>(

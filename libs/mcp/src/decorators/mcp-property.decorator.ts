@@ -1,5 +1,5 @@
 import { getMetadataStorage, type MetadataStorage } from 'class-validator';
-import type { McpCompletion } from '../call/completer';
+import type { McpCompletion } from '../catalog/completer';
 
 /** What `@McpProperty` says about a property of a DTO. */
 export interface McpPropertyOptions {

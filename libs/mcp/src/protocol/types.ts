@@ -125,3 +125,13 @@ export interface Question {
 export function isFields(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
+
+/** Whether a value is one of `LOG_LEVELS`. */
+export function isLogLevel(value: unknown): value is McpLogLevel {
+  return LOG_LEVELS.includes(value as McpLogLevel);
+}
+
+/** A copy without the properties that are undefined. */
+export function defined<T extends object>(value: T): T {
+  return Object.fromEntries(Object.entries(value).filter(([, field]) => field !== undefined)) as T;
+}

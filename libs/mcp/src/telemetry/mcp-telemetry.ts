@@ -1,48 +1,7 @@
-import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
-import { Observable, Subject, type Observer, type Subscription } from 'rxjs';
+import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { type Observable, Subject } from 'rxjs';
 import type { McpEvent } from './events';
-
-function report(error: unknown): void {
-  new Logger('McpTelemetry').error('A subscriber of events$ failed', (error as Error | undefined)?.stack ?? error);
-}
-
-/** RxJS rethrows a subscriber's error from a timer, which would end the process. This logs it instead. */
-class GuardedEvents<T> extends Observable<T> {
-  override pipe(...operators: ((source: never) => unknown)[]): Observable<never> {
-    const piped = operators.reduce<unknown>((source, operator) => operator(source as never), this.plain());
-    return new GuardedEvents<never>((subscriber) => (piped as Observable<never>).subscribe(subscriber));
-  }
-
-  override subscribe(
-    listener?: Partial<Observer<T>> | ((value: T) => void) | null,
-    error?: ((error: unknown) => void) | null,
-    complete?: (() => void) | null,
-  ): Subscription {
-    const observer = (
-      typeof listener === 'function' || !listener ? { next: listener, error, complete } : listener
-    ) as Partial<Observer<T>>;
-    const subscription = super.subscribe({
-      next: (value) => attempt(() => observer.next?.(value)),
-      error: (failure) => attempt(() => (observer.error ? observer.error(failure) : report(failure))),
-      complete: () => attempt(() => observer.complete?.()),
-    });
-    // An operator's subscriber expects to own the subscription, so that `take(1)` ends it.
-    (observer as Partial<Subscription>).add?.(subscription);
-    return subscription;
-  }
-
-  private plain(): Observable<T> {
-    return new Observable((subscriber) => super.subscribe(subscriber));
-  }
-}
-
-function attempt(run: () => unknown): void {
-  try {
-    (run() as Promise<unknown> | undefined)?.then?.(undefined, report);
-  } catch (error) {
-    report(error);
-  }
-}
+import { GuardedEvents } from './guarded-events';
 
 /** Inject it to watch requests, tool calls, resource reads, prompts and authentication attempts. */
 @Injectable()

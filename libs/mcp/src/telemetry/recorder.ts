@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import type { McpRequest } from '../access/caller';
+import type { McpRequest } from '../protocol/caller';
 import type { AuthEvent } from './events';
 import type { McpTelemetry } from './mcp-telemetry';
 import { OpenTelemetry, providerRegistered } from './open-telemetry';

@@ -1,4 +1,4 @@
-import type { McpRequest } from '../access/caller';
+import type { McpRequest } from '../protocol/caller';
 import type { Fields } from '../protocol/types';
 import type { McpOutcome } from './events';
 

@@ -50,6 +50,15 @@ export function addressOf(route: Route, config: ApplicationConfig, modules: Modu
   return { pattern, headers: versionHeaders(versioningOptions, named), host: (host as string) ?? 'localhost' };
 }
 
+/** Where Nest mounts a route that has no version and no path of its own, for each path of its controller. */
+export function patternsOf(controller: Type<object>, key: string, config: ApplicationConfig): string[] {
+  const method = read<RequestMethod>(METHOD_METADATA, (controller.prototype as Record<string, object>)[key]);
+  const globalPrefix = config.getGlobalPrefix();
+  return (listed(PATH_METADATA, controller) as string[]).flatMap((ctrlPath) =>
+    new RoutePathFactory(config).create({ globalPrefix, ctrlPath, methodPath: '/' }, method),
+  );
+}
+
 function versionHeaders(options: VersioningOptions | undefined, version: string | undefined): IncomingHttpHeaders {
   if (options?.type === VersioningType.HEADER) return { [options.header.toLowerCase()]: version };
   if (version === undefined) return {};

@@ -4,7 +4,7 @@ import { BadRequestException, type ExecutionContext, NotFoundException, RequestM
 import { METHOD_METADATA, PATH_METADATA, SSE_METADATA } from '@nestjs/common/constants';
 import type { AbstractHttpAdapter, ApplicationConfig, ModulesContainer } from '@nestjs/core';
 
-import type { McpRequest } from '../../access/caller';
+import type { McpRequest } from '../../protocol/caller';
 import type { Fields, ToolAnnotations } from '../../protocol/types';
 import type { InputShape, ShapeSettings } from '../../schema';
 import { sendInProcess } from './in-process';

@@ -1,0 +1,79 @@
+import { attempt, ignore } from '../protocol/awaitable';
+import { messageText, type RequestId, type Response } from '../protocol/messages';
+import type { Awaitable, Fields } from '../protocol/types';
+import type { BackendState } from './backend';
+
+/** What can happen on a topic. It crosses between replicas, so a change must leave older ones working. */
+export type Signal =
+  | { type: 'notification'; method: string; params?: Fields }
+  | { type: 'cancel'; id: RequestId }
+  | { type: 'answer'; response: Response }
+  /** A message for the client on this connection. */
+  | { type: 'send'; text: string }
+  /** A reader took over one of the session's streams. */
+  | { type: 'reader'; stream: string; reader: string }
+  | { type: 'task'; status: string }
+  | { type: 'end' };
+
+/** The names of topics. Sessions store those that they subscribe to. */
+export const Topic = {
+  lists: 'lists',
+  /** This replica is shutting down. */
+  closing: 'closing',
+  resource: (uri: string): string => `resource:${uri}`,
+  task: (id: string): string => `task:${id}`,
+  /** A session, or a connection. */
+  channel: (id: string): string => `channel:${id}`,
+} as const;
+
+/** The stream of a session that carries what belongs to no request. */
+export const STANDALONE = 'main';
+
+type Listener = (signal: Signal) => void;
+
+/** Carries signals to whoever listens to their topic, on this replica and on the others. */
+export class Hub {
+  private readonly listeners = new Map<string, Set<Listener>>();
+
+  constructor(private readonly state: Pick<BackendState, 'bus' | 'sessions'>) {
+    state.bus.listen((message) => {
+      const { topic, signal } = message as { topic: string; signal: Signal };
+      this.deliver(topic, signal);
+    });
+  }
+
+  /** Gives the function that stops listening. */
+  on(topic: string, listener: Listener): () => void {
+    let listeners = this.listeners.get(topic);
+    if (!listeners) this.listeners.set(topic, (listeners = new Set()));
+    listeners.add(listener);
+    return () => {
+      if (listeners.delete(listener) && listeners.size === 0) this.listeners.delete(topic);
+    };
+  }
+
+  /** To this replica alone. False when nobody listens. */
+  deliver(topic: string, signal: Signal): boolean {
+    const listeners = this.listeners.get(topic);
+    for (const listener of [...(listeners ?? [])]) listener(signal);
+    return listeners !== undefined;
+  }
+
+  /** To every replica. */
+  emit(topic: string, signal: Signal): Awaitable<void> {
+    this.deliver(topic, signal);
+    return this.state.bus.publish({ topic, signal });
+  }
+
+  /** A notification, to the streams and sessions that subscribed. The backend reports its own outage. */
+  announce(topic: string, method: string, params?: Fields): void {
+    void attempt(() => this.emit(topic, { type: 'notification', method, params }), ignore);
+    void attempt(() => this.state.sessions.broadcast(topic, STANDALONE, messageText(method, params)), ignore);
+  }
+
+  /** A message that belongs to no request, to one client that made a handshake. */
+  send(sessionId: string, text: string): Awaitable<void> {
+    this.deliver(Topic.channel(sessionId), { type: 'send', text });
+    return this.state.sessions.append(sessionId, STANDALONE, { data: text });
+  }
+}

@@ -1,0 +1,150 @@
+import type { Type } from '@nestjs/common';
+import { ignore } from '../protocol/awaitable';
+import type { McpRequest, McpUser } from '../protocol/caller';
+import { quote } from '../protocol/errors';
+import { messageText } from '../protocol/messages';
+import { type Awaitable, type Fields, LOG_LEVELS, type McpLogLevel } from '../protocol/types';
+import { compileForm, type JsonSchema, type StandardSchema } from '../schema';
+import type { Asker, Call } from './call';
+import { LiveAsker } from './live-asker';
+import {
+  type McpAnswer,
+  type McpClientInfo,
+  McpContext,
+  type McpRoot,
+  type McpSample,
+  type McpSampleParams,
+} from './mcp-context';
+import { Progress } from './progress';
+import { type Enquiry, formEnquiry, readAnswer, rootsEnquiry, sampleEnquiry, urlEnquiry } from './questions';
+import { Round } from './round';
+
+/** The context of a call. */
+export function contextOf(call: Call): McpContext {
+  return (call.context ??= new CallContext(call));
+}
+
+/** The call behind a context, unless that is a stand-in. */
+export function callOf(context: McpContext): Call | undefined {
+  return context instanceof CallContext ? context.call : undefined;
+}
+
+class CallContext extends McpContext {
+  private reporter: Progress | undefined;
+  private logger: McpContext['log'] | undefined;
+  private asked: Set<string> | undefined;
+  private steps: Map<string, Promise<string>> | undefined;
+
+  constructor(readonly call: Call) {
+    super();
+  }
+
+  get signal(): AbortSignal {
+    return this.call.signal;
+  }
+
+  get user(): McpUser | undefined {
+    return this.call.user;
+  }
+
+  get request(): McpRequest {
+    return this.call.link.request;
+  }
+
+  get params(): Fields {
+    return this.call.params;
+  }
+
+  get client(): McpClientInfo {
+    const { info, revision, capabilities, sessionId } = this.call.peer;
+    return { name: info?.name, version: info?.version, protocolVersion: revision.version, capabilities, sessionId };
+  }
+
+  get log(): McpContext['log'] {
+    return (this.logger ??= Object.fromEntries(
+      LOG_LEVELS.map((level) => [level, (data: unknown) => this.write(level, data)]),
+    ) as McpContext['log']);
+  }
+
+  progress(done: number, total?: number, message?: string): void {
+    (this.reporter ??= new Progress(this.call)).report(done, total, message);
+  }
+
+  releaseConnection(): void {
+    if (!this.call.ended) this.call.link.release?.();
+  }
+
+  elicit<T = Fields>(
+    key: string,
+    form: Type<T> | StandardSchema<T> | JsonSchema,
+    message: string,
+  ): Promise<McpAnswer<T>> {
+    const { peer, host } = this.call;
+    return this.ask(key, () => formEnquiry<T>(peer, compileForm(form as JsonSchema, host.shapes), message));
+  }
+
+  elicitUrl(key: string, url: string, message: string): ReturnType<McpContext['elicitUrl']> {
+    return this.ask(key, () => urlEnquiry(this.call.peer, url, message));
+  }
+
+  sample(key: string, params: McpSampleParams): Promise<McpSample> {
+    return this.ask(key, () => sampleEnquiry(this.call.peer, params));
+  }
+
+  roots(key: string): Promise<McpRoot[]> {
+    return this.ask(key, () => rootsEnquiry(this.call.peer));
+  }
+
+  once<T>(key: string, step: () => Awaitable<T>): Promise<T> {
+    const steps = (this.steps ??= new Map<string, Promise<string>>());
+    let kept = steps.get(key);
+    if (!kept) {
+      // Through JSON on the first run too, so that every run and both eras see the same value.
+      const run = async (): Promise<string> => JSON.stringify({ value: await step() });
+      kept = this.asker()?.once(key, run) ?? run();
+      steps.set(key, kept);
+      kept.catch(() => steps.delete(key));
+    }
+    return handled(kept.then((json) => (JSON.parse(json) as { value: T }).value));
+  }
+
+  private ask<T>(key: string, prepare: () => Enquiry<T>): Promise<T> {
+    const run = async (): Promise<T> => {
+      const asker = this.asker();
+      if (!asker) throw new Error(`${this.call.method} cannot ask questions: only a tool, prompt or resource can`);
+      if (asker instanceof Round && asker.unwinding) return asker.late();
+      const enquiry = prepare();
+      if (this.asked?.has(key)) throw new Error(`The question ${quote(key)} is asked twice. Give each its own key`);
+      (this.asked ??= new Set()).add(key);
+      return readAnswer(key, enquiry, await asker.ask(key, enquiry.question));
+    };
+    return handled(run());
+  }
+
+  private asker(): Asker | undefined {
+    const { call } = this;
+    if (call.asker || !call.resumable) return call.asker;
+    return (call.asker = call.peer.revision.stateless ? new Round(call) : new LiveAsker(call));
+  }
+
+  private write(level: McpLogLevel, data: unknown): void {
+    const { peer, ended, link } = this.call;
+    if (ended || !peer.logLevel || LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(peer.logLevel)) return;
+    let text: string;
+    try {
+      text = messageText('notifications/message', {
+        level,
+        data: data instanceof Error ? data.message : (data ?? null),
+      });
+    } catch {
+      text = messageText('notifications/message', { level, data: '(a value that JSON cannot hold)' });
+    }
+    link.send(text);
+  }
+}
+
+/** A handler may start two questions and await one first: the other's rejection must not end the process. */
+function handled<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(ignore);
+  return promise;
+}

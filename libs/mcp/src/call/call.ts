@@ -1,0 +1,183 @@
+import { Topic, type Hub } from '../backend/hub';
+import type { McpUser } from '../protocol/caller';
+import { codeOfStatus, McpError } from '../protocol/errors';
+import { type Limits, LONGEST_TIMER_MS } from '../protocol/limits';
+import type { RequestId } from '../protocol/messages';
+import type { Peer } from '../protocol/peer';
+import type { Awaitable, Fields, Question } from '../protocol/types';
+import type { ShapeSettings } from '../schema';
+import type { Link } from './link';
+import type { McpContext } from './mcp-context';
+
+/** What a call needs of its server. */
+export interface CallHost {
+  readonly limits: Limits;
+  readonly shapes: ShapeSettings;
+  readonly hub: Hub;
+  readonly access: { readonly authenticates: boolean };
+  /** The calls that wait for something. */
+  readonly running: Set<Call>;
+}
+
+/** Puts a call's questions to the client, in the way of its era. */
+export interface Asker {
+  /** Whether this run is over, because a question has no answer yet. */
+  readonly suspended: boolean;
+  ask(key: string, question: Question): Promise<unknown>;
+  /** `step` gives JSON text. */
+  once(key: string, step: () => Promise<string>): Promise<string>;
+}
+
+/** Ends a call whose client wants no reply. */
+export class Cancelled extends Error {
+  override readonly name = 'AbortError';
+}
+
+/** One request while it runs. Its signal, timer and listeners exist only once something needs them. */
+export class Call {
+  ended = false;
+  /** When it began to wait. */
+  startedAt = 0;
+  /** Made on first use. */
+  context: McpContext | undefined;
+  /** Set where questions end the run. */
+  asker: Asker | undefined;
+  /** Whether the method may ask questions. */
+  resumable = false;
+  /** Stops waiting for a handler that will never return. */
+  giveUp: (() => void) | undefined;
+  /** The task that this call runs in. */
+  task: { readonly taskId: string; report(message: string): void } | undefined;
+  /** The task that the handler left to outside work. */
+  handedTo: string | undefined;
+  /** Whether class-transformer has already made the result plain. */
+  serialized = false;
+
+  private controller: AbortController | undefined;
+  private reason: Error | undefined;
+  private cleanups: (() => void)[] | undefined;
+  private interrupt: ((reason: Error) => void) | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private allowedMs: number;
+  private usedMs = 0;
+  private resumedAt = 0;
+  private waits = 0;
+
+  constructor(
+    readonly host: CallHost,
+    readonly id: RequestId,
+    readonly method: string,
+    readonly params: Fields,
+    readonly peer: Peer,
+    readonly link: Link,
+  ) {
+    this.allowedMs = host.limits.timeoutMs;
+  }
+
+  /** Read each time, since a handler's own guard may set it. */
+  get user(): McpUser | undefined {
+    const { user, request } = this.link;
+    return user ?? (this.host.access.authenticates ? undefined : ((request.user || undefined) as McpUser | undefined));
+  }
+
+  /** Whether the caller started this process. */
+  get local(): boolean {
+    return this.link.transport === 'stdio';
+  }
+
+  get signal(): AbortSignal {
+    if (!this.controller) {
+      this.controller = new AbortController();
+      if (this.reason) this.controller.abort(this.reason);
+    }
+    return this.controller.signal;
+  }
+
+  /** Why the call was cut short, if it was. */
+  get aborted(): Error | undefined {
+    return this.reason;
+  }
+
+  /** Sets how long the call may run. */
+  allow(ms: number): void {
+    this.stopClock();
+    this.allowedMs = ms;
+    this.startClock();
+  }
+
+  /** Waits for the client, off the call's clock. */
+  async waitFor<T>(answer: Promise<T>): Promise<T> {
+    this.stopClock();
+    this.waits++;
+    try {
+      return await answer;
+    } finally {
+      this.waits--;
+      this.startClock();
+    }
+  }
+
+  /** Runs `cleanup` just before the reply, or when the call is cut short. */
+  onEnd(cleanup: () => void): void {
+    if (this.ended) cleanup();
+    else (this.cleanups ??= []).push(cleanup);
+  }
+
+  /** Settles as `work` does, unless the call is cancelled or out of time first. Then it rejects at once. */
+  watch<T>(work: Awaitable<T>): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      Promise.resolve(work).then(resolve, reject);
+      if (this.reason) return reject(this.reason);
+      this.interrupt = reject;
+      this.startedAt = Date.now();
+      this.host.running.add(this);
+      this.startClock();
+      const { link } = this;
+      link.onDisconnect?.(() => this.abort(new Cancelled('The client went away')));
+      if (link.channel === undefined) return;
+      this.onEnd(
+        this.host.hub.on(Topic.channel(link.channel), (signal) => {
+          if (signal.type === 'end') this.abort(new Cancelled('The session ended'));
+          if (signal.type === 'cancel' && signal.id === this.id) this.abort(new Cancelled('The client cancelled'));
+        }),
+      );
+    });
+  }
+
+  /** Cuts the call short. The client gets `reason` if that is an `McpError`, and otherwise nothing. */
+  abort(reason: Error): void {
+    if (this.ended) return;
+    this.reason = reason;
+    this.interrupt?.(reason);
+    this.end();
+    this.controller?.abort(reason);
+  }
+
+  end(): void {
+    if (this.ended) return;
+    this.ended = true;
+    if (this.interrupt) {
+      this.stopClock();
+      this.host.running.delete(this);
+    }
+    if (this.cleanups) for (const cleanup of this.cleanups) cleanup();
+  }
+
+  private startClock(): void {
+    if (!this.interrupt || this.ended || this.waits > 0 || this.allowedMs > LONGEST_TIMER_MS) return;
+    this.resumedAt = Date.now();
+    this.timer = setTimeout(expire, Math.max(1, this.allowedMs - this.usedMs), this, this.allowedMs);
+  }
+
+  private stopClock(): void {
+    if (!this.timer) return;
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    this.usedMs += Date.now() - this.resumedAt;
+  }
+}
+
+function expire(call: Call, max: number): void {
+  const message = `The call timed out: the limit is ${max} ms (timeoutMs)`;
+  call.abort(new McpError(codeOfStatus(408), message, { limit: 'timeoutMs', max }));
+}

@@ -1,0 +1,62 @@
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { StreamableFile } from '@nestjs/common';
+import { isObservable, type Observable } from 'rxjs';
+import { ignore, isThenable } from '../protocol/awaitable';
+import type { Call } from './call';
+import { contextOf } from './call-context';
+import { logFailure } from './failure';
+import { McpResult } from './results';
+
+/** The final value of whatever a handler returned, with the progress that it emits on the way reported. */
+export function collect(returned: unknown, call: Call): unknown {
+  if (typeof returned !== 'object' || returned === null) return returned;
+  if (isThenable(returned)) return Promise.resolve(returned).then((value) => collect(value, call));
+  if (isObservable(returned)) return lastOf(returned, call);
+  if (returned instanceof StreamableFile) return collect(returned.getStream(), call);
+  if (returned instanceof Readable) {
+    call.onEnd(() => returned.destroy());
+    return buffer(returned);
+  }
+  return Symbol.asyncIterator in returned ? drain(returned as AsyncIterable<unknown>, call) : returned;
+}
+
+/** The last value of an Observable that is no progress. It is unsubscribed when the call ends. */
+export function lastOf(source: Observable<unknown>, call: Call): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    let last: unknown;
+    const subscription = source.subscribe({
+      next: (value) => void (reported(value, call) || (last = value)),
+      error: reject,
+      complete: () => resolve(last),
+    });
+    call.onEnd(() => {
+      try {
+        subscription.unsubscribe();
+      } catch (error) {
+        logFailure(error, 'The teardown of an Observable');
+      }
+      resolve(undefined);
+    });
+  });
+}
+
+async function drain(source: AsyncIterable<unknown>, call: Call): Promise<unknown> {
+  const iterator = source[Symbol.asyncIterator]();
+  let last: unknown;
+  for (let turn = 1; !call.ended; turn++) {
+    const step = await iterator.next();
+    if (step.done) return step.value === undefined ? last : step.value;
+    if (!reported(step.value, call)) last = step.value;
+    // A generator that never awaits would keep its own cancellation from being heard.
+    if (turn % 1024 === 0) await new Promise(setImmediate);
+  }
+  await Promise.resolve(iterator.return?.()).catch(ignore);
+  return undefined;
+}
+
+function reported(value: unknown, call: Call): boolean {
+  if (!(value instanceof McpResult) || value.part.kind !== 'progress') return false;
+  contextOf(call).progress(value.part.done, value.part.total, value.part.message);
+  return true;
+}

@@ -1,1 +1,0 @@
-export type McpCompletion = unknown;

@@ -1,0 +1,36 @@
+import type { McpRequest, McpUser } from '../protocol/caller';
+import type { Peer } from '../protocol/peer';
+import type { Awaitable, McpLogLevel } from '../protocol/types';
+import type { RequestInfo } from '../telemetry/recorder';
+
+/** What a client with a handshake can change about its session or connection. */
+export interface Conversation {
+  setLogLevel(level: McpLogLevel): Awaitable<void>;
+  /** False when it has `maxSubscriptions`. */
+  subscribe(topic: string): Awaitable<boolean>;
+  unsubscribe(topic: string): Awaitable<void>;
+}
+
+/** A request's way back to its client: all that the engine knows of a transport. */
+export interface Link {
+  readonly transport: RequestInfo['transport'];
+  /** What the app's guards see. */
+  readonly request: McpRequest;
+  /** The HTTP response, where there is one that can still take headers. */
+  readonly response: unknown;
+  /** Who the transport admitted. */
+  readonly user: McpUser | undefined;
+  /** The session or connection, on which cancellations and answers arrive. */
+  readonly channel: string | undefined;
+  /** Whether `send` reaches the client. */
+  readonly streams: boolean;
+  /** Sends a message ahead of the reply. */
+  send(text: string): void;
+  /** Calls back when the client goes away, where that cancels the request. */
+  onDisconnect?(listener: () => void): void;
+  /** Closes the connection, for the client to resume the stream later. */
+  release?(): void;
+  /** Keeps what a handshake settled. */
+  open?(peer: Peer): Awaitable<void>;
+  conversation?(): Conversation | undefined;
+}

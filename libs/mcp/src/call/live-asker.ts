@@ -1,0 +1,75 @@
+import { randomUUID } from 'node:crypto';
+import { type Hub, Topic } from '../backend/hub';
+import { codeOfStatus, McpError, quote } from '../protocol/errors';
+import { messageText, type Response } from '../protocol/messages';
+import type { Fields, Question } from '../protocol/types';
+import type { Asker, Call } from './call';
+
+/** A request to the client that is under way. */
+export interface Asking {
+  readonly id: string;
+  /** Undefined when the time ran out, or `stop` came first. */
+  readonly response: Promise<Response | undefined>;
+  stop(this: void): void;
+}
+
+/** Makes an id for a request on `channel`, and waits for the answer to it, at whichever replica that arrives. */
+export function expectAnswer(hub: Hub, channel: string, timeoutMs: number): Asking {
+  const id = randomUUID();
+  let settle!: (response?: Response) => void;
+  const response = new Promise<Response | undefined>((resolve) => {
+    const timer = setTimeout(() => settle(), timeoutMs).unref();
+    const off = hub.on(Topic.channel(channel), (signal) => {
+      if (signal.type === 'answer' && signal.response.id === id) settle(signal.response);
+      if (signal.type === 'end') settle();
+    });
+    settle = (answer) => {
+      clearTimeout(timer);
+      off();
+      resolve(answer);
+    };
+  });
+  return { id, response, stop: () => settle() };
+}
+
+/** Asks a client that made a handshake, on the stream of the call, and waits. */
+export class LiveAsker implements Asker {
+  readonly suspended = false;
+
+  constructor(private readonly call: Call) {}
+
+  async ask(key: string, { method, params }: Question): Promise<unknown> {
+    const { call } = this;
+    const { link, host } = call;
+    if (call.ended) throw call.aborted ?? new Error(`The question ${quote(key)} comes after the end of its call`);
+    if (!link.streams || link.channel === undefined) {
+      throw new McpError(codeOfStatus(406), 'This call asks a question, so the client must accept text/event-stream');
+    }
+    const max = host.limits.answerTimeoutMs;
+    const { id, response, stop } = expectAnswer(host.hub, link.channel, max);
+    let open = true;
+    const withdraw = (): void => {
+      if (open) link.send(messageText('notifications/cancelled', { requestId: id }));
+      open = false;
+      stop();
+    };
+    call.onEnd(withdraw);
+    link.send(messageText(method, params, id));
+
+    const answer = await call.waitFor(response);
+    if (!answer) {
+      withdraw();
+      const message = `The question ${quote(key)} got no answer: the limit is ${max} ms (limits.answerTimeoutMs)`;
+      throw call.aborted ?? new McpError(codeOfStatus(408), message, { limit: 'answerTimeoutMs', max });
+    }
+    open = false;
+    if (answer.error === undefined) return answer.result;
+    const reason = (answer.error as Fields | null)?.message;
+    const detail = typeof reason === 'string' ? `: ${quote(reason)}` : '';
+    throw new McpError(codeOfStatus(424), `The client refused the question ${quote(key)}${detail}`);
+  }
+
+  once(_key: string, step: () => Promise<string>): Promise<string> {
+    return step();
+  }
+}

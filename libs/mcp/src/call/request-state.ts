@@ -1,0 +1,69 @@
+import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { invalidParams } from '../protocol/errors';
+import { isFields } from '../protocol/types';
+import type { RoundState } from './round';
+
+const FORMAT = 'v1.';
+const SALT_BYTES = 24;
+const TAG_BYTES = 16;
+/** Each state has a key of its own, derived from its salt, so the nonce need not vary. */
+const NONCE = Buffer.alloc(12);
+
+/** Encrypts and authenticates what a client carries from one round to the next. */
+export class RequestStates {
+  private readonly secrets: readonly (string | Buffer)[];
+
+  /** The first secret seals, and each of them opens. */
+  constructor(
+    secrets: readonly string[],
+    private readonly namespace: string,
+    private readonly lifeMs: number,
+  ) {
+    this.secrets = secrets.length > 0 ? secrets : [randomBytes(32)];
+  }
+
+  /** `binding` is the caller and the request, which alone can open it. */
+  seal(state: RoundState, binding: unknown): string {
+    const salt = randomBytes(SALT_BYTES);
+    const cipher = createCipheriv('aes-256-gcm', keyOf(this.secrets[0], salt), NONCE).setAAD(this.bound(binding));
+    const sealed = cipher.update(JSON.stringify({ ...state, expiresAt: Date.now() + this.lifeMs }));
+    return FORMAT + Buffer.concat([salt, sealed, cipher.final(), cipher.getAuthTag()]).toString('base64url');
+  }
+
+  /** Throws -32602 for a state that was changed, has expired or belongs to another caller or request. */
+  open(text: unknown, binding: unknown): RoundState {
+    const state = typeof text === 'string' ? this.decrypt(text, this.bound(binding)) : undefined;
+    if (!state) throw invalidParams('requestState is not valid for this request. Make the request again without it');
+    if (state.expiresAt > Date.now()) return state;
+    throw invalidParams('requestState has expired (limits.answerTimeoutMs). Make the request again without it');
+  }
+
+  private decrypt(text: string, bound: Buffer): (RoundState & { expiresAt: number }) | undefined {
+    const bytes = Buffer.from(text.slice(FORMAT.length), 'base64url');
+    // Node's decoder skips what it does not know, so only the round trip shows that the text is untouched.
+    if (bytes.length <= SALT_BYTES + TAG_BYTES || FORMAT + bytes.toString('base64url') !== text) return undefined;
+    for (const secret of this.secrets) {
+      const decipher = createDecipheriv('aes-256-gcm', keyOf(secret, bytes.subarray(0, SALT_BYTES)), NONCE);
+      decipher.setAAD(bound).setAuthTag(bytes.subarray(-TAG_BYTES));
+      const plain = decipher.update(bytes.subarray(SALT_BYTES, -TAG_BYTES));
+      try {
+        decipher.final();
+      } catch {
+        continue;
+      }
+      return JSON.parse(plain.toString()) as RoundState & { expiresAt: number };
+    }
+    return undefined;
+  }
+
+  /** With sorted keys, since a client need not keep their order. */
+  private bound(binding: unknown): Buffer {
+    const sorted = (_key: string, value: unknown): unknown =>
+      isFields(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+    return Buffer.from(JSON.stringify([this.namespace, binding], sorted));
+  }
+}
+
+function keyOf(secret: string | Buffer, salt: Buffer): Buffer {
+  return Buffer.from(hkdfSync('sha256', secret, salt, 'nestjs-mcp-module requestState', 32));
+}

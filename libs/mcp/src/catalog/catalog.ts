@@ -1,0 +1,71 @@
+import type { Entries, Entry, ResourceEntry } from './entries';
+import { Shelf } from './shelf';
+import { TemplateIndex } from './template-index';
+import { normalizeUri, type UriVariables } from './uri-template';
+
+/** A resource that a URI leads to. */
+export interface ResourceMatch {
+  entry: ResourceEntry;
+  variables: UriVariables;
+}
+
+/** What a server offers to every request. */
+export class Catalog {
+  readonly shelves: { readonly [Name in keyof Entries]: Shelf<Entries[Name]> } = {
+    tools: new Shelf(),
+    prompts: new Shelf(),
+    resources: new Shelf(),
+    resourceTemplates: new Shelf(),
+    methods: new Shelf(),
+  };
+  private readonly templates = new TemplateIndex<ResourceEntry>();
+  private anonymous = 0;
+
+  /** Whether a caller without credentials has anything to use. */
+  get admitsAnonymous(): boolean {
+    return this.anonymous > 0;
+  }
+
+  /** Throws on a duplicate. Gives the function that removes it, which says whether it was still there. */
+  add(entry: Entry): () => boolean {
+    const shelf = this.shelves[shelfOf(entry)] as Shelf<Entry>;
+    const { template } = entry as ResourceEntry;
+    shelf.add(entry);
+    if (template) this.templates.add(template, entry as ResourceEntry);
+    if (entry.anonymous) this.anonymous++;
+    return () => {
+      if (!shelf.remove(entry)) return false;
+      if (template) this.templates.remove(template);
+      if (entry.anonymous) this.anonymous--;
+      return true;
+    };
+  }
+
+  /** A fixed URI wins over a template. */
+  resource(uri: string): ResourceMatch | undefined {
+    const entry = this.shelves.resources.get(normalizeUri(uri) ?? '');
+    if (entry) return { entry, variables: {} };
+    const found = this.templates.find(uri);
+    return found && { entry: found.value, variables: found.variables };
+  }
+
+  /** Every scope that is declared. */
+  scopes(): string[] {
+    const shelves = Object.values(this.shelves) as Shelf<Entry>[];
+    return [...new Set(shelves.flatMap((shelf) => (shelf.scoped ? shelf.all().flatMap(({ scopes }) => scopes) : [])))];
+  }
+
+  /** Throws if a tool names a page that no resource serves. */
+  checkPages(): void {
+    const tool = this.shelves.tools.all().find(({ ui }) => ui !== undefined && !this.resource(ui));
+    if (!tool) return;
+    throw new Error(
+      `${tool.origin}: no resource serves its ui. Add a @Resource({ uri: '${tool.ui}' }) that returns appHtml(…).`,
+    );
+  }
+}
+
+/** The shelf that an entry belongs on. */
+export function shelfOf(entry: Entry): keyof Entries {
+  return (entry as ResourceEntry).template ? 'resourceTemplates' : `${entry.kind}s`;
+}

@@ -1,0 +1,63 @@
+import type { Revision } from '../protocol/revision';
+import type { Entry } from './entries';
+
+/** One line of a list, before it is written for a revision. */
+export interface Listed {
+  readonly key: string;
+  readonly listing: object;
+}
+
+/** The entries of one kind. Their order and their listing are worked out once, until the next change. */
+export class Shelf<T extends Entry> {
+  /** The first page for a caller who sees everything. */
+  readonly firstPages = new Map<Revision, string>();
+  /** Whether it ever held anything: a client that saw the capability keeps it. */
+  used = false;
+  /** How many entries have scopes. */
+  scoped = 0;
+
+  private readonly entries = new Map<string, T>();
+  private ordered: T[] | undefined;
+
+  get(key: string): T | undefined {
+    return this.entries.get(key);
+  }
+
+  /** In the order of their keys, which is the same on every replica. */
+  all(): readonly T[] {
+    return (this.ordered ??= [...this.entries.values()].sort(byKey));
+  }
+
+  /** Throws if the key is taken. */
+  add(entry: T): void {
+    const other = this.entries.get(entry.key);
+    if (other) {
+      const remedy = entry.kind === 'resource' ? 'another uri' : 'another name';
+      throw new Error(
+        `${entry.origin}: the ${entry.kind} "${entry.key}" is already declared by ${other.origin}. Give one of them ${remedy}.`,
+      );
+    }
+    this.entries.set(entry.key, entry);
+    this.used = true;
+    this.changed(entry, 1);
+  }
+
+  /** False when it was not there. */
+  remove(entry: T): boolean {
+    if (this.entries.get(entry.key) !== entry) return false;
+    this.entries.delete(entry.key);
+    this.changed(entry, -1);
+    return true;
+  }
+
+  private changed(entry: T, by: number): void {
+    if (entry.scopes.length > 0) this.scoped += by;
+    this.ordered = undefined;
+    this.firstPages.clear();
+  }
+}
+
+/** The order of every list. */
+export function byKey(a: Listed, b: Listed): number {
+  return a.key < b.key ? -1 : a.key > b.key ? 1 : 0;
+}

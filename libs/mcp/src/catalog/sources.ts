@@ -1,0 +1,128 @@
+import type { Call } from '../call/call';
+import { contextOf } from '../call/call-context';
+import { logFailure } from '../call/failure';
+import { McpError } from '../protocol/errors';
+import type { ShapeSettings } from '../schema';
+import type { ResourceMatch } from './catalog';
+import { compilePrompt, compileResource, compileTool, declaredAt } from './compile-entry';
+import type { McpResourceDefinition, McpSource, McpToolDefinition } from './definitions';
+import type { Entries, Handler } from './entries';
+import { TemplateIndex } from './template-index';
+import { normalizeUri } from './uri-template';
+
+/** What a definition can be. */
+export type Family = keyof McpSource;
+
+/** Any definition. */
+export type Definition = Pick<McpToolDefinition<never>, 'name' | 'handler'>;
+
+const COMPILERS = { tools: compileTool, resources: compileResource, prompts: compilePrompt };
+
+/** Entries that come from definitions, and not from decorators. */
+export class Sources {
+  private readonly sources = new Set<{ source: McpSource }>();
+  private readonly compiled = new WeakMap<Definition, Entries[Family]>();
+  private readonly counts = { tools: 0, resources: 0, prompts: 0 };
+
+  constructor(
+    private readonly settings: ShapeSettings,
+    private readonly bind: (definition: Definition) => Handler,
+  ) {}
+
+  /** Whether any source supplies such entries. */
+  supply(family: Family): boolean {
+    return this.counts[family] > 0;
+  }
+
+  /** Gives the function that removes it, which says whether it was still there. */
+  add(source: McpSource): () => boolean {
+    const held = { source };
+    const count = (by: number): void => familiesOf(source).forEach((family) => (this.counts[family] += by));
+    this.sources.add(held);
+    count(1);
+    return () => this.sources.delete(held) && (count(-1), true);
+  }
+
+  /** Throws if the definition is wrong. */
+  compile<F extends Family>(family: F, definition: Definition): Entries[F] {
+    const origin = `The definition of ${JSON.stringify(definition.name)}`;
+    return declaredAt(origin, () => {
+      if (typeof definition.handler !== 'function') throw new Error('handler must be a function');
+      const binding = { name: definition.name, origin, handler: this.bind(definition) };
+      return COMPILERS[family](definition as McpResourceDefinition<object>, binding, this.settings) as Entries[F];
+    });
+  }
+
+  /** What the sources supply for this call. One that fails costs only its own entries. */
+  async list<F extends Family>(family: F, call: Call): Promise<Entries[F][]> {
+    return this.gather(family, call, undefined, (error) => report(family, error));
+  }
+
+  /** The tool, prompt or template of that key. If there is none and a source failed, that is the error. */
+  find<F extends Family>(family: F, key: string, call: Call): Promise<Entries[F] | undefined> {
+    return this.search(family, key, call, (entries) => entries.find((entry) => entry.key === key));
+  }
+
+  /** As `find`, for the resource that a URI leads to. */
+  resource(uri: string, call: Call): Promise<ResourceMatch | undefined> {
+    return this.search('resources', uri, call, (entries) => {
+      const key = normalizeUri(uri);
+      const fixed = entries.find((entry) => !entry.template && entry.key === key);
+      if (fixed) return { entry: fixed, variables: {} };
+      const index = new TemplateIndex<Entries['resources']>();
+      for (const entry of entries) if (entry.template) index.add(entry.template, entry);
+      const found = index.find(uri);
+      return found && { entry: found.value, variables: found.variables };
+    });
+  }
+
+  private async search<F extends Family, T>(
+    family: F,
+    wanted: string,
+    call: Call,
+    pick: (entries: Entries[F][]) => T | undefined,
+  ): Promise<T | undefined> {
+    const errors: unknown[] = [];
+    const found = pick(await this.gather(family, call, wanted, (error) => errors.push(error)));
+    if (!found && errors.length > 0) throw errors[0];
+    return found;
+  }
+
+  private async gather<F extends Family>(
+    family: F,
+    call: Call,
+    wanted: string | undefined,
+    fail: (error: unknown) => void,
+  ): Promise<Entries[F][]> {
+    const entryOf = (definition: Definition): Entries[F][] => {
+      try {
+        if (!this.compiled.has(definition)) this.compiled.set(definition, this.compile(family, definition));
+        return [this.compiled.get(definition) as Entries[F]];
+      } catch (error) {
+        report(family, error);
+        return [];
+      }
+    };
+    const supplied = [...this.sources].map(async ({ source }) => {
+      try {
+        const definitions: Definition[] = (await source[family]?.(contextOf(call), wanted)) ?? [];
+        const isWanted = ({ name }: Definition): boolean => !wanted || family === 'resources' || name === wanted;
+        return definitions.filter(isWanted).flatMap(entryOf);
+      } catch (error) {
+        fail(error);
+        return [];
+      }
+    });
+    return (await Promise.all(supplied)).flat() as Entries[F][];
+  }
+}
+
+/** The families that a source supplies. */
+export function familiesOf(source: McpSource): Family[] {
+  return (Object.keys(COMPILERS) as Family[]).filter((family) => source[family] !== undefined);
+}
+
+/** An `McpError` is a failure that the source foresaw. */
+function report(family: Family, error: unknown): void {
+  if (!(error instanceof McpError)) logFailure(error, `A source of ${family}`);
+}

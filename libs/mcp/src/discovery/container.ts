@@ -1,0 +1,103 @@
+import { type OnModuleInit, Scope, type Type } from '@nestjs/common';
+import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants';
+import {
+  type ApplicationConfig,
+  type ContextId,
+  ContextIdFactory,
+  ModuleRef,
+  type ModulesContainer,
+} from '@nestjs/core';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper';
+import type { Module } from '@nestjs/core/injector/module';
+import { REQUEST_CONTEXT_ID } from '@nestjs/core/router/request/request-constants';
+import type { Call } from '../call/call';
+import type { Awaitable } from '../protocol/types';
+
+/** An instance that exists only for a call. */
+export class PerCall<T> {
+  constructor(readonly resolve: (call: Call) => Promise<T>) {}
+}
+
+/** An instance, or the way to one. */
+export type Held<T> = T | PerCall<T>;
+
+/** The instance for this call. */
+export function instanceFor<T>(held: Held<T>, call: Call): Awaitable<T> {
+  return held instanceof PerCall ? held.resolve(call) : held;
+}
+
+/** The instances for this call: at once, unless one of them is scoped. */
+export function instancesFor<T>(all: Held<T>[], call: Call): Awaitable<T[]> {
+  if (!all.some((held) => held instanceof PerCall)) return all as T[];
+  return Promise.all(all.map(async (held) => instanceFor(held, call)));
+}
+
+/** The app's dependency injection, with its scopes. */
+export class Container {
+  private readonly created = new Map<Module, Map<Type, PerCall<unknown>>>();
+
+  constructor(
+    readonly modules: ModulesContainer,
+    readonly config: ApplicationConfig,
+  ) {}
+
+  /** A provider, controller or enhancer. */
+  hold<T>(wrapper: InstanceWrapper): Held<T> {
+    if (wrapper.isDependencyTreeStatic() && !wrapper.isTransient) return wrapper.instance as T;
+    const ref = refOf(wrapper.host!);
+    const durable = wrapper.isDependencyTreeDurable();
+    return new PerCall((call) =>
+      ref.resolve<T, T>(wrapper.token as Type<T>, contextIdOf(call, ref, durable), { strict: true }),
+    );
+  }
+
+  /** An enhancer or completer as the app named it in `module`: an instance, or a class. */
+  named<T extends object>(given: T | Type<T>, module: Module): Held<T> {
+    if (typeof given !== 'function') return given;
+    const type = given as Type<T>;
+    const own = module.injectables.get(type) ?? module.providers.get(type);
+    if (own) return this.hold(own);
+    // Nest registers the enhancers of class providers alone, and no completer.
+    let known = this.created.get(module);
+    if (!known) this.created.set(module, (known = new Map<Type, PerCall<unknown>>()));
+    if (!known.has(type)) known.set(type, this.provided(type) ?? creator(type, refOf(module)));
+    return known.get(type) as PerCall<T>;
+  }
+
+  private provided(type: Type): PerCall<unknown> | undefined {
+    const wrapper = [...this.modules.values()].find(({ providers }) => providers.has(type))?.providers.get(type);
+    const held = wrapper && this.hold(wrapper);
+    return wrapper && new PerCall(async (call) => instanceFor(held, call));
+  }
+}
+
+/** One instance for good, unless the class or what it injects is scoped. */
+function creator(type: Type, ref: ModuleRef): PerCall<unknown> {
+  const { scope } = (Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) ?? {}) as { scope?: Scope };
+  const create = async (contextId?: ContextId): Promise<unknown> => {
+    const instance = await ref.create<Partial<OnModuleInit>>(type, contextId);
+    if (!contextId) await instance.onModuleInit?.();
+    return instance;
+  };
+  let single: Promise<unknown> | undefined;
+  return new PerCall(async (call) => {
+    if (scope !== Scope.REQUEST) single ??= create().catch(() => undefined);
+    return (await single) ?? create(contextIdOf(call, ref, false));
+  });
+}
+
+function refOf(module: Module): ModuleRef {
+  return module.getProviderByKey<ModuleRef>(ModuleRef).instance;
+}
+
+/** As Nest's router does it, and shared with the endpoint's own guards. On a connection each message has its own. */
+function contextIdOf({ link }: Call, ref: ModuleRef, durable: boolean): ContextId {
+  const request = link.request as object & { [REQUEST_CONTEXT_ID]?: ContextId };
+  if (Object.hasOwn(request, REQUEST_CONTEXT_ID)) return request[REQUEST_CONTEXT_ID]!;
+  const isHttp = link.transport === 'http';
+  if (!isHttp) Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: undefined, configurable: true });
+  const contextId = ContextIdFactory.getByRequest(request, isHttp ? ['raw'] : []);
+  Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: contextId });
+  ref.registerRequestByContextId(durable ? contextId.payload : Object.assign(request, contextId.payload), contextId);
+  return contextId;
+}

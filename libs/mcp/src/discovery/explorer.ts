@@ -1,0 +1,136 @@
+import type { Type } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { Module } from '@nestjs/core/injector/module';
+import { contextOf } from '../call/call-context';
+import type { Catalog } from '../catalog/catalog';
+import {
+  type Binding,
+  compileMethod,
+  compilePrompt,
+  compileResource,
+  compileTool,
+  declaredAt,
+} from '../catalog/compile-entry';
+import type { McpListedResource, McpResourceOptions } from '../catalog/definitions';
+import type { Entry, Handler } from '../catalog/entries';
+import type { Definition } from '../catalog/sources';
+import type { Declaration } from '../decorators/declarations';
+import { after } from '../protocol/awaitable';
+import type { Fields } from '../protocol/types';
+import type { ShapeSettings } from '../schema';
+import { type Container, instanceFor } from './container';
+import { ENHANCER_KEYS } from './enhancers';
+import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from './parameters';
+import { Pipeline, type Target } from './pipeline';
+import { bindRoute, isRoute } from './routes/route-tool';
+import { type Declarer, scan } from './scan';
+
+const COMPILERS = { tool: compileTool, resource: compileResource, prompt: compilePrompt, method: compileMethod };
+
+/** What a global enhancer gets from `getClass()` for an entry that was made at run time. */
+class McpDefinition {}
+
+/** Turns the app's declarations into entries of a catalog. */
+export class Explorer {
+  constructor(
+    private readonly container: Container,
+    /** The module of the server itself. */
+    private readonly home: Module,
+    private readonly adapter: AbstractHttpAdapter | undefined,
+    private readonly settings: ShapeSettings,
+  ) {}
+
+  /** Throws on a mistake in a declaration, with its class, member and remedy. */
+  explore(catalog: Catalog, include: Type[] | undefined): void {
+    for (const declarer of scan(this.container.modules, include)) {
+      for (const declaration of declarer.declarations) {
+        const origin = `${declarer.type.name}.${declaration.key}`;
+        catalog.add(declaredAt(origin, () => this.entryOf(declarer, declaration, origin)));
+      }
+    }
+  }
+
+  /** The handler of a definition, inside the app's global enhancers. */
+  bind(definition: Definition): Handler {
+    const { handler } = definition;
+    // Under the entry's name, since enhancers such as a throttler tell handlers apart by theirs.
+    const method = withMetadataOf([handler], definition.name);
+    const target = { module: this.home, type: McpDefinition, instance: definition, key: 'handler' };
+    return new Pipeline(this.container, { ...target, method, parameters: ARGS_AND_CONTEXT });
+  }
+
+  private entryOf(declarer: Declarer, declaration: Declaration, origin: string): Entry {
+    const { module, wrapper, type } = declarer;
+    const { kind, key, options, subject } = declaration;
+    const name = options.name ?? snakeCase(subject);
+    const method = methodOf(type, declaration);
+    if (isRoute(method) && module.controllers.has(wrapper.token))
+      return this.routeOf(declarer, declaration, name, origin);
+
+    const parameters = parametersOf(declaration);
+    const instance = this.container.hold<object>(wrapper);
+    const member: Binding['member'] = (other) => {
+      if (typeof (type.prototype as Fields)[other] !== 'function') return undefined;
+      type Listers = Record<string, (ctx: unknown) => McpListedResource[]>;
+      return (call) => after(instanceFor(instance, call), (self) => (self as Listers)[other](contextOf(call)));
+    };
+    const handler = new Pipeline(this.container, { module, type, method, instance, key, parameters });
+    const binding: Binding = { name, origin, handler, member, input: (settings) => inputOf(parameters, settings) };
+    return COMPILERS[kind](options as McpResourceOptions, binding, this.settings);
+  }
+
+  /** The request goes through the app's HTTP stack, which runs the enhancers. */
+  private routeOf(
+    { module, type }: Declarer,
+    { kind, key, options }: Declaration,
+    name: string,
+    origin: string,
+  ): Entry {
+    if (kind !== 'tool')
+      throw new Error(`a route can be a tool, but no ${kind}. Move the decorator to a method of its own`);
+    if (options.task) throw new Error("a route needs the caller's credentials, which a task never keeps. Remove task");
+    const { config, modules } = this.container;
+    const route = { controller: type, key, moduleType: module.metatype as Type<object> };
+    const { input, annotations, description, send } = bindRoute(
+      route,
+      { config, modules, adapter: this.adapter },
+      this.settings,
+    );
+    const handler: Handler = {
+      guarded: false,
+      guard() {},
+      run: (call, invocation) =>
+        after(invocation.read(), (args) => send(args as Fields, call.link.request, call.signal)),
+      instanceOf: () => Promise.reject(new Error('A route has no completer')),
+    };
+    const merged = { description, ...options, annotations: { ...annotations, ...options.annotations } };
+    return compileTool(merged, { name, origin, handler, input: () => input }, this.settings);
+  }
+}
+
+/** The function whose metadata enhancers read. An override that repeats no decorator keeps those that it inherits. */
+function methodOf(type: Type, { prototype, key }: Declaration): Target['method'] {
+  const [declared, actual] = [ownerOf(prototype, key), type.prototype as object].map(
+    (owner) => (owner as Record<string, Target['method']>)[key],
+  );
+  return declared === actual ? actual : withMetadataOf([declared, actual], key);
+}
+
+function withMetadataOf(functions: object[], name: string): Target['method'] {
+  const merged = Object.defineProperty(() => {}, 'name', { value: name });
+  for (const source of functions) {
+    for (const key of Reflect.getMetadataKeys(source) as string[]) {
+      const [had, value] = [merged, source].map((target): unknown => Reflect.getMetadata(key, target));
+      Reflect.defineMetadata(
+        key,
+        had && ENHANCER_KEYS.includes(key) ? [...new Set([had, value].flat())] : value,
+        merged,
+      );
+    }
+  }
+  return merged;
+}
+
+function snakeCase(name: string): string {
+  return name.replace(/([a-z\d])([A-Z])|([A-Z])([A-Z][a-z])/g, '$1$3_$2$4').toLowerCase();
+}

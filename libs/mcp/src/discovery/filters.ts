@@ -1,0 +1,57 @@
+import { type ExceptionFilter, HttpException, type Type } from '@nestjs/common';
+import { FILTER_CATCH_EXCEPTIONS } from '@nestjs/common/constants';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host';
+import { isObservable, lastValueFrom } from 'rxjs';
+import type { Call } from '../call/call';
+import { contextOf } from '../call/call-context';
+import { complaintOf, logFailure, messageOfBody } from '../call/failure';
+import { isContent, McpToolError } from '../call/results';
+import { StandInResponse } from '../call/stand-in-response';
+import { McpError } from '../protocol/errors';
+
+/**
+ * Shows an error to the first filter that catches it, with a response that goes nowhere. A 4xx that the filter writes
+ * there becomes the error, and a result helper that it returns becomes the result. Otherwise the error stands.
+ */
+export async function applyFilters(filters: ExceptionFilter[], error: unknown, call: Call): Promise<unknown> {
+  const filter = filters.find((one) => catches(one, error));
+  if (!filter) throw error;
+  const response = new StandInResponse();
+  let returned: unknown;
+  try {
+    returned = await filter.catch(
+      error,
+      new ExecutionContextHost([call.link.request, response, undefined, contextOf(call)]),
+    );
+    if (isObservable(returned)) returned = await lastValueFrom(returned, { defaultValue: undefined });
+  } catch (thrown) {
+    if (isMeant(thrown)) returned = thrown;
+    else if (thrown !== error) logFailure(thrown, `The filter ${filter.constructor.name}`);
+  }
+
+  // These are already in the protocol's terms, and a filter written for HTTP takes them for a 500.
+  if (error instanceof McpError || error instanceof McpToolError) throw error;
+  if (isMeant(returned)) throw returned;
+  if (isContent(returned)) return returned;
+  const { statusCode, body } = response;
+  if (statusCode < 400 || statusCode >= 500) throw error;
+  const message = messageOfBody(parsed(body)) ?? complaintOf(error)?.message ?? `Status ${statusCode}`;
+  throw new HttpException(message, statusCode);
+}
+
+function catches(filter: ExceptionFilter, error: unknown): boolean {
+  const types = (Reflect.getMetadata(FILTER_CATCH_EXCEPTIONS, filter.constructor) ?? []) as Type[];
+  return types.length === 0 || types.some((type) => error instanceof type);
+}
+
+function isMeant(error: unknown): error is Error {
+  return error instanceof McpError || complaintOf(error) !== undefined;
+}
+
+function parsed(body: unknown): unknown {
+  try {
+    return typeof body === 'string' ? JSON.parse(body) : body;
+  } catch {
+    return body;
+  }
+}

@@ -1,0 +1,61 @@
+import { AsyncResource } from 'node:async_hooks';
+import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
+import { defer, from, isObservable, map, mergeAll, Observable, of, tap } from 'rxjs';
+import type { Call } from '../call/call';
+import { lastOf } from '../call/collect';
+import { isContent, mapData } from '../call/results';
+import type { Invocation } from '../catalog/entries';
+import { isThenable } from '../protocol/awaitable';
+
+/** One call, as its interceptors need it. */
+export interface Intercepted {
+  readonly call: Call;
+  readonly context: ExecutionContext;
+  readonly invocation: Invocation;
+  /** Runs pipes and the handler, and gives its final value. */
+  run(): unknown;
+}
+
+/**
+ * Runs interceptors as Nest does, with one difference: each one's output is compared with its input, so that an
+ * envelope meant for REST clients comes off what has a shape of its own in MCP.
+ */
+export function intercept(interceptors: NestInterceptor[], subject: Intercepted): Promise<unknown> {
+  const level = (index: number): Observable<unknown> =>
+    defer(() => {
+      const interceptor = interceptors[index];
+      if (!interceptor) {
+        const value = subject.run();
+        return isThenable(value) ? from(value) : of(value);
+      }
+      let inner: { value: unknown } | undefined;
+      const rest = level(index + 1).pipe(tap((value) => (inner = { value })));
+      // The rest runs in the async context in which `handle` was called, which is what `nestjs-cls` counts on.
+      const handle = (): Observable<unknown> => {
+        const scope = new AsyncResource('McpInterceptor');
+        return new Observable((subscriber) => scope.runInAsyncScope(() => rest.subscribe(subscriber)));
+      };
+      const output = interceptor.intercept(subject.context, { handle });
+      const outer: Observable<unknown> = isObservable(output) ? output : from(Promise.resolve(output)).pipe(mergeAll());
+      return outer.pipe(map((value) => (inner ? choose(inner.value, value, interceptor, subject) : value)));
+    });
+  return lastOf(level(0), subject.call);
+}
+
+function choose(input: unknown, output: unknown, interceptor: NestInterceptor, subject: Intercepted): unknown {
+  const { call, context, invocation } = subject;
+  if (interceptor instanceof ClassSerializerInterceptor) {
+    call.serialized = true;
+    // What `@Exclude` hides must stay hidden inside `json()` too.
+    const serializer = interceptor as unknown as { defaultOptions: object; getContextOptions(of: unknown): object };
+    const options = { ...serializer.defaultOptions, ...serializer.getContextOptions(context) };
+    if (isContent(input)) return mapData(input, (data) => interceptor.serialize(data as object, options));
+  }
+  if (isContent(output)) return output;
+  return isContent(input) || (invocation.bare(input) && (input == null || holds(output, input, 2))) ? input : output;
+}
+
+function holds(envelope: unknown, value: unknown, depth: number): boolean {
+  if (depth === 0 || envelope === value || typeof envelope !== 'object' || envelope === null) return false;
+  return Object.values(envelope).some((field) => field === value || holds(field, value, depth - 1));
+}

@@ -1,0 +1,163 @@
+import type { Server } from 'node:http';
+import type {
+  OnApplicationBootstrap,
+  OnApplicationShutdown,
+  OnModuleDestroy,
+  OnModuleInit,
+  Type,
+} from '@nestjs/common';
+import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
+import { Access } from './access/access';
+import type { BackendState } from './backend/backend';
+import { memoryBackend } from './backend/memory.backend';
+import { Catalog } from './catalog/catalog';
+import { Sources } from './catalog/sources';
+import type { Container } from './discovery/container';
+import { Explorer } from './discovery/explorer';
+import { patternsOf } from './discovery/routes/route-address';
+import { fenceRoutes } from './discovery/routes/route-fence';
+import type { McpRequest } from './protocol/caller';
+import { McpServer, namespaceOf } from './server/mcp-server';
+import { type McpModuleOptions, type Settings, settingsOf } from './server/options';
+import type { ServerRef } from './services/server-ref';
+import type { McpTelemetry } from './telemetry/mcp-telemetry';
+import { Recorder } from './telemetry/recorder';
+import { readBodiesAt } from './transports/http/body-parsers';
+import { Endpoint } from './transports/http/endpoint';
+import type { HttpResponse } from './transports/http/http-response';
+import { placeController, type RequestHandler } from './transports/http/mcp.controller';
+import { routeUpgrades } from './transports/http/upgrades';
+
+/** What a host is given by its module. */
+export interface HostParts {
+  readonly options: McpModuleOptions;
+  readonly controller: Type<object>;
+  readonly container: Container;
+  readonly adapterHost: HttpAdapterHost;
+  readonly telemetry: McpTelemetry;
+  readonly ref: ServerRef;
+}
+
+/** One server's life in a Nest app: it puts the server together as the app starts, and stops it as the app closes. */
+export class McpHost
+  implements RequestHandler, OnModuleInit, OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown
+{
+  readonly settings: Settings;
+  private readonly catalog = new Catalog();
+  private readonly recorder: Recorder;
+  private readonly access: Access;
+  private state: BackendState | undefined;
+  private endpoint: Endpoint | undefined;
+  private intercepted = false;
+  private draining: Promise<void> | undefined;
+
+  constructor(private readonly parts: HostParts) {
+    this.settings = settingsOf(parts.options);
+    this.recorder = new Recorder(parts.telemetry, this.settings.info.name);
+    this.access = new Access(parts.options, {
+      recorder: this.recorder,
+      scopes: () => this.catalog.scopes(),
+      rateLimiter: (...rule) => this.state!.rateLimiter(...rule),
+    });
+    placeController(parts.controller, this.settings);
+  }
+
+  /** The hosts of an app. */
+  static allOf({ modules }: Pick<Container, 'modules'>): McpHost[] {
+    return [...modules.values()].flatMap(
+      ({ providers }) => (providers.get(McpHost)?.instance as McpHost | undefined) ?? [],
+    );
+  }
+
+  get server(): McpServer {
+    return this.parts.ref.get();
+  }
+
+  /** Prepares the app's HTTP stack. Nest is about to register its routes. */
+  configure(): void {
+    const { container, controller } = this.parts;
+    const { path, limits, transports } = this.settings;
+    const adapter = this.adapter()!;
+    fenceRoutes(container.config);
+    this.drainBefore(adapter);
+    if (transports.size === 0) return;
+    const rivals = McpHost.allOf(container).filter(
+      ({ settings }) => settings.path === path && settings.transports.size > 0,
+    );
+    if (rivals.length > 1) throw new Error(`McpModule: two servers have the path ${path}. Give each forRoot its own.`);
+    const patterns = patternsOf(controller, 'post', container.config);
+    readBodiesAt(adapter, patterns, limits);
+    this.access.mount(adapter);
+    if (transports.has('websocket'))
+      routeUpgrades(adapter.getHttpServer() as Server, patternsOf(controller, 'get', container.config)[0]);
+  }
+
+  async onModuleInit(): Promise<void> {
+    const { options, container, ref } = this.parts;
+    const { settings, catalog, access, recorder } = this;
+    const home = [...container.modules.values()].find(({ providers }) => providers.get(McpHost)?.instance === this)!;
+    const explorer = new Explorer(container, home, this.adapter(), settings.shapes);
+    explorer.explore(catalog, options.include);
+    const sources = new Sources(settings.shapes, (definition) => explorer.bind(definition));
+    const { config } = container;
+    this.intercepted = config.getGlobalInterceptors().length + config.getGlobalRequestInterceptors().length > 0;
+
+    const backend = options.backend ?? memoryBackend();
+    const state = (this.state = await backend.open({ namespace: namespaceOf(settings), limits: settings.limits }));
+    await this.orClose(() => {
+      const server = new McpServer({ options, settings, catalog, sources, access, recorder, state });
+      this.endpoint = new Endpoint(server, settings.transports);
+      ref.set(server);
+    });
+  }
+
+  /** By now providers have added their own entries, and are ready to be called by a worker. */
+  onApplicationBootstrap(): Promise<void> {
+    return this.orClose(() => {
+      if (!this.server.sources.supply('resources')) this.catalog.checkPages();
+      if (this.server.offersTasks) this.server.work();
+    });
+  }
+
+  handle(request: McpRequest, response: HttpResponse): void {
+    // An interceptor of the endpoint may still set a header as the route returns.
+    if (this.intercepted) setImmediate(() => this.endpoint!.handle(request, response));
+    else this.endpoint!.handle(request, response);
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return (this.draining ??= this.drain());
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    const { state } = this;
+    this.state = undefined;
+    await state?.close();
+  }
+
+  private async drain(): Promise<void> {
+    await this.endpoint?.server.drain();
+    await this.endpoint?.streams.close();
+  }
+
+  /** Nest destroys a global module last. Where it can be told sooner, calls finish while their providers still work. */
+  private drainBefore(adapter: AbstractHttpAdapter): void {
+    const hooks = adapter as { beforeClose?(): unknown };
+    const original = hooks.beforeClose?.bind(adapter);
+    hooks.beforeClose = () => this.onModuleDestroy().then(original);
+  }
+
+  /** A boot that fails must leave no connection open. */
+  private async orClose(step: () => void): Promise<void> {
+    try {
+      step();
+    } catch (error) {
+      await this.onApplicationShutdown();
+      throw error;
+    }
+  }
+
+  private adapter(): AbstractHttpAdapter | undefined {
+    return this.parts.adapterHost.httpAdapter ?? undefined;
+  }
+}

@@ -1,0 +1,116 @@
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Module,
+  type ModuleMetadata,
+  type NestModule,
+  type Provider,
+  type Type,
+} from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { Container } from './discovery/container';
+import { McpHost } from './mcp-host';
+import { DEFAULT_NAME, type McpModuleOptions } from './server/options';
+import { McpConnections } from './services/mcp-connections';
+import { McpNotifier } from './services/mcp-notifier';
+import { McpRegistry } from './services/mcp-registry';
+import { McpTasks } from './services/mcp-tasks';
+import { ServerRef } from './services/server-ref';
+import { McpTelemetry } from './telemetry/mcp-telemetry';
+import { createController, decorateController, REQUEST_HANDLER } from './transports/http/mcp.controller';
+
+/** The options of `McpModule.forRootAsync`: `useFactory`, or a class by `useClass` or `useExisting`. */
+export interface McpModuleAsyncOptions extends Pick<ModuleMetadata, 'imports'>, Pick<McpModuleOptions, 'decorators'> {
+  /** The name for `getMcpToken`, which must be known before the factory runs. Also the default of the server's. */
+  name?: string;
+  inject?: FactoryProvider['inject'];
+  useFactory?(...dependencies: never[]): McpModuleOptions | Promise<McpModuleOptions>;
+  useClass?: Type<McpOptionsFactory>;
+  useExisting?: Type<McpOptionsFactory>;
+}
+
+/** A class that gives the options of a server. */
+export interface McpOptionsFactory {
+  createMcpOptions(): McpModuleOptions | Promise<McpModuleOptions>;
+}
+
+const OPTIONS = Symbol('McpModuleOptions');
+const SERVICES = [McpRegistry, McpNotifier, McpTasks, McpConnections];
+
+/** The token of one server's `McpRegistry`, `McpNotifier`, `McpTasks`, `McpConnections` or `McpTelemetry`. */
+export function getMcpToken(service: Type, server: string): string {
+  return `${service.name}@${server}`;
+}
+
+/** Serves MCP from an app. Import it once for each server. Its services can be injected in every module. */
+@Module({})
+export class McpModule implements NestModule {
+  /** @internal */
+  constructor(private readonly host: McpHost) {}
+
+  /** A server with these options. */
+  static forRoot(options: McpModuleOptions = {}): DynamicModule {
+    return McpModule.forRootAsync({ name: options.name, decorators: options.decorators, useFactory: () => options });
+  }
+
+  /** A server whose options come from other providers. */
+  static forRootAsync(options: McpModuleAsyncOptions): DynamicModule {
+    const { imports, name, decorators } = options;
+    const controller = createController();
+    decorateController(controller, decorators);
+    const host: Provider = {
+      provide: McpHost,
+      inject: [OPTIONS, ModulesContainer, ApplicationConfig, HttpAdapterHost, McpTelemetry, ServerRef],
+      useFactory(
+        ...given: [McpModuleOptions, ModulesContainer, ApplicationConfig, HttpAdapterHost, McpTelemetry, ServerRef]
+      ) {
+        const [resolved, modules, config, adapterHost, telemetry, ref] = given;
+        if (resolved?.decorators && resolved.decorators !== decorators) {
+          throw new Error('McpModule: decorators must be known before the factory runs. Put them beside useFactory.');
+        }
+        const container = new Container(modules, config);
+        return new McpHost({ options: { name, ...resolved }, controller, container, adapterHost, telemetry, ref });
+      },
+    };
+    const services = [...SERVICES, McpTelemetry];
+    const aliases = services.map((service) => ({
+      provide: getMcpToken(service, name ?? DEFAULT_NAME),
+      useExisting: service,
+    }));
+    return {
+      module: McpModule,
+      global: true,
+      imports,
+      controllers: [controller],
+      providers: [
+        ...optionProviders(options),
+        ServerRef,
+        McpTelemetry,
+        ...SERVICES.map((Service) => ({
+          provide: Service,
+          inject: [ServerRef],
+          useFactory: (ref: ServerRef) => new Service(ref),
+        })),
+        ...aliases,
+        host,
+        { provide: REQUEST_HANDLER, useExisting: McpHost },
+      ],
+      exports: [...services, ...aliases.map(({ provide }) => provide)],
+    };
+  }
+
+  /** Prepares the HTTP stack. Nest calls it. */
+  configure(): void {
+    this.host.configure();
+  }
+}
+
+function optionProviders(options: McpModuleAsyncOptions): Provider[] {
+  const { inject, useClass, useExisting } = options;
+  if (options.useFactory)
+    return [{ provide: OPTIONS, inject, useFactory: (...given: never[]) => options.useFactory!(...given) }];
+  const factory = useClass ?? useExisting;
+  if (!factory) throw new Error('McpModule.forRootAsync needs useFactory, useClass or useExisting.');
+  const useFactory = (one: McpOptionsFactory): unknown => one.createMcpOptions();
+  return [...(useClass ? [useClass] : []), { provide: OPTIONS, inject: [factory], useFactory }];
+}

@@ -1,0 +1,62 @@
+import type { Type } from '@nestjs/common';
+import type { Call } from '../call/call';
+import { contextOf } from '../call/call-context';
+import type { McpCompleter } from '../catalog/completer';
+import type { PromptEntry } from '../catalog/entries';
+import { authorize } from '../catalog/invoke';
+import { invalidParams, quote } from '../protocol/errors';
+import { type Fields, isFields } from '../protocol/types';
+import { type Server, stringParam } from './method';
+import { findPrompt } from './prompts';
+import { findResource } from './resources';
+
+const MAX_VALUES = 100;
+
+/** `completion/complete`. */
+export async function complete(server: Server, call: Call): Promise<Fields> {
+  const { ref, argument, context } = call.params;
+  if (!isFields(ref) || !isFields(argument)) throw invalidParams('params.ref and params.argument must be objects');
+  const name = stringParam(argument, 'name', 'argument.name');
+  const typed = stringParam(argument, 'value', 'argument.value');
+  const entry = await referredTo(server, ref, call);
+  await authorize(server.access, entry, call);
+
+  const given = isFields(context) && isFields(context.arguments) ? Object.entries(context.arguments) : [];
+  const others = Object.fromEntries(given.filter((pair): pair is [string, string] => typeof pair[1] === 'string'));
+  const values = await suggest(entry, name, typed, others, call);
+  const { length } = values;
+  return {
+    completion: { values: values.slice(0, MAX_VALUES).map(String), total: length, hasMore: length > MAX_VALUES },
+  };
+}
+
+async function referredTo(server: Server, ref: Fields, call: Call): Promise<PromptEntry> {
+  if (ref.type === 'ref/prompt') return findPrompt(server, stringParam(ref, 'name', 'ref.name'), call);
+  if (ref.type !== 'ref/resource') throw invalidParams('params.ref.type must be "ref/prompt" or "ref/resource"');
+  const uri = stringParam(ref, 'uri', 'ref.uri');
+  const entry =
+    server.catalog.shelves.resourceTemplates.get(uri) ??
+    (await server.sources.find('resources', uri, call)) ??
+    (await findResource(server, uri, call))?.entry;
+  if (entry && !server.access.hides(entry, call.user, call.link.request)) return entry;
+  throw invalidParams(`Unknown resource template: ${quote(uri)}`);
+}
+
+async function suggest(
+  entry: PromptEntry,
+  name: string,
+  typed: string,
+  others: Record<string, string>,
+  call: Call,
+): Promise<readonly string[]> {
+  const completion = entry.completions.get(name) ?? [];
+  if (typeof completion !== 'function') {
+    const start = typed.toLowerCase();
+    return completion.filter((value) => value.toLowerCase().startsWith(start));
+  }
+  const isClass = typeof (completion.prototype as Partial<McpCompleter> | undefined)?.complete === 'function';
+  const completer = isClass
+    ? await entry.handler.instanceOf(completion as Type<McpCompleter>, call)
+    : { complete: completion as McpCompleter['complete'] };
+  return completer.complete(typed, others, contextOf(call));
+}

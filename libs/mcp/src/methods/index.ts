@@ -1,0 +1,51 @@
+import type { Revision } from '../protocol/revision';
+import { complete } from './completion';
+import { customMethod } from './custom';
+import { discover, initialize, setLogLevel } from './lifecycle';
+import { lister } from './lists';
+import type { Method } from './method';
+import { getPrompt } from './prompts';
+import { readResource } from './resources';
+import { listen, subscribe, unsubscribe } from './subscriptions';
+import { cancelTask, getTask, listTasks, taskResult, updateTask } from './tasks';
+import { callTool } from './tools';
+
+const COMMON: Record<string, Method> = {
+  'tools/list': lister('tools'),
+  'tools/call': callTool,
+  'prompts/list': lister('prompts'),
+  'prompts/get': getPrompt,
+  'resources/list': lister('resources'),
+  'resources/templates/list': lister('resourceTemplates'),
+  'resources/read': readResource,
+  'completion/complete': complete,
+  'tasks/get': getTask,
+  'tasks/cancel': cancelTask,
+};
+
+const STATELESS = new Map<string, Method>(
+  Object.entries({
+    ...COMMON,
+    'server/discover': discover,
+    'subscriptions/listen': listen,
+    'tasks/update': updateTask,
+  }),
+);
+
+const WITH_HANDSHAKE = new Map<string, Method>(
+  Object.entries({
+    ...COMMON,
+    initialize,
+    ping: () => ({}),
+    'logging/setLevel': setLogLevel,
+    'resources/subscribe': subscribe,
+    'resources/unsubscribe': unsubscribe,
+    'tasks/result': taskResult,
+    'tasks/list': listTasks,
+  }),
+);
+
+/** What answers a method in a revision. */
+export function methodFor(name: string, revision: Revision): Method {
+  return (revision.stateless ? STATELESS : WITH_HANDSHAKE).get(name) ?? customMethod;
+}

@@ -1,0 +1,75 @@
+import type { Call } from '../call/call';
+import { complaintOf, logFailure } from '../call/failure';
+import { shelfOf } from '../catalog/catalog';
+import type { Entry, ResourceEntry } from '../catalog/entries';
+import { keyOfCursor, pageOf } from '../catalog/paging';
+import { byKey, type Listed } from '../catalog/shelf';
+import type { Family } from '../catalog/sources';
+import { after } from '../protocol/awaitable';
+import { McpError } from '../protocol/errors';
+import type { Awaitable } from '../protocol/types';
+import type { Method, Server } from './method';
+
+type List = Family | 'resourceTemplates';
+
+/** The method that lists one shelf. */
+export function lister(list: List): Method {
+  return (server, call) => {
+    const { catalog, sources, access, limits, options } = server;
+    const { revision } = call.peer;
+    const shelf = catalog.shelves[list];
+    const from = keyOfCursor(list, call.params.cursor);
+    const page = (items: readonly Listed[]): string => pageOf(list, items, from, limits.pageSize, revision);
+    const changing = sources.supply(familyOf(list)) || (list === 'resources' && listersOf(server).length > 0);
+    const personal = access.authenticates || call.user !== undefined;
+    const filtered = changing || access.filters || shelf.scoped > 0 || (access.authenticates && !call.user);
+    const scope = personal || filtered ? 'private' : 'public';
+    const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
+
+    if (filtered) return after(itemsOf(server, list, call, changing), (items) => page(items) + hints);
+    if (from !== undefined) return page(shelf.all()) + hints;
+    let first = shelf.firstPages.get(revision);
+    if (first === undefined) shelf.firstPages.set(revision, (first = page(shelf.all())));
+    return first + hints;
+  };
+}
+
+function itemsOf(server: Server, list: List, call: Call, changing: boolean): Awaitable<readonly Listed[]> {
+  const { catalog, sources, access } = server;
+  const shown = (entry: Entry): boolean => access.shows(entry, call.user, call.link.request, call.local);
+  const shelf = catalog.shelves[list];
+  const fixed = (shelf.all() as readonly Entry[]).filter(shown);
+  if (!changing) return fixed;
+
+  return sources.list(familyOf(list), call).then(async (supplied) => {
+    const own = supplied.filter((entry) => shelfOf(entry) === list && !shelf.get(entry.key) && shown(entry));
+    const templates = list === 'resources' ? [...listersOf(server), ...(supplied as ResourceEntry[])] : [];
+    const found = await Promise.all(
+      templates.filter((one) => one.list && shown(one)).map((one) => listedBy(server, one, call)),
+    );
+    // The sort is stable, so of equal keys the catalog's comes first.
+    const all = [...fixed, ...own, ...found.flat()].sort(byKey);
+    return all.filter((item, index) => item.key !== all[index - 1]?.key);
+  });
+}
+
+/** What a template's lister finds, if its guards let this caller read it. A failure costs only these entries. */
+async function listedBy({ access }: Server, template: ResourceEntry, call: Call): Promise<Listed[]> {
+  try {
+    await template.handler.guard(call);
+    access.require(template, call.user, call.local);
+    const { mimeType } = template;
+    return (await template.list!(call)).map((one) => ({ key: one.uri, listing: { name: one.uri, mimeType, ...one } }));
+  } catch (error) {
+    if (!(error instanceof McpError) && !complaintOf(error)) logFailure(error, `The lister of ${template.origin}`);
+    return [];
+  }
+}
+
+function listersOf({ catalog }: Server): ResourceEntry[] {
+  return catalog.shelves.resourceTemplates.all().filter(({ list }) => list);
+}
+
+function familyOf(list: List): Family {
+  return list === 'resourceTemplates' ? 'resources' : list;
+}

@@ -1,0 +1,28 @@
+import type { Call } from '../call/call';
+import { messagesOf, rawOf } from '../call/render';
+import type { PromptEntry } from '../catalog/entries';
+import { authorize, invokeOrThrow } from '../catalog/invoke';
+import { invalidParams, quote } from '../protocol/errors';
+import type { Fields, PromptMessage } from '../protocol/types';
+import { lookUp, type Server, stringParam } from './method';
+import { inputRequired, resume } from './rounds';
+
+/** The prompt of that name. Throws -32602 if the caller knows of none. */
+export async function findPrompt(server: Server, name: string, call: Call): Promise<PromptEntry> {
+  const prompt = await lookUp(server, 'prompts', name, call);
+  if (!prompt) throw invalidParams(`Unknown prompt: ${quote(name)}`);
+  return prompt;
+}
+
+/** `prompts/get`. */
+export async function getPrompt(server: Server, call: Call): Promise<Fields> {
+  const prompt = await findPrompt(server, stringParam(call.params, 'name'), call);
+  await authorize(server.access, prompt, call);
+  resume(server, call);
+  const value = await invokeOrThrow(prompt, call, call.params.arguments);
+  const questions = inputRequired(server, call);
+  if (questions) return questions;
+  const result = rawOf(value) ?? { description: prompt.description, messages: messagesOf(value) };
+  const messages = (result.messages ?? []) as PromptMessage[];
+  return { ...result, messages: messages.map((one) => ({ ...one, content: call.peer.revision.block(one.content) })) };
+}

@@ -1,0 +1,114 @@
+import { type Signal, Topic } from '../backend/hub';
+import type { Call } from '../call/call';
+import { complaintOf } from '../call/failure';
+import { authorize } from '../catalog/invoke';
+import { normalizeUri } from '../catalog/uri-template';
+import { invalidParams, McpError, overLimit } from '../protocol/errors';
+import { invalidRequest, messageText } from '../protocol/messages';
+import { Meta } from '../protocol/revision';
+import { defined, type Fields, isFields } from '../protocol/types';
+import type { TaskRecord } from '../tasks/task-record';
+import { watchTask } from '../tasks/task-watch';
+import { detailedTask } from '../tasks/task-wire';
+import { conversationOf, offers } from './lifecycle';
+import { type Server, stringParam } from './method';
+import { findResource, resourceNotFound } from './resources';
+import { requireTasks } from './task-calls';
+import { ownTask } from './tasks';
+
+const FAMILIES = ['tools', 'prompts', 'resources'] as const;
+
+/** The topic of a resource, for either spelling of its URI. */
+export function resourceTopic(uri: string): string {
+  return Topic.resource(normalizeUri(uri) ?? uri);
+}
+
+/** `resources/subscribe`. */
+export async function subscribe(server: Server, call: Call): Promise<Fields> {
+  const uri = stringParam(call.params, 'uri');
+  const conversation = conversationOf(call);
+  if (!(await isReadable(server, call, uri))) throw resourceNotFound(call, uri);
+  if (!(await conversation.subscribe(resourceTopic(uri)))) throw tooMany(server);
+  return {};
+}
+
+/** `resources/unsubscribe`. */
+export async function unsubscribe(_server: Server, call: Call): Promise<Fields> {
+  await conversationOf(call).unsubscribe(resourceTopic(stringParam(call.params, 'uri')));
+  return {};
+}
+
+/** `subscriptions/listen`. It ends when the client leaves, its credential lapses or the server shuts down. */
+export async function listen(server: Server, call: Call): Promise<Fields> {
+  const { hub, tasks, access } = server;
+  const filter = call.params.notifications;
+  if (!isFields(filter)) throw invalidParams('params.notifications must be an object');
+  if (!call.link.streams) throw invalidRequest('subscriptions/listen needs a client that accepts text/event-stream');
+  const [wantedUris, wantedTasks] = [stringsIn(filter, 'resourceSubscriptions'), stringsIn(filter, 'taskIds')];
+  if (wantedUris.length + wantedTasks.length > server.limits.maxSubscriptions) throw tooMany(server);
+  if (wantedTasks.length > 0) requireTasks(call);
+  call.onEnd(server.occupy());
+  const over = new Promise((resolve) => {
+    call.onEnd(hub.on(Topic.closing, resolve));
+    const timer = access.onExpiry(call.user, () => resolve(undefined));
+    call.onEnd(() => clearTimeout(timer));
+  });
+
+  const lists = FAMILIES.filter((family) => filter[`${family}ListChanged`] === true && offers(server, family));
+  const uris: string[] = [];
+  for (const uri of wantedUris) if (await isReadable(server, call, uri).catch(refused)) uris.push(uri);
+  const watched: TaskRecord[] = [];
+  for (const taskId of wantedTasks) watched.push(...[(await ownTask(server, call, taskId)) ?? []].flat());
+
+  call.allow(Infinity);
+  const _meta = { [Meta.subscription]: call.id };
+  const send = (method: string, params?: Fields): void => {
+    if (!call.ended) call.link.send(messageText(method, { _meta, ...params }));
+  };
+  send('notifications/subscriptions/acknowledged', {
+    notifications: defined({
+      ...Object.fromEntries(lists.map((family) => [`${family}ListChanged`, true])),
+      resourceSubscriptions: uris.length > 0 ? uris : undefined,
+      taskIds: watched.length > 0 ? watched.map(({ taskId }) => taskId) : undefined,
+    }),
+  });
+
+  const methods = lists.map((family) => `notifications/${family}/list_changed`);
+  const onList = (signal: Signal): void => {
+    if (signal.type === 'notification' && methods.includes(signal.method)) send(signal.method);
+  };
+  if (methods.length > 0) call.onEnd(hub.on(Topic.lists, onList));
+  for (const uri of uris)
+    call.onEnd(hub.on(resourceTopic(uri), () => send('notifications/resources/updated', { uri })));
+  for (const { taskId } of watched) {
+    // From revision 0, so that a change just before the stream opened is not missed.
+    watchTask(tasks, call, { taskId, revision: 0 }, (task) => {
+      if (task) send('notifications/tasks', detailedTask(task, tasks.settings.pollIntervalMs));
+    });
+  }
+  await over;
+  return { _meta };
+}
+
+/** False for an unknown resource. Rejects for one that the caller may not read. */
+async function isReadable(server: Server, call: Call, uri: string): Promise<boolean> {
+  const match = await findResource(server, uri, call);
+  if (match) await authorize(server.access, match.entry, call);
+  return match !== undefined;
+}
+
+/** What is refused is left out of the acknowledgement. */
+function refused(error: unknown): false {
+  if (error instanceof McpError || complaintOf(error)) return false;
+  throw error;
+}
+
+function stringsIn(filter: Fields, key: string): string[] {
+  const list = filter[key] ?? [];
+  if (Array.isArray(list) && list.every((item) => typeof item === 'string')) return [...new Set(list)];
+  throw invalidParams(`params.notifications.${key} must be a list of strings`);
+}
+
+function tooMany({ limits }: Server): McpError {
+  return overLimit(429, 'There are too many subscriptions', 'maxSubscriptions', limits.maxSubscriptions);
+}

@@ -1,0 +1,97 @@
+import type { Call } from '../call/call';
+import { LiveAsker } from '../call/live-asker';
+import type { ToolEntry } from '../catalog/entries';
+import { codeOfStatus, ErrorCode, invalidParams, McpError, missingCapability, quote } from '../protocol/errors';
+import { Extension, Meta } from '../protocol/revision';
+import { type Fields, isFields, type ToolResult } from '../protocol/types';
+import { completion, isFinal, type TaskRecord } from '../tasks/task-record';
+import { watchTask } from '../tasks/task-watch';
+import { taskFields } from '../tasks/task-wire';
+import type { Server } from './method';
+
+/** Whether the client of a request declared the tasks extension. */
+export function declaresTasks({ peer }: Call): boolean {
+  return peer.revision.tasks === 'extension' && Boolean(peer.capabilities.extensions?.[Extension.tasks]);
+}
+
+/** Throws -32021 unless it did. */
+export function requireTasks(call: Call): void {
+  if (!declaresTasks(call)) throw missingCapability('tasks', { extensions: { [Extension.tasks]: {} } });
+}
+
+/** One error for a task that never was, has expired or is someone else's. */
+export function unknownTask(taskId: string): McpError {
+  return invalidParams(`Unknown task: ${quote(taskId)}. It may have expired`);
+}
+
+/** Whether a call of this tool becomes a task. Throws where the client and the tool cannot agree. */
+export function runsAsTask(tool: ToolEntry, call: Call): boolean {
+  const { tasks } = call.peer.revision;
+  if (tasks === 'extension') {
+    if (tool.task === 'required') requireTasks(call);
+    return tool.task !== undefined && declaresTasks(call);
+  }
+  const asked = tasks === 'core' && call.params.task != null;
+  if (asked ? tool.task !== undefined : tool.task !== 'required') return asked;
+  const remedy = asked ? 'cannot run as a task' : 'runs only as a task: send params.task, with revision 2025-11-25';
+  throw new McpError(ErrorCode.methodNotFound, `The tool ${quote(tool.name)} ${remedy}`);
+}
+
+/** Stores and queues the task of a call, and gives the result that announces it. */
+export async function startTask(server: Server, tool: ToolEntry, call: Call): Promise<Fields> {
+  const { tasks } = server;
+  server.work();
+  const wanted = call.peer.revision.tasks === 'core' ? wantedLife(call.params.task) : Infinity;
+  const task = await tasks.create(call, tool.name, { run: true, ttlMs: Math.min(wanted, tasks.settings.ttlMs) });
+  return announcement(server, call, task);
+}
+
+/** The result of a call whose handler made a task for outside work. `failed` is set if the handler then threw. */
+export async function handOver(server: Server, call: Call, failed: ToolResult | undefined): Promise<Fields> {
+  const { tasks } = server;
+  const taskId = call.handedTo!;
+  if (failed) await tasks.change(taskId, () => completion(failed));
+  const task = await tasks.get(taskId);
+  if (!task) throw unknownTask(taskId);
+  if (!failed && declaresTasks(call)) return announcement(server, call, task);
+  // This client knows of no task, so its call waits for the result.
+  return outcomeOf(server, call, task);
+}
+
+/** Waits for a task to end, puts its questions to the client meanwhile, and gives its result or throws its error. */
+export async function outcomeOf({ tasks }: Server, call: Call, first: TaskRecord): Promise<ToolResult> {
+  const { taskId } = first;
+  const asker = new LiveAsker(call);
+  const asked = new Set<string>();
+  const task = await new Promise<TaskRecord>((resolve, reject) => {
+    const see = (now: TaskRecord | undefined): void => {
+      if (!now) return reject(unknownTask(taskId));
+      if (isFinal(now.status)) return resolve(now);
+      for (const [key, { method, params }] of Object.entries(now.questions ?? {})) {
+        if (asked.has(key)) continue;
+        asked.add(key);
+        asker
+          .ask(key, { method, params: { ...params, _meta: { [Meta.relatedTask]: { taskId } } } })
+          .then((answer) => tasks.answer(taskId, { [key]: answer }))
+          .catch(reject);
+      }
+    };
+    see(first);
+    if (!isFinal(first.status)) watchTask(tasks, call, first, see);
+  });
+  if (task.result) return call.peer.revision.toolResult(task.result);
+  const { code, message, data } = task.error ?? { code: codeOfStatus(499), message: 'The task was cancelled' };
+  throw new McpError(code, message, data);
+}
+
+function announcement({ tasks }: Server, { peer }: Call, task: TaskRecord): Fields {
+  const fields = taskFields(task, peer.revision.tasks, tasks.settings.pollIntervalMs);
+  return peer.revision.tasks === 'core' ? { task: fields } : { resultType: 'task', ...fields };
+}
+
+function wantedLife(task: unknown): number {
+  if (!isFields(task)) throw invalidParams('params.task must be an object');
+  if (task.ttl == null) return Infinity;
+  if (typeof task.ttl !== 'number' || !(task.ttl > 0)) throw invalidParams('params.task.ttl must be a positive number');
+  return Math.ceil(task.ttl);
+}

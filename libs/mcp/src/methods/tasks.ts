@@ -1,0 +1,83 @@
+import type { Call } from '../call/call';
+import { cursorAfter, keyOfCursor } from '../catalog/paging';
+import { attempt, ignore } from '../protocol/awaitable';
+import { invalidParams } from '../protocol/errors';
+import { Meta } from '../protocol/revision';
+import { type Fields, isFields } from '../protocol/types';
+import type { TaskRecord } from '../tasks/task-record';
+import { detailedTask, taskFields } from '../tasks/task-wire';
+import { methodNotFound, type Server, stringParam } from './method';
+import { outcomeOf, requireTasks, unknownTask } from './task-calls';
+
+/** The task of that id, if it is the caller's. */
+export async function ownTask(
+  { tasks, access, catalog }: Server,
+  call: Call,
+  taskId: string,
+): Promise<TaskRecord | undefined> {
+  const task = await tasks.get(taskId);
+  if (!task) return undefined;
+  // Where only the tool's own guard identifies callers, it must run again.
+  if (task.owner && !call.user) await attempt(() => catalog.shelves.tools.get(task.tool)?.handler.guard(call), ignore);
+  return task.owner === access.ownerOf(call.user) ? task : undefined;
+}
+
+/** `tasks/get`. */
+export async function getTask(server: Server, call: Call): Promise<Fields> {
+  const task = await namedTask(server, call);
+  const { pollIntervalMs } = server.tasks.settings;
+  return call.peer.revision.tasks === 'core'
+    ? taskFields(task, 'core', pollIntervalMs)
+    : detailedTask(task, pollIntervalMs);
+}
+
+/** `tasks/update`, of the extension. */
+export async function updateTask(server: Server, call: Call): Promise<Fields> {
+  const { taskId } = await namedTask(server, call);
+  const { inputResponses } = call.params;
+  if (!isFields(inputResponses)) throw invalidParams('params.inputResponses must be an object');
+  await server.tasks.answer(taskId, inputResponses);
+  return {};
+}
+
+/** `tasks/cancel`. */
+export async function cancelTask(server: Server, call: Call): Promise<Fields> {
+  const cancelled = await server.tasks.cancel((await namedTask(server, call)).taskId);
+  if (call.peer.revision.tasks === 'extension') return {};
+  if (!cancelled) throw invalidParams('The task has already ended, so it cannot be cancelled');
+  return taskFields(cancelled, 'core', server.tasks.settings.pollIntervalMs);
+}
+
+/** `tasks/result`, of the core protocol. */
+export async function taskResult(server: Server, call: Call): Promise<Fields> {
+  const task = await namedTask(server, call);
+  call.allow(Infinity);
+  call.onEnd(server.occupy());
+  const result = await outcomeOf(server, call, task);
+  return { ...result, _meta: { ...result._meta, [Meta.relatedTask]: { taskId: task.taskId } } };
+}
+
+/** `tasks/list`, of the core protocol. Anonymous callers are all one owner, so they are shown none. */
+export async function listTasks({ tasks, access, limits }: Server, call: Call): Promise<Fields> {
+  if (!call.peer.revision.tasks) throw methodNotFound(call.method);
+  const after = keyOfCursor('tasks', call.params.cursor);
+  const owner = access.ownerOf(call.user);
+  if (!owner && !call.local) return { tasks: [] };
+  const limit = Math.min(limits.pageSize, 100);
+  const found = await tasks.list({ owner, after, limit: limit + 1 });
+  return {
+    tasks: found.slice(0, limit).map((task) => taskFields(task, 'core', tasks.settings.pollIntervalMs)),
+    nextCursor: found.length > limit ? cursorAfter('tasks', found[limit - 1].taskId) : undefined,
+  };
+}
+
+async function namedTask(server: Server, call: Call): Promise<TaskRecord> {
+  const { tasks: form } = call.peer.revision;
+  if (!form) throw methodNotFound(call.method);
+  if (form === 'extension') requireTasks(call);
+  const taskId = stringParam(call.params, 'taskId');
+  const task = await ownTask(server, call, taskId);
+  if (!task) throw unknownTask(taskId);
+  server.tasks.revive(task);
+  return task;
+}

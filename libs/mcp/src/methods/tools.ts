@@ -1,0 +1,44 @@
+import type { Call } from '../call/call';
+import type { ToolEntry } from '../catalog/entries';
+import { authorize, readArguments, runTool, toolFailure } from '../catalog/invoke';
+import { after, attempt } from '../protocol/awaitable';
+import { invalidParams, quote } from '../protocol/errors';
+import { checkParameterHeaders } from '../protocol/headers';
+import type { Awaitable, ToolResult } from '../protocol/types';
+import { lookUp, type Result, type Server, stringParam } from './method';
+import { inputRequired, resume } from './rounds';
+import { handOver, runsAsTask, startTask } from './task-calls';
+
+/** `tools/call`. */
+export function callTool(server: Server, call: Call): Awaitable<Result> {
+  const name = stringParam(call.params, 'name');
+  return after(lookUp(server, 'tools', name, call), (tool) => {
+    if (!tool) throw invalidParams(`Unknown tool: ${quote(name)}`);
+    const refusal = failureOfStep(tool, call, () => authorize(server.access, tool, call));
+    return after(refusal, (result) => result ?? callAuthorized(server, tool, call));
+  });
+}
+
+function callAuthorized(server: Server, tool: ToolEntry, call: Call): Awaitable<Result> {
+  const { peer, link, params } = call;
+  if (tool.headers.length > 0 && peer.revision.stateless && link.transport === 'http') {
+    checkParameterHeaders(link.request.headers, tool.headers, params.arguments);
+  }
+  if (runsAsTask(tool, call)) {
+    const invalid = failureOfStep(tool, call, () => readArguments(tool, params.arguments));
+    return after(invalid, (result) => (result ?? startTask(server, tool, call)) as Awaitable<Result>);
+  }
+  resume(server, call);
+  return after(runTool(tool, call, params.arguments), (result): Awaitable<Result> => {
+    if (call.handedTo) return handOver(server, call, result);
+    return result ? peer.revision.toolResult(result) : (inputRequired(server, call) ?? {});
+  });
+}
+
+/** Undefined if a step passes, and otherwise the result that tells the model why it did not. */
+function failureOfStep(tool: ToolEntry, call: Call, step: () => unknown): Awaitable<ToolResult | undefined> {
+  return attempt(
+    () => after(step(), () => undefined),
+    (error) => toolFailure(tool, call, error),
+  );
+}

@@ -1,0 +1,29 @@
+import type { Awaitable } from './types';
+
+/** Whether a value is a promise, of this realm or any other. */
+export function isThenable(value: unknown): value is Promise<unknown> {
+  return typeof (value as Promise<unknown> | null | undefined)?.then === 'function';
+}
+
+/** Goes on with a value: at once, unless it is a promise. A request that awaits nothing thus makes no promise. */
+export function after<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
+  return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
+/** `try` and `catch` for work that may or may not be asynchronous. */
+export function attempt<T, U = T>(
+  run: () => Awaitable<T>,
+  recover: (error: unknown) => Awaitable<U>,
+): Awaitable<T | U> {
+  try {
+    const value = run();
+    return isThenable(value) ? Promise.resolve(value).then(undefined, recover) : value;
+  } catch (error) {
+    return recover(error);
+  }
+}
+
+/** For work whose failure someone else reports, or that nobody waits for. */
+export function ignore(): undefined {
+  return undefined;
+}

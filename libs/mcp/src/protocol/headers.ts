@@ -1,0 +1,67 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { ErrorCode, Refusal } from './errors';
+import { type Fields, isFields } from './types';
+
+/** The parameter that `Mcp-Name` repeats, by method. */
+const NAMED_BY = new Map([
+  ['tools/call', 'name'],
+  ['prompts/get', 'name'],
+  ['resources/read', 'uri'],
+  ['tasks/get', 'taskId'],
+  ['tasks/update', 'taskId'],
+  ['tasks/cancel', 'taskId'],
+]);
+
+const BASE64 = /^(?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)?$/;
+const DECIMAL = /^-?\d+(?:\.\d+)?$/;
+
+/** Throws unless `MCP-Protocol-Version` says what the body says. */
+export function checkVersionHeader(header: string | undefined, version: string): void {
+  if (header !== version) throw mismatch('MCP-Protocol-Version', header, 'the protocol version');
+}
+
+/** Throws unless `Mcp-Method` and `Mcp-Name` say what the body says, since gateways route on them. */
+export function checkMessageHeaders(headers: IncomingHttpHeaders, method: string, params: Fields): void {
+  if (headers['mcp-method'] !== method) throw mismatch('Mcp-Method', headers['mcp-method'], 'the method');
+  const key = NAMED_BY.get(method);
+  // A body without the parameter gets the method's own error.
+  if (key === undefined || typeof params[key] !== 'string') return;
+  const sent = headers['mcp-name'];
+  if (decode('Mcp-Name', sent) !== params[key]) throw mismatch('Mcp-Name', sent, `params.${key}`);
+}
+
+/** Throws unless each `Mcp-Param-*` header says what its argument says. */
+export function checkParameterHeaders(
+  headers: IncomingHttpHeaders,
+  parameters: readonly { header: string; path: string[] }[],
+  args: unknown,
+): void {
+  for (const { header, path } of parameters) {
+    const name = `Mcp-Param-${header}`;
+    const sent = decode(name, headers[name.toLowerCase()]);
+    const value = path.reduce((at, key) => (isFields(at) && Object.hasOwn(at, key) ? at[key] : undefined), args);
+    if (!agrees(sent, value)) throw mismatch(name, sent, `the argument ${path.join('.')}`);
+  }
+}
+
+function agrees(sent: string | undefined, value: unknown): boolean {
+  if (typeof value === 'number') return sent !== undefined && DECIMAL.test(sent) && Number(sent) === value;
+  return sent === (typeof value === 'string' || typeof value === 'boolean' ? String(value) : undefined);
+}
+
+function decode(name: string, sent: string | string[] | undefined): string | undefined {
+  if (typeof sent !== 'string') return undefined;
+  if (/[^\t -~]/.test(sent)) throw refuse(`${name} has characters that must be sent as =?base64?…?=`);
+  if (!sent.startsWith('=?base64?') || !sent.endsWith('?=')) return sent;
+  const encoded = sent.slice(9, -2);
+  if (!BASE64.test(encoded)) throw refuse(`${name} is not valid Base64`);
+  return Buffer.from(encoded, 'base64').toString();
+}
+
+function mismatch(name: string, sent: unknown, what: string): Refusal {
+  return refuse(sent === undefined ? `${name} is missing, and must repeat ${what}` : `${name} differs from ${what}`);
+}
+
+function refuse(reason: string): Refusal {
+  return new Refusal(400, ErrorCode.headerMismatch, `Header mismatch: ${reason}`);
+}

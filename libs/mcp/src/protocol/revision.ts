@@ -1,0 +1,110 @@
+import { ErrorCode } from './errors';
+import { type ContentBlock, defined, type Fields, isFields, type ToolResult } from './types';
+
+/** The keys that the protocol keeps in `_meta`. */
+export const Meta = {
+  version: 'io.modelcontextprotocol/protocolVersion',
+  clientInfo: 'io.modelcontextprotocol/clientInfo',
+  capabilities: 'io.modelcontextprotocol/clientCapabilities',
+  logLevel: 'io.modelcontextprotocol/logLevel',
+  serverInfo: 'io.modelcontextprotocol/serverInfo',
+  subscription: 'io.modelcontextprotocol/subscriptionId',
+  relatedTask: 'io.modelcontextprotocol/related-task',
+} as const;
+
+/** The extensions that this server knows. */
+export const Extension = { tasks: 'io.modelcontextprotocol/tasks', ui: 'io.modelcontextprotocol/ui' } as const;
+
+/** The revision that introduced each field of a listing or of `serverInfo`. */
+const FIELD_SINCE: Record<string, string | undefined> = {
+  annotations: '2025-03-26',
+  title: '2025-06-18',
+  outputSchema: '2025-06-18',
+  _meta: '2025-06-18',
+  icons: '2025-11-25',
+  execution: '2025-11-25',
+};
+
+const STATUS_OF_CODE = new Map<number, number>([
+  [ErrorCode.methodNotFound, 404],
+  [ErrorCode.headerMismatch, 400],
+  [ErrorCode.missingCapability, 400],
+  [ErrorCode.unsupportedVersion, 400],
+]);
+
+/** All that differs between revisions of the protocol. Nothing else compares version strings. */
+export class Revision {
+  /** No handshake and no session: each request says who sends it, and questions take a round trip of their own. */
+  readonly stateless: boolean;
+  readonly batches: boolean;
+  /** A stream begins with an event that has an id and no data. */
+  readonly primes: boolean;
+  /** Whether tasks are part of the core protocol, or an extension. */
+  readonly tasks: 'core' | 'extension' | undefined;
+  readonly resourceNotFound: number;
+  private readonly current: boolean;
+
+  constructor(readonly version: string) {
+    this.stateless = this.since('2026-07-28');
+    this.batches = !this.since('2025-06-18');
+    this.current = this.since('2025-06-18');
+    this.primes = this.since('2025-11-25') && !this.stateless;
+    this.tasks = this.stateless ? 'extension' : this.primes ? 'core' : undefined;
+    this.resourceNotFound = this.stateless ? ErrorCode.invalidParams : -32002;
+  }
+
+  /** The HTTP status of an error response. */
+  statusOf(code: number): number {
+    return (this.stateless && STATUS_OF_CODE.get(code)) || 200;
+  }
+
+  /** A listing, or the server's description, with only what this revision's clients understand. */
+  listing(listing: object): Fields {
+    const fields = Object.entries(listing).filter(([key]) => this.since(FIELD_SINCE[key] ?? ''));
+    const shown: Fields = Object.fromEntries(fields);
+    if (this.tasks !== 'core') delete shown.execution;
+    if (!this.stateless && (shown.outputSchema as Fields | undefined)?.type !== 'object') delete shown.outputSchema;
+    return shown;
+  }
+
+  /** A tool's result. Where structured content cannot go, its text form stands alone. */
+  toolResult(result: ToolResult): ToolResult {
+    const { structuredContent } = result;
+    if (this.stateless || (this.current && (structuredContent === undefined || isFields(structuredContent)))) {
+      return result;
+    }
+    return { ...result, content: result.content?.map((block) => this.block(block)), structuredContent: undefined };
+  }
+
+  /** A block of content, or the nearest thing to it that this revision has. */
+  block(block: ContentBlock): ContentBlock {
+    if (block.type === 'resource_link' && !this.current) return { type: 'text', text: `${block.name}: ${block.uri}` };
+    if (block.type !== 'audio' || this.since('2025-03-26')) return block;
+    return { type: 'resource', resource: { uri: 'attachment:audio', mimeType: block.mimeType, blob: block.data } };
+  }
+
+  /** The parameters of an elicitation. `id` names the question within its call. */
+  elicitation(params: Fields, id: () => string): Fields {
+    if (this.stateless) return params;
+    if (params.mode === 'url') return { ...params, elicitationId: id() };
+    return this.primes ? params : defined({ ...params, mode: undefined });
+  }
+
+  private since(version: string): boolean {
+    return this.version >= version;
+  }
+}
+
+/** The revisions that are served, newest first. */
+export const REVISIONS: ReadonlyMap<string, Revision> = new Map(
+  ['2026-07-28', '2025-11-25', '2025-06-18', '2025-03-26', '2024-11-05'].map((name) => [name, new Revision(name)]),
+);
+
+/** The newest revision that has a handshake. */
+export const LAST_WITH_HANDSHAKE = REVISIONS.get('2025-11-25')!;
+
+/** The revision of that name, if it has a handshake. */
+export function withHandshake(version: unknown): Revision | undefined {
+  const revision = REVISIONS.get(version as string);
+  return revision?.stateless ? undefined : revision;
+}

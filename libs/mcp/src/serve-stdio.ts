@@ -1,0 +1,77 @@
+import type {
+  DynamicModule,
+  INestApplication,
+  INestApplicationContext,
+  NestApplicationOptions,
+  Type,
+} from '@nestjs/common';
+import { type AbstractHttpAdapter, ModulesContainer, NestFactory } from '@nestjs/core';
+import { McpHost } from './mcp-host';
+import { claimStdout, serveLines } from './transports/stdio';
+
+/** The options of `serveStdio`. */
+export interface McpStdioOptions extends Pick<NestApplicationOptions, 'logger'> {
+  /** The `name` of the server, in an app that has several. */
+  server?: string;
+  /** For routes that are tools. It never listens. Default: Express's if that is installed, then Fastify's, then none. */
+  adapter?: AbstractHttpAdapter;
+  /** Does what `main.ts` does before `listen`, such as `useGlobalGuards`. */
+  setup?(app: INestApplication): unknown;
+}
+
+/** How long the last replies may take to reach a client that has closed its end. */
+const FLUSH_MS = 2000;
+
+/**
+ * Starts an app and serves it on standard input and output. All else that the process prints goes to standard error.
+ * When the input closes, running calls get their grace time, the app is closed and the process ends.
+ */
+export async function serveStdio(
+  root: Type | DynamicModule,
+  options: McpStdioOptions = {},
+): Promise<INestApplicationContext> {
+  const output = claimStdout();
+  const { logger, adapter = installedAdapter() } = options;
+  const settings = logger === undefined ? {} : { logger };
+  if (options.setup && !adapter) throw new Error('serveStdio: setup needs @nestjs/platform-express or -fastify.');
+  const app = await (adapter
+    ? NestFactory.create(root, adapter, settings)
+    : NestFactory.createApplicationContext(root, settings));
+  await options.setup?.(app as INestApplication);
+  await app.init();
+
+  const hosts = McpHost.allOf({ modules: app.get(ModulesContainer) });
+  const [host, other] = hosts.filter(({ settings }) => (options.server ?? settings.info.name) === settings.info.name);
+  if (!host || other) {
+    await app.close();
+    const names = hosts.map(({ settings }) => settings.info.name).join(', ');
+    throw new Error(
+      `serveStdio: ${names ? `set the server option to one of: ${names}` : 'import McpModule.forRoot()'}.`,
+    );
+  }
+
+  void serveLines(host.server, process.stdin, output).then(async () => {
+    await host.onModuleDestroy();
+    await app.close();
+    // The app's own timers and pools may outlive its closing.
+    output.write('', () => process.exit());
+    setTimeout(() => process.exit(), FLUSH_MS);
+  });
+  return app;
+}
+
+function installedAdapter(): AbstractHttpAdapter | undefined {
+  for (const platform of ['Express', 'Fastify']) {
+    try {
+      // eslint-disable-next-line @typescript-eslint/no-require-imports -- the app's choice, and perhaps not installed
+      const adapters = require(`@nestjs/platform-${platform.toLowerCase()}`) as Record<
+        string,
+        Type<AbstractHttpAdapter>
+      >;
+      return new adapters[`${platform}Adapter`]();
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw error;
+    }
+  }
+  return undefined;
+}

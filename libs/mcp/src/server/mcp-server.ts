@@ -1,0 +1,141 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Access } from '../access/access';
+import type { BackendState, SessionStore } from '../backend/backend';
+import { Hub, Topic } from '../backend/hub';
+import type { Call } from '../call/call';
+import { RequestStates } from '../call/request-state';
+import type { Catalog } from '../catalog/catalog';
+import type { Entry, ToolEntry } from '../catalog/entries';
+import type { Family, Sources } from '../catalog/sources';
+import type { Server } from '../methods/method';
+import { ignore } from '../protocol/awaitable';
+import type { McpUser } from '../protocol/caller';
+import { overLimit, type Refusal, unavailable } from '../protocol/errors';
+import type { Limits } from '../protocol/limits';
+import { Meta } from '../protocol/revision';
+import type { Implementation } from '../protocol/types';
+import type { ShapeSettings } from '../schema';
+import { TaskRunner } from '../tasks/task-runner';
+import { Tasks } from '../tasks/tasks';
+import type { Recorder } from '../telemetry/recorder';
+import type { McpModuleOptions, Settings } from './options';
+
+/** A client said that its roots have changed. `ctx.roots` in its next call gives the new ones. */
+export interface McpRootsChange {
+  readonly sessionId: string;
+  readonly user: McpUser | undefined;
+}
+
+/** What a server is put together from. */
+export interface ServerParts {
+  readonly options: McpModuleOptions;
+  readonly settings: Settings;
+  readonly catalog: Catalog;
+  readonly sources: Sources;
+  readonly access: Access;
+  readonly recorder: Recorder;
+  readonly state: BackendState;
+}
+
+/** The refusal of work that comes, or is still running, when the server stops. */
+export function shuttingDown(): Refusal {
+  return unavailable('The server is shutting down');
+}
+
+/** The same on every replica of a server, and different between the servers of an app. */
+export function namespaceOf({ info, path }: Settings): string {
+  return `${info.name}${path}`;
+}
+
+/** One running server: its catalog, rules and state, whatever the transport. */
+export class McpServer implements Server {
+  readonly options: McpModuleOptions;
+  readonly info: Implementation;
+  readonly limits: Limits;
+  readonly shapes: ShapeSettings;
+  readonly catalog: Catalog;
+  readonly sources: Sources;
+  readonly access: Access;
+  readonly recorder: Recorder;
+  readonly sessions: SessionStore;
+  readonly hub: Hub;
+  readonly states: RequestStates;
+  readonly tasks: Tasks;
+  readonly running = new Set<Call>();
+  /** The members that end each result of a stateless revision. */
+  readonly signature: string;
+  offersTasks: boolean;
+  closing = false;
+  rootsChanged: (change: McpRootsChange) => void = ignore;
+
+  private readonly state: BackendState;
+  private readonly runner: TaskRunner;
+  private readonly changed = new Set<Family>();
+  private streams = 0;
+
+  constructor({ options, settings, catalog, sources, access, recorder, state }: ServerParts) {
+    const { info, limits } = settings;
+    const { queue } = state;
+    this.options = options;
+    this.info = info;
+    this.limits = limits;
+    this.shapes = settings.shapes;
+    this.catalog = catalog;
+    this.sources = sources;
+    this.access = access;
+    this.recorder = recorder;
+    this.state = state;
+    this.sessions = state.sessions;
+    this.hub = new Hub(state);
+    this.states = new RequestStates(settings.secrets, namespaceOf(settings), limits.answerTimeoutMs);
+    this.signature = JSON.stringify({ resultType: 'complete', _meta: { [Meta.serverInfo]: info } }).slice(1, -1);
+    const store = options.tasks?.store ?? state.tasks;
+    this.tasks = new Tasks({ store, queue, hub: this.hub, access, limits, settings: settings.tasks });
+    const tool = (name: string, call: Call): ToolEntry | Promise<ToolEntry | undefined> =>
+      catalog.shelves.tools.get(name) ?? sources.find('tools', name, call);
+    this.runner = new TaskRunner({ host: this, tasks: this.tasks, queue, recorder, tool });
+    this.offersTasks = options.tasks !== undefined || catalog.shelves.tools.all().some(({ task }) => task);
+  }
+
+  /** Adds an entry to the running server. Gives the function that removes it. */
+  add(family: Family, entry: Entry): () => void {
+    const remove = this.catalog.add(entry);
+    if ((entry as ToolEntry).task) this.offersTasks = true;
+    this.listChanged(family);
+    return () => void (remove() && this.listChanged(family));
+  }
+
+  /** Tells clients once, however many changes one turn of the event loop makes. */
+  listChanged(family: Family): void {
+    if (this.changed.has(family)) return;
+    this.changed.add(family);
+    queueMicrotask(() => {
+      this.changed.delete(family);
+      if (!this.closing) this.hub.announce(Topic.lists, `notifications/${family}/list_changed`);
+    });
+  }
+
+  work(): void {
+    if (!this.closing) this.runner.start();
+  }
+
+  occupy(): () => void {
+    const { maxStreams } = this.limits;
+    if (this.closing) throw shuttingDown();
+    if (this.streams >= maxStreams) throw overLimit(429, 'There are too many open streams', 'maxStreams', maxStreams);
+    this.streams++;
+    return () => void this.streams--;
+  }
+
+  /** Takes no more requests, ends listening streams, and gives running calls their grace time. */
+  async drain(): Promise<void> {
+    this.closing = true;
+    const deadline = Date.now() + this.limits.shutdownGraceMs;
+    this.hub.deliver(Topic.closing, { type: 'end' });
+    await this.state.queue.pause();
+    do await sleep(this.running.size > 0 ? 10 : 0);
+    while (this.running.size > 0 && Date.now() < deadline);
+    for (const call of this.running) call.abort(shuttingDown());
+    await this.runner.stop();
+  }
+}

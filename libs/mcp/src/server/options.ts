@@ -1,0 +1,101 @@
+import type { Type } from '@nestjs/common';
+import type { AccessOptions } from '../access/access.options';
+import type { McpBackend } from '../backend/backend';
+import type { McpContext } from '../call/mcp-context';
+import { type Limits, resolveLimits } from '../protocol/limits';
+import { defined, type Implementation, type McpIcon } from '../protocol/types';
+import type { ShapeSettings } from '../schema';
+import { type McpTaskOptions, resolveTaskOptions, type TaskSettings } from '../tasks/task-options';
+
+const TRANSPORTS = ['http', 'sse', 'websocket'] as const;
+
+/** The options of `McpModule.forRoot`. */
+export interface McpModuleOptions extends AccessOptions {
+  /** How the server introduces itself, and its name among several. Default `mcp`. */
+  name?: string;
+  /** Default `1.0.0`. */
+  version?: string;
+  title?: string;
+  /** Tells the model how to use this server. */
+  instructions?: string;
+  icons?: McpIcon[];
+  /** The endpoint, under the app's global prefix. Default `mcp`. */
+  path?: string;
+  /** The modules whose own providers and controllers are scanned. Default: all. */
+  include?: Type[];
+  /** Default `['http']`. `sse` is the HTTP+SSE transport of 2024. An empty list serves no endpoint. */
+  transports?: (typeof TRANSPORTS)[number][];
+  /** Seals `requestState`. Of a list the first seals and all open. Default: random for each process. */
+  secret?: string | readonly string[];
+  limits?: Partial<Limits>;
+  /** Where sessions, tasks and counters are kept. Default: in memory. */
+  backend?: McpBackend;
+  tasks?: McpTaskOptions;
+  /** What happens to an argument that is not declared. Default `drop`; a near miss is always refused. */
+  unknownArguments?: 'drop' | 'refuse';
+  /** How long a 2026 client may reuse a list. Default 0. */
+  cacheTtlMs?: number;
+  /** Put on the endpoint's controller and its routes, such as the app's `Public()`. */
+  decorators?: (ClassDecorator | MethodDecorator)[];
+  /** Sees each `initialize`, and refuses it by throwing or returning false. 2026 clients send none. */
+  onInitialize?(ctx: McpContext): unknown;
+}
+
+/** The options that need checking, checked and with their defaults. */
+export interface Settings {
+  readonly info: Implementation;
+  readonly path: string;
+  readonly transports: ReadonlySet<(typeof TRANSPORTS)[number]>;
+  readonly secrets: readonly string[];
+  readonly limits: Limits;
+  readonly shapes: ShapeSettings;
+  readonly tasks: TaskSettings;
+}
+
+/** The name of a server that was given none. */
+export const DEFAULT_NAME = 'mcp';
+
+/** Throws on a mistake, with its remedy. */
+export function settingsOf(options: McpModuleOptions): Settings {
+  const {
+    name = DEFAULT_NAME,
+    version = '1.0.0',
+    title,
+    icons,
+    path = 'mcp',
+    transports = ['http' as const],
+  } = options;
+  const { secret, backend, unknownArguments = 'drop', cacheTtlMs = 0 } = options;
+  const secrets = [secret ?? []].flat();
+  const mistakes: [boolean, string][] = [
+    [!isText(name) || !isText(version), 'name and version must be strings that are not empty'],
+    [typeof path !== 'string' || /[?#*\s]/.test(path), 'path must be a URL path, such as "mcp"'],
+    [
+      !Array.isArray(transports) || !transports.every((one) => TRANSPORTS.includes(one)),
+      `transports must be a list of ${TRANSPORTS.join(', ')}. For stdio, call serveStdio(AppModule)`,
+    ],
+    [!secrets.every(isText), 'secret must be a string that is not empty, or a list of them'],
+    [Boolean(backend?.shared) && secrets.length === 0, 'a shared backend needs a secret, the same on every replica'],
+    [!backend?.shared && options.tasks?.worker === false, 'tasks.worker: false needs a shared backend to run them'],
+    [unknownArguments !== 'drop' && unknownArguments !== 'refuse', "unknownArguments must be 'drop' or 'refuse'"],
+    [!Number.isSafeInteger(cacheTtlMs) || cacheTtlMs < 0, 'cacheTtlMs must be a whole number, 0 or more'],
+    ['auth' in options && options.auth === null, 'auth is null. Leave it out for a server that is open to all'],
+  ];
+  const mistake = mistakes.find(([made]) => made);
+  if (mistake) throw new Error(`McpModule: ${mistake[1]}.`);
+
+  const limits = resolveLimits(options.limits);
+  return {
+    info: defined({ name, version, title, icons }),
+    path: `/${path.split('/').filter(Boolean).join('/')}`,
+    transports: new Set(transports),
+    secrets,
+    limits,
+    shapes: { refuseUnknown: unknownArguments === 'refuse', maxIssues: limits.maxErrors },
+    tasks: resolveTaskOptions(options.tasks),
+  };
+}
+
+function isText(value: unknown): boolean {
+  return typeof value === 'string' && value !== '';
+}

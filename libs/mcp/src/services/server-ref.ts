@@ -1,0 +1,32 @@
+import type { McpServer } from '../server/mcp-server';
+
+/**
+ * The services' way to their server, which exists only from `onModuleInit` on. They must not inject it: then the
+ * factory of `forRootAsync` could use nothing that uses them.
+ */
+export class ServerRef {
+  private server: McpServer | undefined;
+  private readonly waiting: ((server: McpServer) => void)[] = [];
+
+  /** Undefined before the app has started. */
+  peek(): McpServer | undefined {
+    return this.server;
+  }
+
+  /** Throws before the app has started. */
+  get(): McpServer {
+    if (!this.server) throw new Error('The MCP server has not started. Wait for app.init() or onApplicationBootstrap.');
+    return this.server;
+  }
+
+  /** Runs `use` now, or as the server starts. */
+  whenReady(use: (server: McpServer) => void): void {
+    if (this.server) use(this.server);
+    else this.waiting.push(use);
+  }
+
+  set(server: McpServer): void {
+    this.server = server;
+    for (const use of this.waiting.splice(0)) use(server);
+  }
+}

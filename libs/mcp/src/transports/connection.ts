@@ -1,0 +1,153 @@
+import { randomUUID } from 'node:crypto';
+import { Topic } from '../backend/hub';
+import type { Conversation, Link } from '../call/link';
+import { after, isThenable } from '../protocol/awaitable';
+import type { McpRequest, McpUser } from '../protocol/caller';
+import { overLimit } from '../protocol/errors';
+import { invalidRequest, type Message, messageText, parseJson, readMessages, type Request } from '../protocol/messages';
+import { type Peer, statelessPeer, strangerPeer } from '../protocol/peer';
+import type { Awaitable, McpLogLevel } from '../protocol/types';
+import { dispatch, receive, replyOfError } from '../server/dispatch';
+import type { McpServer } from '../server/mcp-server';
+import { checkBatch } from './batch';
+
+/** Who sent a message, and the request that stands for it before the app's guards. */
+export interface Sender {
+  readonly request: McpRequest;
+  readonly user: McpUser | undefined;
+}
+
+/** One client on a channel that carries all its messages both ways: stdio, a WebSocket or the SSE of 2024. */
+export class Connection implements Conversation {
+  readonly id = randomUUID();
+  private peer: Peer | undefined;
+  private readonly topics = new Map<string, () => void>();
+  private readonly leave: () => void;
+  /** Set while `initialize` runs: what the client sent behind it must find it done. */
+  private handshake: Promise<unknown> | undefined;
+  private pending = 0;
+  private closed = false;
+
+  constructor(
+    private readonly server: McpServer,
+    private readonly transport: 'stdio' | 'websocket' | 'sse',
+    private readonly output: (text: string) => void,
+  ) {
+    this.leave = server.hub.on(Topic.channel(this.id), (signal) => {
+      if (signal.type === 'send') this.write(signal.text);
+    });
+  }
+
+  /** Takes the text of one message or batch. */
+  read(text: string, sender: Sender): void {
+    try {
+      this.accept(readMessages(parseJson(text), this.server.limits), sender);
+    } catch (error) {
+      this.refuse(error);
+    }
+  }
+
+  /** Takes a message or batch. Throws for a batch that is not allowed. */
+  accept(input: Message | Message[], sender: Sender): void {
+    const send = (text: string | undefined): void => void (text && this.write(text));
+    if (!Array.isArray(input)) return void after(this.handle(input, sender), send);
+    checkBatch(input, this.peer?.revision);
+    void Promise.all(input.map(async (message) => this.handle(message, sender))).then((replies) => {
+      const texts = replies.filter(Boolean);
+      if (texts.length > 0) send(`[${texts.join(',')}]`);
+    });
+  }
+
+  /** Tells the client of something that could not be read as a message. */
+  refuse(error: unknown): void {
+    this.write(replyOfError(null, error, 'Reading a message').text!);
+  }
+
+  /** Resolves once all that was read has begun. */
+  async begun(): Promise<void> {
+    await this.handshake;
+  }
+
+  /** Cancels what runs, and drops the subscriptions. */
+  close(): void {
+    this.closed = true;
+    this.server.hub.deliver(Topic.channel(this.id), { type: 'end' });
+    this.leave();
+    for (const leave of this.topics.values()) leave();
+    this.topics.clear();
+  }
+
+  setLogLevel(logLevel: McpLogLevel): void {
+    this.peer = { ...this.peer!, logLevel };
+  }
+
+  subscribe(topic: string): boolean {
+    if (this.closed || this.topics.has(topic)) return true;
+    // One of the topics is that of the lists.
+    if (this.topics.size > this.server.limits.maxSubscriptions) return false;
+    const leave = this.server.hub.on(topic, (signal) => {
+      if (signal.type === 'notification') this.write(messageText(signal.method, signal.params));
+    });
+    this.topics.set(topic, leave);
+    return true;
+  }
+
+  unsubscribe(topic: string): void {
+    this.topics.get(topic)?.();
+    this.topics.delete(topic);
+  }
+
+  private handle(message: Message, sender: Sender): Awaitable<string | undefined> {
+    if (message.kind === 'invalid') return replyOfError(message.id, message.error, 'Reading a message').text;
+    const run = (): Awaitable<string | undefined> =>
+      message.kind === 'request'
+        ? this.answer(message, sender)
+        : void receive(this.server, message, this.linkOf(sender), this.peer);
+    if (message.kind !== 'request') return after(this.handshake, run);
+
+    const max = this.server.limits.maxCallsPerConnection;
+    if (this.pending >= max) {
+      const error = overLimit(429, 'Too many requests are running on this connection', 'maxCallsPerConnection', max);
+      return replyOfError(message.id, error, 'Reading a message').text;
+    }
+    const reply = after(this.handshake, run);
+    if (!isThenable(reply)) return reply;
+    this.pending++;
+    const counted = reply.finally(() => this.pending--);
+    if (message.method === 'initialize') this.handshake ??= counted.then(() => (this.handshake = undefined));
+    return counted;
+  }
+
+  private answer(request: Request, sender: Sender): Awaitable<string | undefined> {
+    if (this.closed) return undefined;
+    try {
+      if (request.method === 'initialize' && this.peer) throw invalidRequest('This connection is already initialized');
+      const peer = statelessPeer(request) ?? this.peer ?? strangerPeer();
+      return after(dispatch(this.server, request, peer, this.linkOf(sender)), ({ text }) => text);
+    } catch (error) {
+      return replyOfError(request.id, error, 'Reading a message').text;
+    }
+  }
+
+  private linkOf({ request, user }: Sender): Link {
+    return {
+      transport: this.transport,
+      // Each message has a request of its own, so that what a guard puts on it is not there for the next.
+      request: Object.create(request) as McpRequest,
+      response: undefined,
+      user,
+      channel: this.id,
+      streams: true,
+      send: (text) => this.write(text),
+      open: (peer) => {
+        this.peer = { ...peer, sessionId: this.id };
+        this.subscribe(Topic.lists);
+      },
+      conversation: () => this.peer && this,
+    };
+  }
+
+  private write(text: string): void {
+    if (!this.closed) this.output(text);
+  }
+}

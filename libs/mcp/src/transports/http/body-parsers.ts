@@ -1,0 +1,67 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { Limits } from '../../protocol/limits';
+import { type BodyRequest, readBody } from './body';
+
+const SENT_TYPE = Symbol('McpContentType');
+
+type Done = (error?: null, value?: unknown) => void;
+type FastifyRequest = BodyRequest & { raw: IncomingMessage; [SENT_TYPE]?: string };
+
+interface Fastify {
+  addContentTypeParser(type: string, parser: (request: FastifyRequest, payload: Readable, done: Done) => void): void;
+  addHook(
+    name: 'onRoute',
+    hook: (route: { method: unknown; url: string; bodyLimit?: number; preParsing?: unknown }) => void,
+  ): void;
+}
+
+interface Express {
+  post(
+    paths: string[],
+    handler: (request: IncomingMessage & BodyRequest, response: unknown, next: () => void) => void,
+  ): void;
+  router: { stack: unknown[] };
+}
+
+/** Has POSTs to `paths` read under our limit and with our errors. The app's other routes keep their own parsers. */
+export function readBodiesAt(adapter: AbstractHttpAdapter, paths: string[], limits: Limits): void {
+  if (adapter.getType() === 'fastify') onFastify(adapter.getInstance<Fastify>(), paths, limits);
+  else onExpress(adapter.getInstance<Express>(), paths, limits);
+}
+
+/** Fastify picks a parser by content type alone, so on our routes a request has one of our own until it is parsed. */
+function onFastify(fastify: Fastify, paths: string[], limits: Limits): void {
+  const type = `application/x-${randomUUID()}`;
+  fastify.addContentTypeParser(type, (request, payload, done) => {
+    request.raw.headers['content-type'] = request[SENT_TYPE];
+    readBody(request, payload, limits, () => done(null, request.body));
+  });
+  const divert = (request: FastifyRequest, _reply: unknown, _payload: unknown, done: Done): void => {
+    request[SENT_TYPE] = request.raw.headers['content-type'];
+    request.raw.headers['content-type'] = type;
+    done();
+  };
+  fastify.addHook('onRoute', (route) => {
+    if (route.method !== 'POST' || !paths.includes(route.url)) return;
+    route.bodyLimit = limits.maxMessageBytes;
+    route.preParsing = [route.preParsing ?? [], divert].flat();
+  });
+}
+
+/** Express's parsers pass over a body that has been read, so ours goes ahead of all middleware. */
+function onExpress(express: Express, paths: string[], limits: Limits): void {
+  express.post(paths, (request, _response, next) => {
+    if (request.readableEnded || request.body !== undefined) return next();
+    readBody(request, request, limits, (complete) => {
+      // The first is how body-parser 1 knows. Without a content type, none takes up a body that is too large.
+      Object.assign(request, { _body: true });
+      if (!complete) delete request.headers['content-type'];
+      next();
+    });
+  });
+  const { stack } = express.router;
+  stack.unshift(stack.pop());
+}

@@ -1,0 +1,67 @@
+import { after, attempt } from '../../protocol/awaitable';
+import type { McpRequest } from '../../protocol/caller';
+import { refusal } from '../../protocol/errors';
+import { isRequestId, readMessages } from '../../protocol/messages';
+import type { Awaitable, Fields } from '../../protocol/types';
+import { replyOfError } from '../../server/dispatch';
+import type { McpServer } from '../../server/mcp-server';
+import type { Settings } from '../../server/options';
+import { OpenStreams } from '../open-streams';
+import { type BodyRequest, bodyOf } from './body';
+import type { HttpHost } from './event-stream';
+import { type HttpResponse, sendJson, setHeader } from './http-response';
+import { LegacySse, legacySessionOf } from './legacy-sse';
+import { type Admitted, manageSession, post } from './streamable';
+import { upgradeOf } from './upgrades';
+import { WebSockets } from './websocket';
+
+/** Admits each HTTP request to a server, and hands it to the transport that it is for. */
+export class Endpoint implements HttpHost {
+  readonly streams: OpenStreams;
+  private readonly legacy: LegacySse | undefined;
+  private readonly sockets: WebSockets | undefined;
+
+  constructor(
+    readonly server: McpServer,
+    private readonly transports: Settings['transports'],
+  ) {
+    this.streams = new OpenStreams(server.limits.keepAliveMs);
+    this.legacy = transports.has('sse') ? new LegacySse(this) : undefined;
+    this.sockets = transports.has('websocket') ? new WebSockets(this) : undefined;
+  }
+
+  /** Answers a request, now or later. Every failure becomes a JSON-RPC error. */
+  handle(request: McpRequest, response: HttpResponse): void {
+    const { access, catalog } = this.server;
+    void attempt(
+      () => after(access.admit(request, catalog.admitsAnonymous), (user) => this.route({ request, response, user })),
+      (error) => this.refuse(request, response, error),
+    );
+  }
+
+  private route(admitted: Admitted): Awaitable<void> {
+    const { request } = admitted;
+    const { legacy, sockets } = this;
+    if (request.method === 'POST') {
+      const input = readMessages(bodyOf(request), this.server.limits);
+      const id = legacy && legacySessionOf(request);
+      if (id !== undefined) return legacy!.post(id, admitted, input);
+      if (this.transports.has('http')) return post(this, admitted, input);
+    } else {
+      const upgrade = sockets && upgradeOf(request);
+      if (upgrade) return sockets.connect(admitted, upgrade);
+      if (legacy && request.method === 'GET' && !request.headers['mcp-session-id']) return legacy.connect(admitted);
+      if (this.transports.has('http')) return manageSession(this, admitted);
+    }
+    const message = `This server has only these transports: ${[...this.transports].join(', ')}`;
+    throw refusal(405, message, undefined, { allow: 'GET' });
+  }
+
+  private refuse(request: BodyRequest, response: HttpResponse, error: unknown): void {
+    const { id, method } = (request.body ?? {}) as Fields;
+    const known = isRequestId(id) && (method !== undefined || !('result' in (request.body as Fields))) ? id : null;
+    const { status, text, headers } = replyOfError(known, error, 'The MCP endpoint');
+    if (this.server.closing) setHeader(response, 'connection', 'close');
+    sendJson(response, status, text, headers);
+  }
+}

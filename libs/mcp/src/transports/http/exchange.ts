@@ -1,0 +1,132 @@
+import { randomBytes } from 'node:crypto';
+import type { Conversation, Link } from '../../call/link';
+import { after, attempt, ignore } from '../../protocol/awaitable';
+import type { McpRequest, McpUser } from '../../protocol/caller';
+import type { Peer } from '../../protocol/peer';
+import type { Awaitable } from '../../protocol/types';
+import type { Reply } from '../../server/dispatch';
+import { eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
+import { type HttpResponse, rawOf, sendJson, setHeader } from './http-response';
+import { attach, conversationOf, openSession } from './sessions';
+
+/** One POST and its response: plain JSON, unless a call sends something ahead of its result. */
+export class Exchange implements Link {
+  readonly transport = 'http';
+  /** The client of the session that the request names. */
+  session: Peer | undefined;
+
+  private stream: EventStream | undefined;
+  /** Set where the stream can be resumed. */
+  private name: string | undefined;
+  private seq = 0;
+  private stored: Awaitable<void> | undefined;
+  private finished = false;
+
+  constructor(
+    private readonly host: HttpHost,
+    readonly request: McpRequest,
+    readonly response: HttpResponse,
+    readonly user: McpUser | undefined,
+  ) {}
+
+  get channel(): string | undefined {
+    return this.session?.sessionId;
+  }
+
+  get streams(): boolean {
+    const { accept } = this.request.headers;
+    return !accept || /text\/event-stream|(?:\*|text)\/\*/i.test(accept);
+  }
+
+  send(text: string): void {
+    if (!this.finished && (this.stream || this.streams)) this.emit(text, false);
+  }
+
+  /** With a session the client can come back for the result, so going away cancels nothing. */
+  onDisconnect(listener: () => void): void {
+    if (this.session) return;
+    const raw = rawOf(this.response);
+    if (raw.destroyed) listener();
+    else raw.once('close', listener);
+  }
+
+  release(): void {
+    if (this.finished || !this.session?.revision.primes || !this.streams) return;
+    const stream = this.begin();
+    // Not before another replica could resume it.
+    void after(this.stored, () => stream.end());
+  }
+
+  async open(peer: Peer): Promise<void> {
+    setHeader(this.response, 'mcp-session-id', await openSession(this.host.server, peer, this.user));
+  }
+
+  conversation(): Conversation | undefined {
+    return this.channel === undefined ? undefined : conversationOf(this.host.server, this.channel);
+  }
+
+  /** Sends the reply to a lone request. */
+  finish({ text, status, headers }: Reply): void {
+    if (text === undefined || this.stream || (status === 200 && this.onlyStreams())) {
+      return this.finishStream(text === undefined ? [] : [text]);
+    }
+    this.finishJson(status, text, headers);
+  }
+
+  /** Sends the replies to a batch. */
+  finishBatch(texts: string[]): void {
+    if (this.stream || (texts.length > 0 && this.onlyStreams())) return this.finishStream(texts);
+    if (texts.length > 0) this.finishJson(200, `[${texts.join(',')}]`);
+    else this.finishJson(202);
+  }
+
+  private finishJson(status: number, text?: string, headers?: Record<string, string>): void {
+    this.finished = true;
+    if (this.host.server.closing) setHeader(this.response, 'connection', 'close');
+    sendJson(this.response, status, text, headers);
+  }
+
+  private finishStream(texts: string[]): void {
+    this.finished = true;
+    // A stream that begins at its end has nothing to resume.
+    this.stream ??= new EventStream(this.host, this.response);
+    texts.forEach((text, index) => this.emit(text, index === texts.length - 1));
+    if (texts.length === 0) this.store('', true);
+    this.stream.end();
+  }
+
+  private onlyStreams(): boolean {
+    const { accept } = this.request.headers;
+    return (
+      accept !== undefined &&
+      !accept.includes('application/') &&
+      !accept.includes('*/*') &&
+      this.streams &&
+      accept !== ''
+    );
+  }
+
+  private emit(text: string, last: boolean): void {
+    this.begin().write(eventOf(text, this.store(text, last)));
+  }
+
+  private begin(): EventStream {
+    if (this.stream) return this.stream;
+    const stream = (this.stream = new EventStream(this.host, this.response));
+    // A client that has already gone never learnt an id to come back with.
+    if (!this.session || stream.closed) return stream;
+    this.name = randomBytes(9).toString('base64url');
+    attach(this.host.server, stream, this.channel!, this.name);
+    if (this.session.revision.primes) stream.write(RETRY + eventOf('', this.store('', false)));
+    return stream;
+  }
+
+  /** Keeps an event for a resumed stream, and gives its id. The live stream does not depend on that. */
+  private store(data: string, last: boolean): string | undefined {
+    const { name } = this;
+    if (name === undefined) return undefined;
+    const seq = ++this.seq;
+    this.stored = attempt(() => this.host.server.sessions.append(this.channel!, name, { data, seq, last }), ignore);
+    return `${name}:${seq}`;
+  }
+}

@@ -1,0 +1,67 @@
+import type { ServerResponse } from 'node:http';
+import { PassThrough, type Writable } from 'node:stream';
+
+/** The little of Fastify's reply that is used here. */
+interface FastifyReply {
+  raw: ServerResponse;
+  sent: boolean;
+  code(status: number): FastifyReply;
+  header(name: string, value: string): FastifyReply;
+  send(body?: string | Writable): unknown;
+}
+
+/** Fastify's reply, or Express's response. */
+export type HttpResponse = FastifyReply | ServerResponse;
+
+type Headers = Record<string, string> | undefined;
+
+const STREAM_HEADERS = {
+  'content-type': 'text/event-stream',
+  // `no-transform` keeps compression middleware from buffering, and the other header does the same for nginx.
+  'cache-control': 'no-cache, no-transform',
+  'x-accel-buffering': 'no',
+};
+
+/** Node's own response. */
+export function rawOf(response: HttpResponse): ServerResponse {
+  return 'raw' in response ? response.raw : response;
+}
+
+/** Whether nothing can be sent: the client has gone, or the app's own code has answered. */
+export function isSpent(response: HttpResponse): boolean {
+  const raw = rawOf(response);
+  return raw.headersSent || raw.destroyed || raw.writableEnded;
+}
+
+/** Sets a header of a response that has not begun. */
+export function setHeader(response: HttpResponse, name: string, value: string): void {
+  if ('raw' in response) response.header(name, value);
+  else if (!response.headersSent) response.setHeader(name, value);
+}
+
+/** Sends JSON, or no body. On Fastify it goes through the reply, so that the app's hooks see it. */
+export function sendJson(response: HttpResponse, status: number, text?: string, headers?: Headers): void {
+  if (isSpent(response)) return;
+  setHeaders(response, headers);
+  if (text !== undefined) setHeader(response, 'content-type', 'application/json; charset=utf-8');
+  if ('raw' in response) return void response.code(status).send(text);
+  response.statusCode = status;
+  response.end(text);
+}
+
+/** Begins an event stream, and gives what to write it to. */
+export function beginStream(response: HttpResponse): Writable {
+  setHeaders(response, STREAM_HEADERS);
+  if ('raw' in response) {
+    const stream = new PassThrough();
+    response.code(200).send(stream);
+    return stream;
+  }
+  response.writeHead(200);
+  // An interceptor that sets a header after the handler must not fail a call because it reported progress.
+  return Object.assign(response, { setHeader: () => response, removeHeader() {} });
+}
+
+function setHeaders(response: HttpResponse, headers: Headers): void {
+  for (const name in headers) setHeader(response, name, headers[name]);
+}

@@ -1,0 +1,46 @@
+import type { McpRequest } from '../../protocol/caller';
+import type { Message } from '../../protocol/messages';
+import { Connection } from '../connection';
+import { eventOf, EventStream, type HttpHost } from './event-stream';
+import { sendJson } from './http-response';
+import { unknownSession } from './sessions';
+import type { Admitted } from './streamable';
+
+/** The id in the URL that a client of this transport was told to post to. */
+export function legacySessionOf({ url = '' }: McpRequest): string | undefined {
+  return /[?&]sessionId=([^&]*)/.exec(url)?.[1];
+}
+
+/** The HTTP+SSE transport of 2024-11-05: one stream carries all replies. It lives in the process that holds it. */
+export class LegacySse {
+  private readonly open = new Map<string, { connection: Connection; owner: string }>();
+
+  constructor(private readonly host: HttpHost) {}
+
+  /** Answers the GET that opens a connection. */
+  connect({ response, user }: Admitted): void {
+    const { server } = this.host;
+    const owner = server.access.ownerOf(user);
+    const release = server.occupy();
+    const stream = new EventStream(this.host, response);
+    const connection = new Connection(server, 'sse', (text) => stream.write(eventOf(text)));
+    this.open.set(connection.id, { connection, owner });
+    stream.onClose(() => {
+      this.open.delete(connection.id);
+      connection.close();
+      release();
+    });
+    stream.endWith(user, false);
+    // Relative, so that it holds behind a proxy that strips a prefix.
+    stream.write(`event: endpoint\ndata: ?sessionId=${connection.id}\n\n`);
+  }
+
+  /** Takes a POST to a connection. */
+  post(id: string, { request, response, user }: Admitted, input: Message | Message[]): void {
+    const found = this.open.get(id);
+    if (found?.owner !== this.host.server.access.ownerOf(user)) throw unknownSession();
+    if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
+    found.connection.accept(input, { request, user });
+    sendJson(response, 202);
+  }
+}

@@ -1,0 +1,68 @@
+import { randomUUID } from 'node:crypto';
+import type { Session } from '../../backend/backend';
+import { Topic } from '../../backend/hub';
+import type { Conversation } from '../../call/link';
+import { after, attempt, ignore } from '../../protocol/awaitable';
+import type { McpUser } from '../../protocol/caller';
+import { overLimit, type Refusal, refusal } from '../../protocol/errors';
+import { DEFAULT_LOG_LEVEL, type Peer } from '../../protocol/peer';
+import { LAST_WITH_HANDSHAKE, REVISIONS } from '../../protocol/revision';
+import type { Awaitable } from '../../protocol/types';
+import type { McpServer } from '../../server/mcp-server';
+import type { EventStream } from './event-stream';
+
+const SESSION_ID = /^[\da-f-]{36}$/;
+
+/** One error for a session that never was, has ended or is someone else's. */
+export function unknownSession(): Refusal {
+  return refusal(404, 'Unknown session. It may have expired: send initialize to begin a new one');
+}
+
+/** Stores a session for a handshake, and gives its id. */
+export async function openSession(server: McpServer, peer: Peer, user: McpUser | undefined): Promise<string> {
+  const { revision, info, capabilities } = peer;
+  // `randomUUID` builds its text from pieces, which would stay in memory with the session.
+  const id = Buffer.from(randomUUID()).toString();
+  const session = { id, owner: server.access.ownerOf(user), version: revision.version, info, capabilities };
+  if (await server.sessions.create(session)) return id;
+  throw overLimit(429, 'There are too many sessions', 'maxSessions', server.limits.maxSessions);
+}
+
+/** The client of the caller's session of that id. Throws a 404 if there is none. */
+export function sessionPeer(server: McpServer, id: string, user: McpUser | undefined): Awaitable<Peer> {
+  if (!SESSION_ID.test(id)) throw unknownSession();
+  return after(server.sessions.get(id), (session: Session | undefined) => {
+    if (session?.owner !== server.access.ownerOf(user)) throw unknownSession();
+    const { version, info, capabilities, logLevel = DEFAULT_LOG_LEVEL } = session;
+    return { revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE, info, capabilities, logLevel, sessionId: id };
+  });
+}
+
+/** What the methods may change about a session. */
+export function conversationOf({ sessions, limits }: McpServer, id: string): Conversation {
+  return {
+    setLogLevel: (level) => sessions.setLogLevel(id, level),
+    unsubscribe: (topic) => sessions.unsubscribe(id, topic),
+    async subscribe(topic) {
+      // The topic of the lists has a place of its own, beyond the limit.
+      await sessions.subscribe(id, Topic.lists, limits.maxSubscriptions + 1);
+      return topic === Topic.lists || sessions.subscribe(id, topic, limits.maxSubscriptions + 1);
+    },
+  };
+}
+
+/** Ties a stream to its session: it keeps that alive, and ends with it or when another reader takes over. */
+export function attach(server: McpServer, stream: EventStream, id: string, name: string, reader?: string): void {
+  stream.onClose(
+    server.hub.on(Topic.channel(id), (signal) => {
+      const replaced = signal.type === 'reader' && signal.stream === name && signal.reader !== reader;
+      if (replaced || signal.type === 'end') stream.end();
+    }),
+  );
+  let touchedAt = Date.now();
+  stream.onTick = () => {
+    if (Date.now() - touchedAt < server.limits.sessionIdleMs / 4) return;
+    touchedAt = Date.now();
+    void attempt(() => after(server.sessions.get(id), (session) => void (session || stream.end())), ignore);
+  };
+}

@@ -1,0 +1,93 @@
+import { Topic } from '../../backend/hub';
+import { after } from '../../protocol/awaitable';
+import type { McpRequest, McpUser } from '../../protocol/caller';
+import { refusal } from '../../protocol/errors';
+import type { Message, Request } from '../../protocol/messages';
+import { type Peer, statelessPeer, strangerPeer, unsupported } from '../../protocol/peer';
+import { type Revision, REVISIONS } from '../../protocol/revision';
+import type { Awaitable } from '../../protocol/types';
+import { dispatch, receive, replyOfError } from '../../server/dispatch';
+import { checkBatch } from '../batch';
+import type { HttpHost } from './event-stream';
+import { Exchange } from './exchange';
+import { type HttpResponse, sendJson } from './http-response';
+import { followSession } from './session-stream';
+import { sessionPeer } from './sessions';
+
+/** A request that has passed the checks of origin and credentials. */
+export interface Admitted {
+  readonly request: McpRequest;
+  readonly response: HttpResponse;
+  readonly user: McpUser | undefined;
+}
+
+/** Answers a POST of Streamable HTTP, in either era. Throws what must be refused before any call begins. */
+export function post(
+  host: HttpHost,
+  { request, response, user }: Admitted,
+  input: Message | Message[],
+): Awaitable<void> {
+  const exchange = new Exchange(host, request, response, user);
+  if (Array.isArray(input) || input.kind !== 'request') return postOthers(host, exchange, input);
+  const peer = statelessPeer(input, request.headers);
+  if (peer) return answer(host, exchange, input, peer);
+  const stranger = (): Peer => strangerPeer(request.headers['mcp-protocol-version']);
+  if (input.method === 'initialize') return answer(host, exchange, input, stranger());
+  return after(sessionOf(host, exchange), (session) => {
+    exchange.session = session;
+    return answer(host, exchange, input, session ?? stranger());
+  });
+}
+
+/** Answers a GET or DELETE, which only a session has a use for. */
+export async function manageSession(host: HttpHost, admitted: Admitted): Promise<void> {
+  const { request, response, user } = admitted;
+  const { server } = host;
+  const peer = request.method === 'HEAD' ? undefined : await sessionOf(host, admitted);
+  if (!peer) {
+    throw refusal(405, 'Send messages by POST. GET and DELETE need an Mcp-Session-Id header', undefined, {
+      allow: 'POST',
+    });
+  }
+  if (request.method === 'GET') {
+    return followSession(host, response, peer, user, request.headers['last-event-id'] as string | undefined);
+  }
+  await server.sessions.delete(peer.sessionId!);
+  await server.hub.emit(Topic.channel(peer.sessionId!), { type: 'end' });
+  sendJson(response, 200);
+}
+
+function answer({ server }: HttpHost, exchange: Exchange, request: Request, peer: Peer): Awaitable<void> {
+  return after(dispatch(server, request, peer, exchange), (reply) => exchange.finish(reply));
+}
+
+async function postOthers(host: HttpHost, exchange: Exchange, input: Message | Message[]): Promise<void> {
+  const { server } = host;
+  if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
+  const session = (exchange.session = await sessionOf(host, exchange));
+  const revision = session?.revision ?? revisionOf(exchange.request);
+  if (Array.isArray(input)) checkBatch(input, revision);
+  const peer = session ?? strangerPeer(revision?.version);
+  const handle = async (message: Message): Promise<string | undefined> => {
+    if (message.kind === 'invalid') return replyOfError(message.id, message.error, 'Reading a message').text;
+    if (message.kind === 'request') return (await dispatch(server, message, peer, exchange)).text;
+    await receive(server, message, exchange, session);
+    return undefined;
+  };
+  const texts = await Promise.all([input].flat().map(handle));
+  exchange.finishBatch(texts.filter((text) => text !== undefined));
+}
+
+/** Undefined for a request that names no session, or whose revision has none. */
+function sessionOf({ server }: HttpHost, { request, user }: Admitted): Awaitable<Peer | undefined> {
+  const id = request.headers['mcp-session-id'];
+  return revisionOf(request)?.stateless || !id ? undefined : sessionPeer(server, String(id), user);
+}
+
+function revisionOf({ headers }: McpRequest): Revision | undefined {
+  const version = headers['mcp-protocol-version'] as string | undefined;
+  if (version === undefined) return undefined;
+  const revision = REVISIONS.get(version);
+  if (!revision) throw unsupported(version);
+  return revision;
+}

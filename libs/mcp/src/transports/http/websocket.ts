@@ -1,0 +1,75 @@
+import type * as Ws from 'ws';
+import { ignore } from '../../protocol/awaitable';
+import { tooLarge } from '../../protocol/messages';
+import { Connection } from '../connection';
+import type { OpenStream } from '../open-streams';
+import type { HttpHost } from './event-stream';
+import type { Admitted } from './streamable';
+import type { Upgrade } from './upgrades';
+
+const GOING_AWAY = 1001;
+const POLICY_VIOLATION = 1008;
+
+/** Loads the optional peer, or throws with the remedy. */
+export function loadWs(): typeof Ws {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer
+    return require('ws') as typeof Ws;
+  } catch (cause) {
+    throw new Error("The 'websocket' transport needs the package ws. Run: npm install ws", { cause });
+  }
+}
+
+/** The WebSocket transport: one message in each frame, under the subprotocol `mcp`. */
+export class WebSockets {
+  private readonly handshakes: Ws.WebSocketServer;
+
+  constructor(private readonly host: HttpHost) {
+    this.handshakes = new (loadWs().WebSocketServer)({
+      noServer: true,
+      clientTracking: false,
+      // Up to this a message gets the refusal that names the limit. Beyond it, the socket is closed with 1009.
+      maxPayload: Math.min(2 * host.server.limits.maxMessageBytes, 2 ** 31 - 1),
+      handleProtocols: (offered) => offered.has('mcp') && 'mcp',
+    });
+  }
+
+  /** Completes an upgrade that has been admitted. */
+  connect(admitted: Admitted, { request, socket, head, response }: Upgrade): void {
+    if (socket.destroyed) return;
+    socket.once('close', this.host.server.occupy());
+    (admitted.response as { hijack?(): void }).hijack?.();
+    response.detachSocket(socket);
+    this.handshakes.handleUpgrade(request, socket, head, (ws) => this.serve(ws, admitted));
+  }
+
+  private serve(ws: Ws.WebSocket, sender: Admitted): void {
+    const { server, streams } = this.host;
+    const { limits } = server;
+    const connection = new Connection(server, 'websocket', (text) => {
+      if (ws.bufferedAmount > limits.maxBufferedBytes) ws.terminate();
+      else ws.send(text);
+    });
+    let unanswered = 0;
+    const stream: OpenStream = {
+      tick: () => (++unanswered > 4 ? ws.terminate() : ws.ping()),
+      end: () => ws.close(GOING_AWAY, 'The server is shutting down'),
+      destroy: () => ws.terminate(),
+    };
+    const lapse = server.access.onExpiry(sender.user, () => {
+      connection.close();
+      ws.close(POLICY_VIOLATION, 'The credential has expired');
+    });
+    streams.add(stream);
+    ws.on('error', ignore).on('pong', () => (unanswered = 0));
+    ws.on('message', (data: Buffer) => {
+      if (data.length > limits.maxMessageBytes) connection.refuse(tooLarge(limits));
+      else connection.read(data.toString(), sender);
+    });
+    ws.on('close', () => {
+      clearTimeout(lapse);
+      streams.remove(stream);
+      connection.close();
+    });
+  }
+}

@@ -1,0 +1,44 @@
+import type { Readable } from 'node:stream';
+import { tooLarge } from '../protocol/messages';
+import type { McpServer } from '../server/mcp-server';
+import { Connection } from './connection';
+import { LineReader } from './line-reader';
+
+/** Standard output, once nothing else can reach it. */
+export interface ProtocolOutput {
+  write(text: string, done?: () => void): void;
+}
+
+/** Sends all that the process writes to standard output, logs included, to standard error. */
+export function claimStdout(): ProtocolOutput {
+  const write = process.stdout.write.bind(process.stdout);
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+  return { write: (text, done) => void write(text, () => done?.()) };
+}
+
+/** Serves one client, a message a line. Resolves when its input has ended, or it has stopped reading. */
+export function serveLines(server: McpServer, input: Readable, output: ProtocolOutput): Promise<void> {
+  const { limits } = server;
+  return new Promise((resolve) => {
+    const gone = (): void => {
+      connection.close();
+      resolve();
+    };
+    const connection = new Connection(server, 'stdio', (text) => {
+      if (process.stdout.writableLength > limits.maxBufferedBytes) gone();
+      else output.write(`${text}\n`);
+    });
+    const sender = { request: { headers: Object.freeze({}) }, user: undefined };
+    const lines = new LineReader(
+      limits.maxMessageBytes,
+      (line) => connection.read(line, sender),
+      () => connection.refuse(tooLarge(limits)),
+    );
+    process.stdout.on('error', gone);
+    input.on('error', gone).on('data', (chunk: Buffer) => lines.push(chunk));
+    input.on('end', () => {
+      lines.flush();
+      resolve(connection.begun());
+    });
+  });
+}
