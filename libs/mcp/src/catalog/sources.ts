@@ -113,7 +113,7 @@ export class Sources {
         return [];
       }
     });
-    return (await Promise.all(supplied)).flat() as Entries[F][];
+    return (await Promise.all(supplied)).flatMap((entries) => entries);
   }
 }
 

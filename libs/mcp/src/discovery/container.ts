@@ -54,7 +54,7 @@ export class Container {
   /** An enhancer or completer as the app named it in `module`: an instance, or a class. */
   named<T extends object>(given: T | Type<T>, module: Module): Held<T> {
     if (typeof given !== 'function') return given;
-    const type = given as Type<T>;
+    const type: Type<T> = given;
     const own = module.injectables.get(type) ?? module.providers.get(type);
     if (own) return this.hold(own);
     // Nest registers the enhancers of class providers alone, and no completer.
@@ -67,12 +67,12 @@ export class Container {
   private provided(type: Type): PerCall<unknown> | undefined {
     const wrapper = [...this.modules.values()].find(({ providers }) => providers.has(type))?.providers.get(type);
     const held = wrapper && this.hold(wrapper);
-    return wrapper && new PerCall(async (call) => instanceFor(held, call));
+    return wrapper && new PerCall((call) => Promise.resolve(instanceFor(held, call)));
   }
 }
 
 /** One instance for good, unless the class or what it injects is scoped. */
-function creator(type: Type, ref: ModuleRef): PerCall<unknown> {
+function creator(type: Type<object>, ref: ModuleRef): PerCall<unknown> {
   const { scope } = (Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) ?? {}) as { scope?: Scope };
   const create = async (contextId?: ContextId): Promise<unknown> => {
     const instance = await ref.create<Partial<OnModuleInit>>(type, contextId);

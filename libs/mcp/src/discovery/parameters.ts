@@ -21,7 +21,7 @@ type Pipe = PipeTransform | Type<PipeTransform>;
 
 /** Where one parameter of a handler gets its value. `metadata` is set where pipes apply. */
 export interface Parameter {
-  value(args: unknown, call: Call, context: () => ExecutionContext): unknown;
+  value(this: void, args: unknown, call: Call, context: () => ExecutionContext): unknown;
   readonly metadata?: ArgumentMetadata;
   readonly pipes?: Pipe[];
 }

@@ -55,7 +55,7 @@ export function lookUp<F extends 'tools' | 'prompts'>(
   key: string,
   call: Call,
 ): Awaitable<Entries[F] | undefined> {
-  const fixed = catalog.shelves[family].get(key) as Entries[F] | undefined;
+  const fixed = catalog.shelves[family].get(key);
   return after(fixed ?? (sources.supply(family) ? sources.find(family, key, call) : undefined), (entry) =>
     entry && access.hides(entry, call.user, call.link.request) ? undefined : entry,
   );
