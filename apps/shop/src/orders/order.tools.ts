@@ -1,0 +1,52 @@
+import { ConflictException, Injectable } from '@nestjs/common';
+import { McpContext, McpNotifier, Tool } from 'nestjs-mcp-module';
+import { CarrierService } from './carrier.service';
+import { OrderDto, OrderListDto, OrderQueryDto, OrderStatus, PlaceOrderDto } from './order.dto';
+import { OrderService } from './order.service';
+import { ConfirmRefundDto, ReceiptDto, RefundDto } from './refund.dto';
+
+/** What a model can do with orders. */
+@Injectable()
+export class OrderTools {
+  constructor(
+    private readonly orders: OrderService,
+    private readonly carrier: CarrierService,
+    private readonly notifier: McpNotifier,
+  ) {}
+
+  @Tool({ description: 'Find recent orders', output: OrderListDto, annotations: { readOnlyHint: true } })
+  findOrders(query: OrderQueryDto): OrderListDto {
+    return { orders: this.orders.find(query) };
+  }
+
+  @Tool({ description: 'Place an order for a customer', output: OrderDto, annotations: { destructiveHint: false } })
+  placeOrder(input: PlaceOrderDto): OrderDto {
+    const order = this.orders.place(input);
+    this.notifier.resourcesChanged();
+    return order;
+  }
+
+  @Tool({ description: 'Refund all or part of an order, once a person has confirmed it', output: ReceiptDto })
+  async refundOrder(input: RefundDto, ctx: McpContext): Promise<ReceiptDto> {
+    const { orderId } = input;
+    // The handler may run again once the answer is in, and must then pay the amount that the person saw.
+    const cents = await ctx.once('amount', () => this.orders.refundable(input));
+    const answer = await ctx.elicit('confirm', ConfirmRefundDto, `Refund ${cents} cents of order ${orderId}?`);
+    if (answer.action !== 'accept') throw new ConflictException('The refund was not confirmed');
+    const receipt = this.orders.refund({ orderId, cents }, answer.content.reason);
+    this.notifier.resourceUpdated(`orders://${orderId}`);
+    return receipt;
+  }
+
+  @Tool({ description: 'Book a parcel for every paid order. It takes a moment for each', task: 'optional' })
+  async shipOrders(ctx: McpContext): Promise<string> {
+    const paid = this.orders.all().filter(({ status }) => status === OrderStatus.Paid);
+    const report: string[] = [];
+    for (const order of paid) {
+      report.push(`Order ${order.id} is shipped as ${await this.carrier.ship(order, ctx.signal)}`);
+      ctx.progress(report.length, paid.length, report.at(-1));
+      this.notifier.resourceUpdated(`orders://${order.id}`);
+    }
+    return report.join('\n') || 'No order is waiting';
+  }
+}
