@@ -1,0 +1,93 @@
+import { deepStrictEqual } from 'node:assert';
+import type { Answer } from '../load/connection';
+import type { Call, Headers } from '../load/request';
+import { type Order, PROGRESS_EVENTS, toolSpecs } from '../servers/tools';
+
+/** A request to measure, and what makes its answer right. */
+export interface Work {
+  call: Call;
+  /** Throws unless the whole answer is right. Run before any load. */
+  check(answer: Answer): void;
+  /** Texts that every answer under load must hold. */
+  expected: string[];
+  /** Variants that a real server must refuse, to show that it does the checks that it is timed with. */
+  refused?: { call?: Call; headers?: Headers }[];
+}
+
+function toolCall(name: string, input: object, text: string, wrongInputs: object[]): Work {
+  const callWith = (args: object): Call => ({ method: 'tools/call', params: { name, arguments: args } });
+  return {
+    call: callWith(input),
+    check: ({ response }) => deepStrictEqual(response?.result?.content, [{ type: 'text', text }]),
+    expected: [`"${text}"`],
+    refused: wrongInputs.map((wrong) => ({ call: callWith({ ...input, ...wrong }) })),
+  };
+}
+
+/** A call with two numbers. */
+export function addWork(tool = 'add'): Work {
+  return toolCall(tool, { a: 19, b: 23 }, 'The sum is 42', [{ b: 'many' }]);
+}
+
+/** A call with an order of so many lines. */
+export function orderWork(count = 20): Work {
+  const lines = Array.from({ length: count }, (_, index) => ({ sku: `SKU-${1000 + index}`, quantity: 2, price: 7.5 }));
+  const order: Order = { email: 'buyer@example.com', shipping: 'express', note: 'Leave it at the door', lines };
+  return toolCall('place_order', order, `Charged ${count * 15} to buyer@example.com`, [
+    { email: 'buyer' },
+    { shipping: 'pigeon' },
+    { note: 'x'.repeat(201) },
+    ...[{ sku: 'x' }, { quantity: 0 }, { price: -1 }].map((wrong) => ({
+      lines: lines.with(-1, { ...lines[0], ...wrong }),
+    })),
+  ]);
+}
+
+/** The listing of all tools. */
+export function listWork(): Work {
+  const properties = { add: 'a,b', order: 'email,lines,note,shipping', search: 'limit,query,sort,tags' };
+  return {
+    call: { method: 'tools/list' },
+    check: ({ response }) =>
+      deepStrictEqual(
+        response?.result?.tools
+          ?.map((tool) => `${tool.name}: ${Object.keys(tool.inputSchema.properties).sort().join()}`)
+          .sort(),
+        toolSpecs()
+          .map(({ name, kind }) => `${name}: ${properties[kind]}`)
+          .sort(),
+      ),
+    expected: ['"place_order"'],
+  };
+}
+
+/** A call that streams progress before its result. */
+export function progressWork(): Work {
+  const plain = addWork('count_up');
+  const steps = Array.from({ length: PROGRESS_EVENTS }, (_, index) => index + 1);
+  return {
+    call: { ...plain.call, params: { ...plain.call.params, _meta: { progressToken: 'steps' } } },
+    check(answer) {
+      plain.check(answer);
+      deepStrictEqual(
+        answer.notifications.map(({ params }) => params?.progress),
+        steps,
+      );
+    },
+    expected: [...plain.expected, ...steps.map((step) => `"progress":${step}`)],
+  };
+}
+
+/** A read of item 7 through the last of these templates. */
+export function readWork(templates: string[]): Work {
+  const text = `Item 7 of template ${templates.length - 1}`;
+  return {
+    call: { method: 'resources/read', params: { uri: templates.at(-1)!.replace('{id}', '7') } },
+    check: ({ response }) =>
+      deepStrictEqual(
+        response?.result?.contents?.map((part) => part.text),
+        [text],
+      ),
+    expected: [`"${text}"`],
+  };
+}

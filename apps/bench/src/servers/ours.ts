@@ -1,0 +1,88 @@
+import { type CanActivate, type ExecutionContext, Injectable, Module, type Type, UseGuards } from '@nestjs/common';
+import { McpContext, McpModule, McpNotifier, Resource, Tool } from 'nestjs-mcp-module';
+import { redisBackend } from 'nestjs-mcp-module/redis';
+import { setImmediate } from 'node:timers/promises';
+import { listen } from './listen';
+import type { Settings, Started } from './settings';
+import { AddDto, ItemDto, OrderDto, searchDto } from './tool.dto';
+import { add, PROGRESS_EVENTS, type ToolSpec, toolSpecs } from './tools';
+
+const inputs = { add: () => AddDto, order: () => OrderDto, search: searchDto };
+
+function toolProvider({ name, description, kind, run }: ToolSpec): Type {
+  @Injectable()
+  class OneTool {
+    @Tool({ name, description, input: inputs[kind]() })
+    call(input: object): string {
+      return run(input as never);
+    }
+  }
+  return OneTool;
+}
+
+function templateProvider(uri: string, index: number): Type {
+  @Injectable()
+  class OneTemplate {
+    @Resource({ name: `template_${index}`, uri, mimeType: 'text/plain' })
+    read({ id }: ItemDto): string {
+      return `Item ${id} of template ${index}`;
+    }
+  }
+  return OneTemplate;
+}
+
+@Injectable()
+class ClerkGuard implements CanActivate {
+  canActivate(context: ExecutionContext): boolean {
+    return context.switchToHttp().getRequest<{ user?: { role?: string } }>().user?.role === 'clerk';
+  }
+}
+
+@Injectable()
+class GuardedTool {
+  @Tool({ description: 'Add two numbers, for clerks', scopes: ['sums'] })
+  @UseGuards(ClerkGuard)
+  guardedAdd(input: AddDto): string {
+    return add(input);
+  }
+}
+
+@Injectable()
+class ProgressTool {
+  @Tool({ description: 'Add two numbers, step by step' })
+  async countUp(input: AddDto, ctx: McpContext): Promise<string> {
+    for (let step = 1; step <= PROGRESS_EVENTS; step++) {
+      ctx.progress(step, PROGRESS_EVENTS);
+      // Each event has a turn of the event loop to itself, as it has when real work lies between.
+      await setImmediate();
+    }
+    return add(input);
+  }
+}
+
+/** This package with its default options: decorated providers, one for each tool, and class-validator DTOs. */
+export async function start(settings: Settings): Promise<Started> {
+  const { tools, templates = [], progress, oauth, redis } = settings;
+
+  @Module({
+    imports: [
+      McpModule.forRoot({
+        name: 'bench',
+        version: '1.0.0',
+        ...(oauth && { auth: { oauth } }),
+        ...(redis && { backend: redisBackend({ url: redis }), secret: crypto.randomUUID() }),
+      }),
+    ],
+    providers: [
+      ...toolSpecs(tools).map(toolProvider),
+      ...templates.map(templateProvider),
+      ...(oauth ? [GuardedTool] : []),
+      ...(progress ? [ProgressTool] : []),
+    ],
+  })
+  class BenchModule {}
+
+  const app = await listen(BenchModule, settings);
+  const notifier = app.get(McpNotifier);
+  return { http: app.getHttpServer(), update: (uri) => notifier.resourceUpdated(uri) };
+}

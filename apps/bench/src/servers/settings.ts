@@ -1,0 +1,33 @@
+import type { Server } from 'node:http';
+
+/** The servers that can be measured. */
+export const SERVERS = ['ours', 'floor', 'rekog', 'sdk'] as const;
+
+/** One of them. */
+export type ServerName = (typeof SERVERS)[number];
+
+/** What a server process is started with. */
+export interface Settings {
+  server: ServerName;
+  /** Ours and the floor. Default Fastify. */
+  express?: boolean;
+  /** The floor: the result that it copies. A call's `content` is computed anew for each request. */
+  result?: object;
+  /** Ours: the number of tools. */
+  tools?: number;
+  /** Ours: resource templates. */
+  templates?: string[];
+  /** Ours: adds the tool that streams progress. */
+  progress?: boolean;
+  /** Ours: takes JWTs, and adds the guarded tool. */
+  oauth?: { issuer: string; resource: string; jwksUri: string };
+  /** Ours: keeps sessions in the Redis at this URL. */
+  redis?: string;
+}
+
+/** A server that listens. */
+export interface Started {
+  http: Server;
+  /** Announces that a resource changed. */
+  update?: (uri: string) => unknown;
+}

@@ -1,0 +1,99 @@
+import type { Era } from '../load/request';
+import type { Options } from '../options';
+import { loadNote, number, table } from '../report/markdown';
+import { type Entrant, race, type Speed } from '../run/race';
+import { withIssuer, withRedis } from '../run/services';
+import { addWork, progressWork } from '../run/works';
+import { PROGRESS_EVENTS } from '../servers/tools';
+import type { Suite } from './suite';
+
+/** A feature's speed, beside that of a baseline which took turns with it. */
+export interface Feature {
+  title: string;
+  era: Era;
+  speed: Speed;
+  baseline: { title: string; speed: Speed };
+}
+
+const plain = (era: Era): Entrant => ({ label: 'plain call', settings: { server: 'ours' }, era, work: addWork() });
+
+async function against(
+  title: string,
+  entrant: Entrant,
+  options: Options,
+  id: string,
+  baseline = plain(entrant.era),
+): Promise<Feature[]> {
+  const [speed, base] = await race(id, [entrant, baseline], options);
+  return [{ title, era: entrant.era, speed, baseline: { title: baseline.label, speed: base } }];
+}
+
+/** What authentication, streaming, Express and Redis cost. */
+export const featuresSuite: Suite<Feature> = {
+  name: 'features',
+  measures: {
+    jwt: (options, id) =>
+      withIssuer(async (oauth, bearer) => {
+        const claims = { sub: 'bench', scope: 'sums', role: 'clerk' };
+        const wrong = [{ aud: 'another' }, { scope: 'other' }, { role: 'visitor' }];
+        const refused = await Promise.all(
+          wrong.map(async (claim) => ({ headers: await bearer({ ...claims, ...claim }) })),
+        );
+        const entrant: Entrant = {
+          label: 'guard and JWT',
+          settings: { server: 'ours', oauth },
+          era: 2026,
+          work: { ...addWork('guarded_add'), refused },
+          headers: await bearer(claims),
+        };
+        return against('An RS256 JWT, a scope and a guard', entrant, options, id);
+      }),
+    progress: (options, id) =>
+      against(
+        `${PROGRESS_EVENTS} progress events, streamed`,
+        { label: 'progress', settings: { server: 'ours', progress: true }, era: 2026, work: progressWork() },
+        options,
+        id,
+      ),
+    express: (options, id) =>
+      against(
+        'Express',
+        { ...plain(2026), label: 'Express', settings: { server: 'ours', express: true } },
+        options,
+        id,
+        {
+          ...plain(2026),
+          label: 'floor on Express',
+          settings: { server: 'floor', express: true },
+        },
+      ),
+    redis: (options, id) =>
+      withRedis((redis) =>
+        against(
+          'Sessions in Redis',
+          { ...plain(2025), label: 'Redis', settings: { server: 'ours', redis } },
+          options,
+          id,
+        ),
+      ),
+  },
+  render: (rows, options) => ({
+    markdown: [
+      table(
+        ['Call with two numbers, and', 'Era', 'Requests a second', 'p50 ms', 'p99 ms', 'Against'],
+        rows.map(({ title, era, speed, baseline }) => [
+          title,
+          `${era}`,
+          number(speed.perSecond),
+          number(speed.p50Ms, 1),
+          number(speed.p99Ms, 1),
+          `${number(speed.perSecond / baseline.speed.perSecond, 2)}× the ${baseline.title}`,
+        ]),
+      ),
+      loadNote(
+        rows.flatMap(({ speed, baseline }) => [speed, baseline.speed]),
+        options,
+      ),
+    ].join('\n\n'),
+  }),
+};
