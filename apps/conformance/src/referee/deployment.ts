@@ -1,0 +1,68 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { join } from 'node:path';
+import { Child } from './child';
+import { RoundRobinProxy } from './round-robin.proxy';
+
+/** The ways in which the fixture is served. */
+export const TARGETS = ['fastify', 'express', 'replicas'] as const;
+
+/** One of them. */
+export type Target = (typeof TARGETS)[number];
+
+async function freePort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** The processes behind one URL. */
+export class Deployment {
+  private readonly servers: Child[] = [];
+  private redis?: Child;
+  private proxy?: RoundRobinProxy;
+
+  /** `dir` is a scratch folder. */
+  constructor(private readonly dir: string) {}
+
+  /** Gives the URL of the MCP endpoint. Call `stop` even if this fails. */
+  async start(target: Target): Promise<string> {
+    if (target !== 'replicas') return `${await this.serve(target)}/mcp`;
+    const shared = { REDIS_URL: await this.startRedis(), MCP_SECRET: randomBytes(32).toString('hex') };
+    this.proxy = new RoundRobinProxy(await Promise.all([this.serve('fastify', shared), this.serve('express', shared)]));
+    return `${await this.proxy.listen()}/mcp`;
+  }
+
+  /** Ends every process, and gives what was wrong with the servers: a crash, a hang, or anything that they logged. */
+  async stop(): Promise<string[]> {
+    this.proxy?.close();
+    const problems: string[] = [];
+    for (const server of this.servers) {
+      if (!server.alive) problems.push(`${server.name} ended by itself`);
+      else if (!(await server.stop())) problems.push(`${server.name} did not end on SIGTERM`);
+      const log = server.output.replace(/^Serving .*$/m, '').trim();
+      if (log) problems.push(`${server.name} logged:\n${log}`);
+    }
+    await this.redis?.stop();
+    return problems;
+  }
+
+  private async serve(adapter: string, shared: NodeJS.ProcessEnv = {}): Promise<string> {
+    const env = { ADAPTER: adapter, PORT: '0', REDIS_URL: undefined, MCP_SECRET: undefined, ...shared };
+    const server = new Child(`The ${adapter} server`, [process.execPath, join(__dirname, '../main.js')], env);
+    this.servers.push(server);
+    const [, origin] = await server.prints(/^Serving (\S+)\/mcp$/m);
+    return origin;
+  }
+
+  private async startRedis(): Promise<string> {
+    const port = await freePort();
+    const options = ['--bind', '127.0.0.1', '--port', `${port}`, '--dir', this.dir, '--save', ''];
+    this.redis = new Child('redis-server', ['redis-server', ...options]);
+    await this.redis.prints(/Ready to accept connections/);
+    return `redis://127.0.0.1:${port}`;
+  }
+}
