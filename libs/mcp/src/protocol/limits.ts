@@ -42,6 +42,8 @@ export interface Limits {
   pageSize: number;
   /** Tasks stored at one time. Default 10,000. */
   maxTasks: number;
+  /** Bytes of all the tasks that the in-memory store holds. Default 256 MiB. */
+  maxTaskBytes: number;
 }
 
 const MiB = 1024 * 1024;
@@ -70,6 +72,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   shutdownGraceMs: 10_000,
   pageSize: 1000,
   maxTasks: 10_000,
+  maxTaskBytes: 256 * MiB,
 };
 
 /** Node fires a timer at once when its delay is longer than this. */
