@@ -109,7 +109,7 @@ export function resultText(id: RequestId, result: string): string {
 }
 
 /** An error response. */
-export function errorText(id: RequestId | null, { code, message, data }: McpError): string {
+export function errorText(id: RequestId | null | undefined, { code, message, data }: McpError): string {
   return JSON.stringify({ jsonrpc: '2.0', id, error: { code, message, data } });
 }
 

@@ -17,7 +17,6 @@ export const Extension = { tasks: 'io.modelcontextprotocol/tasks', ui: 'io.model
 
 /** The revision that introduced each field of a listing or of `serverInfo`. */
 const FIELD_SINCE: Record<string, string | undefined> = {
-  annotations: '2025-03-26',
   title: '2025-06-18',
   outputSchema: '2025-06-18',
   _meta: '2025-06-18',
@@ -42,6 +41,8 @@ export class Revision {
   /** Whether tasks are part of the core protocol, or an extension. */
   readonly tasks: 'core' | 'extension' | undefined;
   readonly resourceNotFound: number;
+  /** An error that answers no known request has no `id`, where JSON-RPC has null. */
+  readonly omitsId: boolean;
   private readonly current: boolean;
 
   constructor(readonly version: string) {
@@ -50,7 +51,8 @@ export class Revision {
     this.current = this.since('2025-06-18');
     this.primes = this.since('2025-11-25') && !this.stateless;
     this.tasks = this.stateless ? 'extension' : this.primes ? 'core' : undefined;
-    this.resourceNotFound = this.stateless ? ErrorCode.invalidParams : -32002;
+    this.resourceNotFound = this.stateless ? ErrorCode.invalidParams : ErrorCode.resourceNotFound;
+    this.omitsId = this.since('2025-11-25');
   }
 
   /** The HTTP status of an error response. */
@@ -62,25 +64,35 @@ export class Revision {
   listing(listing: object): Fields {
     const fields = Object.entries(listing).filter(([key]) => this.since(FIELD_SINCE[key] ?? ''));
     const shown: Fields = Object.fromEntries(fields);
+    if ('inputSchema' in shown && !this.since('2025-03-26')) delete shown.annotations;
+    if (Array.isArray(shown.arguments)) shown.arguments = shown.arguments.map((one: object) => this.listing(one));
     if (this.tasks !== 'core') delete shown.execution;
     if (!this.stateless && (shown.outputSchema as Fields | undefined)?.type !== 'object') delete shown.outputSchema;
     return shown;
   }
 
-  /** A tool's result. Where structured content cannot go, its text form stands alone. */
+  /** A tool's result. Where structured content cannot go, its text form stands in for it. */
   toolResult(result: ToolResult): ToolResult {
     const { structuredContent } = result;
     if (this.stateless || (this.current && (structuredContent === undefined || isFields(structuredContent)))) {
       return result;
     }
-    return { ...result, content: result.content?.map((block) => this.block(block)), structuredContent: undefined };
+    const content = result.content?.map((block) => this.block(block)) ?? [];
+    const text = JSON.stringify(structuredContent) as string | undefined;
+    if (text && !content.some((block) => block.type === 'text' && block.text === text)) {
+      content.push({ type: 'text', text });
+    }
+    return { ...result, content, structuredContent: undefined };
   }
 
   /** A block of content, or the nearest thing to it that this revision has. */
   block(block: ContentBlock): ContentBlock {
-    if (block.type === 'resource_link' && !this.current) return { type: 'text', text: `${block.name}: ${block.uri}` };
+    if (this.current) return block;
+    const { annotations } = block;
+    if (block.type === 'resource_link') return { type: 'text', text: `${block.name}: ${block.uri}`, annotations };
     if (block.type !== 'audio' || this.since('2025-03-26')) return block;
-    return { type: 'resource', resource: { uri: 'attachment:audio', mimeType: block.mimeType, blob: block.data } };
+    const resource = { uri: 'attachment:audio', mimeType: block.mimeType, blob: block.data };
+    return { type: 'resource', resource, annotations };
   }
 
   /** The parameters of an elicitation. `id` names the question within its call. */
