@@ -11,9 +11,11 @@ export function cursorAfter(list: string, key: string): string {
 
 /** The key in a cursor. Throws -32602 for one that this list did not give. */
 export function keyOfCursor(list: string, cursor: unknown): string | undefined {
-  if (cursor === undefined || cursor === null) return undefined;
+  if (cursor === undefined || cursor === null || cursor === '') return undefined;
+  // `Buffer.from` would allocate whatever `length` an object claims.
+  if (typeof cursor !== 'string') throw invalidParams('params.cursor must be a string');
   try {
-    const [, key] = JSON.parse(Buffer.from(cursor as string, 'base64url').toString()) as unknown[];
+    const [, key] = JSON.parse(Buffer.from(cursor, 'base64url').toString()) as unknown[];
     if (typeof key === 'string' && cursorAfter(list, key) === cursor) return key;
   } catch {
     // The same error as for any other cursor that is not ours.
