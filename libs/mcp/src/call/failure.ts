@@ -20,8 +20,22 @@ export class InvalidArguments extends McpError {
 export function complaintOf(error: unknown): { status: number; message: string } | undefined {
   if (error instanceof McpToolError || error instanceof InvalidArguments)
     return { status: 400, message: error.message };
-  if (!(error instanceof HttpException) || error.getStatus() >= 500) return undefined;
-  return { status: error.getStatus(), message: messageOfBody(error.getResponse()) ?? error.message };
+  if (!(error instanceof HttpException)) return undefined;
+  const status = error.getStatus();
+  return status >= 400 && status < 500 ? { status, message: messageOf(error) } : undefined;
+}
+
+/** A body without a message, such as `{ sku: 'is unknown' }`, says more than the name of its exception. */
+function messageOf(error: HttpException): string {
+  const body = error.getResponse();
+  try {
+    return (
+      messageOfBody(body) ?? (isFields(body) && Object.keys(body).length > 0 ? JSON.stringify(body) : error.message)
+    );
+  } catch {
+    // It is no JSON.
+    return error.message;
+  }
 }
 
 /** The message in the body of an HTTP error, in the shapes that Nest and common filters give it. */

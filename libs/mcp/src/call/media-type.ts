@@ -9,15 +9,29 @@ const SIGNATURES: [RegExp, string][] = [
   [/^%PDF-/, 'application/pdf'],
 ];
 
+/** Binary data, in any of its forms. */
+export type Bytes = ArrayBufferView | ArrayBuffer;
+
+/** Whether a value is binary data. */
+export function isBytes(value: unknown): value is Bytes {
+  return ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
+}
+
 /** The media type that the first bytes show. */
-export function mediaTypeOf(bytes: Uint8Array): string {
-  const head = String.fromCharCode(...bytes.subarray(0, 12));
+export function mediaTypeOf(bytes: Bytes): string {
+  const head = bufferOf(bytes).toString('latin1', 0, 12);
   return SIGNATURES.find(([signature]) => signature.test(head))?.[1] ?? 'application/octet-stream';
 }
 
-/** Bytes as Base64. A string is taken to be that already. */
-export function base64Of(data: Uint8Array | string): string {
-  return typeof data === 'string'
-    ? data
-    : Buffer.from(data.buffer, data.byteOffset, data.byteLength).toString('base64');
+/** Bytes as Base64. A string must be that already, or a data URL of it: clients refuse a result with any other. */
+export function base64Of(data: Bytes | string): string {
+  if (typeof data !== 'string') return bufferOf(data).toString('base64');
+  const text = data.replace(/^data:[^,]*;base64,/, '').replace(/[\r\n]/g, '');
+  if (/[^A-Za-z\d+/=]/.test(text))
+    throw new Error('Binary data must be bytes or Base64. For text, give Buffer.from(text)');
+  return text;
+}
+
+function bufferOf(bytes: Bytes): Buffer {
+  return ArrayBuffer.isView(bytes) ? Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength) : Buffer.from(bytes);
 }

@@ -9,8 +9,10 @@ import {
   type ToolResult,
 } from '../protocol/types';
 import { describeIssues, type OutputShape } from '../schema';
-import { base64Of, mediaTypeOf } from './media-type';
+import { base64Of, isBytes, mediaTypeOf } from './media-type';
 import { isContent, McpResult, McpToolError, type ResultPart } from './results';
+
+const ROLES: unknown[] = ['user', 'assistant', 'system'];
 
 /** The result of a tool whose call failed. */
 export function errorResult(message: string): ToolResult {
@@ -24,35 +26,54 @@ export function toolResultOf(
   serialized: boolean,
 ): Awaitable<ToolResult> {
   if (!isContent(value)) {
-    if (output) return withData([], value, output, serialized);
-    return { content: value === undefined ? [] : [blockOf(value)] };
+    if (!output) return { content: value === undefined ? [] : [blockOf(value)] };
+    return after(checked(value, output, serialized), (data) => ({
+      content: [{ type: 'text', text: jsonOf(data) }],
+      structuredContent: data,
+    }));
   }
   const whole = rawOf(value);
   if (whole) return { content: [], ...whole };
   const items = itemsOf(value);
-  if (items.some((item) => item instanceof McpToolError)) return { content: items.map(blockOf), isError: true };
-  const isData = (item: unknown): boolean => partOf(item)?.kind === 'structured';
-  const data = items.find(isData) ?? (output && items.find((item) => partOf(item)?.kind === 'json'));
-  const content = items.filter((item) => item !== data).map(blockOf);
-  if (data) return withData(content, (partOf(data) as { data: unknown }).data, output, serialized);
-  if (output) throw new Error('It declares an output but returned only content. Add structured(value) to the list');
-  return { content };
+  if (items.some((item) => item instanceof McpToolError)) {
+    // Data that `output` has not cut down must not go out beside the error.
+    return { content: items.filter((item) => !output || !dataOf(item)).map(blockOf), isError: true };
+  }
+  const index = indexOfData(items, output !== undefined);
+  if (index < 0) return { content: items.map(blockOf) };
+  const { kind, data, annotations } = dataOf(items[index])!;
+  const content = items.filter((_, at) => at !== index).map(blockOf);
+  return after(checked(data, output, serialized), (structuredContent) => {
+    if (kind === 'json' || !content.some(({ type }) => type === 'text')) {
+      content.splice(index, 0, { type: 'text', text: jsonOf(structuredContent), annotations });
+    }
+    return { content, structuredContent };
+  });
 }
 
-function withData(
-  content: ContentBlock[],
-  data: unknown,
-  output: OutputShape | undefined,
-  serialized: boolean,
-): Awaitable<ToolResult> {
-  return after(output?.write(data, serialized) ?? { ok: true as const, value: data ?? null }, (reading) => {
-    if (!reading.ok)
-      throw new Error(`The result breaks its output: ${describeIssues(reading.issues, reading.truncated)}`);
-    const { value } = reading;
-    return {
-      content: content.length > 0 ? content : [{ type: 'text', text: jsonOf(value) }],
-      structuredContent: value,
-    };
+/** Which item is the structured content: `structured()`, or else the data of a tool that declares an output. */
+function indexOfData(items: unknown[], declared: boolean): number {
+  const indexesOf = (kind: string): number[] => items.flatMap((item, at) => (dataOf(item)?.kind === kind ? at : []));
+  const marked = indexesOf('structured');
+  const found = marked.length === 0 && declared ? indexesOf('json') : marked;
+  if (found.length > 1) throw new Error('A result has one structured content. Wrap just one item in structured()');
+  if (found.length === 0 && declared) {
+    throw new Error('It declares an output but returned only content. Add structured(value) to the list');
+  }
+  return found[0] ?? -1;
+}
+
+function dataOf(item: unknown): Extract<ResultPart, { data: unknown }> | undefined {
+  if (typeof item === 'object' && !isContent(item)) return { kind: 'json', data: item };
+  const part = partOf(item);
+  return part && 'data' in part ? part : undefined;
+}
+
+function checked(data: unknown, output: OutputShape | undefined, serialized: boolean): Awaitable<unknown> {
+  if (!output) return data ?? null;
+  return after(output.write(data, serialized), (reading) => {
+    if (reading.ok) return reading.value;
+    throw new Error(`The result breaks its output: ${describeIssues(reading.issues, reading.truncated)}`);
   });
 }
 
@@ -79,11 +100,12 @@ export function messagesOf(value: unknown): PromptMessage[] {
   return itemsOf(value).map((item) => {
     const part = partOf(item);
     if (part?.kind === 'message') return { role: part.role, content: blockOf(part.content) };
-    if (!isFields(item) || (item.role !== 'user' && item.role !== 'assistant') || !item.content) {
+    if (!isFields(item) || !ROLES.includes(item.role) || item.content == null) {
       return { role: 'user', content: blockOf(item) };
     }
+    const role = item.role === 'assistant' ? item.role : 'user';
     const isBlock = isFields(item.content) && typeof item.content.type === 'string';
-    return { role: item.role, content: isBlock ? (item.content as ContentBlock) : blockOf(item.content) };
+    return { role, content: isBlock ? (item.content as ContentBlock) : blockOf(item.content) };
   });
 }
 
@@ -120,12 +142,12 @@ function partOf(value: unknown): ResultPart | undefined {
   return value instanceof McpResult ? value.part : undefined;
 }
 
+/** A list of content may hold further lists of it, and the blanks that `condition && text(…)` leaves. */
 function itemsOf(value: unknown): unknown[] {
-  return [value].flat().filter((item) => item !== undefined && item !== null && item !== false);
-}
-
-function isBytes(value: unknown): value is Uint8Array {
-  return ArrayBuffer.isView(value);
+  return [value].flat().flatMap((item) => {
+    if (Array.isArray(item) && isContent(item)) return itemsOf(item);
+    return item === undefined || item === null || item === false ? [] : [item];
+  });
 }
 
 function jsonOf(value: unknown): string {

@@ -1,5 +1,5 @@
 import type { Annotations, ContentBlock, Fields, ResourceContents, ResourceListing } from '../protocol/types';
-import { base64Of } from './media-type';
+import { base64Of, isBytes } from './media-type';
 
 /** What a helper stands for. */
 export type ResultPart =
@@ -82,7 +82,7 @@ export function embeddedResource(
   });
 }
 
-/** A tool's `structuredContent`. Alone, it also gives its text form; in a list, the other items are the content. */
+/** A tool's `structuredContent`. Its text form is sent too, unless it is in a list that has other text. */
 export function structured(value: unknown): McpResult {
   return new McpResult({ kind: 'structured', data: value });
 }
@@ -129,7 +129,7 @@ export function isContent(value: unknown): boolean {
 }
 
 function isPart(value: unknown): boolean {
-  return value instanceof McpResult || value instanceof McpToolError || ArrayBuffer.isView(value);
+  return value instanceof McpResult || value instanceof McpToolError || isBytes(value);
 }
 
 /** The same content, with `map` applied to the data in each `json` and `structured`. */

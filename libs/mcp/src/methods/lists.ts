@@ -1,6 +1,7 @@
 import type { Call } from '../call/call';
 import { complaintOf, logFailure } from '../call/failure';
 import { shelfOf } from '../catalog/catalog';
+import type { McpListedResource } from '../catalog/definitions';
 import type { Entry, ResourceEntry } from '../catalog/entries';
 import { keyOfCursor, pageOf } from '../catalog/paging';
 import { byKey, type Listed } from '../catalog/shelf';
@@ -58,12 +59,21 @@ async function listedBy({ access }: Server, template: ResourceEntry, call: Call)
   try {
     await template.handler.guard(call);
     access.require(template, call.user, call.local);
-    const { mimeType } = template;
-    return (await template.list!(call)).map((one) => ({ key: one.uri, listing: { name: one.uri, mimeType, ...one } }));
+    return (await template.list!(call)).map((found) => lineOf(found, template));
   } catch (error) {
     if (!(error instanceof McpError) && !complaintOf(error)) logFailure(error, `The lister of ${template.origin}`);
     return [];
   }
+}
+
+/** Only a listing's own fields are taken, since a lister may well spread a whole entity. */
+function lineOf(found: McpListedResource, template: ResourceEntry): Listed {
+  const { uri, name, title, description, mimeType, size, annotations, icons, _meta } = found;
+  if (typeof uri !== 'string') throw new Error('Each item needs a uri, as in [{ uri, name }]');
+  const optional = { title, description, mimeType: mimeType ?? template.mimeType, size, annotations, icons, _meta };
+  // A database gives null for what it lacks, and one null makes a client refuse the whole list.
+  const given = Object.entries(optional).filter(([, value]) => value != null);
+  return { key: uri, listing: { uri, name: String(name ?? uri), ...Object.fromEntries(given) } };
 }
 
 function listersOf({ catalog }: Server): ResourceEntry[] {

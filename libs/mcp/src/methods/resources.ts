@@ -4,7 +4,7 @@ import { readResultOf } from '../call/render';
 import type { ResourceMatch } from '../catalog/catalog';
 import { authorize, invokeOrThrow } from '../catalog/invoke';
 import { after, attempt } from '../protocol/awaitable';
-import { invalidParams, McpError, quote } from '../protocol/errors';
+import { ErrorCode, invalidParams, McpError, quote } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
 import { type Result, type Server, stringParam } from './method';
 import { inputRequired, resume } from './rounds';
@@ -36,6 +36,10 @@ export function readResource(server: Server, call: Call): Awaitable<Result> {
   return attempt(
     () => after(findResource(server, uri, call), (match) => read(server, call, uri, match)),
     (error) => {
+      // 2026 forbids the code that a handler written for 2025 would throw.
+      if (error instanceof McpError && error.code === ErrorCode.resourceNotFound) {
+        throw new McpError(call.peer.revision.resourceNotFound, error.message, error.data);
+      }
       const complaint = complaintOf(error);
       throw complaint?.status === 404 ? resourceNotFound(call, uri, complaint.message) : error;
     },
@@ -48,8 +52,10 @@ function read(server: Server, call: Call, uri: string, match: ResourceMatch | un
   const finish = (value: unknown): Result => {
     if (value === undefined || value === null) throw resourceNotFound(call, uri);
     const result = readResultOf(value, uri, entry.mimeType);
-    // A handler can read who calls, so no shared cache may keep what it gave.
-    return call.peer.revision.stateless ? { ttlMs: entry.ttlMs, cacheScope: 'private', ...result } : result;
+    if (!call.peer.revision.stateless) return result;
+    // Answers are no part of a cache's key. And a handler can read who calls, so no shared cache may keep what it gave.
+    const answered = (call.params.inputResponses ?? call.params.requestState) != null;
+    return { ttlMs: answered ? 0 : entry.ttlMs, cacheScope: 'private', ...result };
   };
   return after(authorize(server.access, entry, call), () => {
     resume(server, call);
