@@ -4,6 +4,8 @@ import type { Speed } from '../run/race';
 
 /** Above this share of its core, the generator may be what limits a rate. */
 const GENERATOR_LIMIT = 0.9;
+/** Below this share of its core, a server was waiting for something else. */
+const SATURATED = 0.85;
 
 /** A number with thousands separators. */
 export function number(value: number, digits = 0): string {
@@ -27,10 +29,14 @@ export function table(header: string[], rows: string[][]): string {
 export function loadNote(speeds: Speed[], { rounds, seconds }: Options): string {
   const busy = Math.max(...speeds.map(({ generatorBusy }) => generatorBusy));
   const spread = Math.max(...speeds.map((speed) => speed.spread));
+  const leastBusy = Math.min(...speeds.map(({ perSecond, cpuUs }) => (perSecond * cpuUs) / 1e6));
   return [
     `Medians of ${rounds} rounds of ${seconds} s on ${CONNECTIONS} connections, with no failed request.`,
     `One server's rounds lay at most ${number(spread * 100)}% apart.`,
-    `The load generator used at most ${number(busy * 100)}% of its core.`,
+    `Each server used at least ${number(leastBusy * 100)}% of its core, and the load generator at most ${number(busy * 100)}% of its own.`,
+    ...(leastBusy < SATURATED
+      ? ['**A server had time to spare: other load on the machine may have lowered its rate.**']
+      : []),
     ...(busy > GENERATOR_LIMIT ? ['**The generator may have limited the highest rate.**'] : []),
   ].join('\n');
 }

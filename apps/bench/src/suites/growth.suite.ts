@@ -1,12 +1,15 @@
 import { median } from '../load/generator';
 import type { Options } from '../options';
-import { number } from '../report/markdown';
-import { type Entrant, race } from '../run/race';
+import { loadNote, number } from '../report/markdown';
+import { type Entrant, race, type Speed } from '../run/race';
 import { ServerProcess } from '../run/server-process';
 import { addWork, orderWork, readWork } from '../run/works';
 import { TOOL_COUNT } from '../servers/tools';
 import { type Finding, findingsTable } from './finding';
 import type { Suite } from './suite';
+
+/** A finding, with the rates that it comes from, if any. */
+export type Growth = Finding & { speeds?: Speed[] };
 
 /** Times one piece of work at each size, and holds each size's time against that of the size before. */
 function scaling(
@@ -14,17 +17,19 @@ function scaling(
   sizes: number[],
   most: number,
   entrantOf: (size: number) => Pick<Entrant, 'settings' | 'work'>,
-): Suite<Finding>['measures'][string] {
+): Suite<Growth>['measures'][string] {
   const titleOf = (size: number): string => title.replace('#', number(size));
   return async (options, id) => {
     const entrants = sizes.map((size): Entrant => ({ label: number(size), era: 2026, ...entrantOf(size) }));
-    const times = (await race(id, entrants, options)).map(({ perSecond }) => 1e6 / perSecond);
+    const speeds = await race(id, entrants, options);
+    const times = speeds.map(({ perSecond }) => 1e6 / perSecond);
     return sizes.slice(1).map((size, before) => ({
       title: `${titleOf(size)}, against ${number(sizes[before])}`,
       detail: `${number(times[before + 1])} µs and ${number(times[before])} µs`,
       value: times[before + 1] / times[before],
       most,
       unit: '×',
+      speeds,
     }));
   };
 }
@@ -67,7 +72,7 @@ async function boot({ rounds }: Options): Promise<Finding[]> {
 }
 
 /** How time grows with the size of the server and of the request. */
-export const growthSuite: Suite<Finding> = {
+export const growthSuite: Suite<Growth> = {
   name: 'growth',
   measures: {
     tools: scaling('A call among # tools', [TOOL_COUNT, 5000], 1.1, (tools) => ({
@@ -92,7 +97,9 @@ export const growthSuite: Suite<Finding> = {
     })),
     boot,
   },
-  render: (rows, { rounds, seconds }) => ({
-    markdown: `${findingsTable(rows)}\n\nMedians of ${rounds} rounds of ${seconds} s, and of ${rounds} boots.`,
-  }),
+  render(rows, options) {
+    const speeds = rows.flatMap((row) => row.speeds ?? []);
+    const note = speeds.length > 0 ? `\n${loadNote(speeds, options)}` : '';
+    return { markdown: `${findingsTable(rows)}\n\nA boot time is the median of ${options.rounds} boots.${note}` };
+  },
 };
