@@ -6,6 +6,7 @@ import type {
   OnModuleInit,
   Type,
 } from '@nestjs/common';
+import { INTERCEPTORS_METADATA } from '@nestjs/common/constants';
 import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import { Access } from './access/access';
 import type { BackendState } from './backend/backend';
@@ -24,7 +25,7 @@ import type { McpTelemetry } from './telemetry/mcp-telemetry';
 import { Recorder } from './telemetry/recorder';
 import { readBodiesAt } from './transports/http/body-parsers';
 import { Endpoint } from './transports/http/endpoint';
-import type { HttpResponse } from './transports/http/http-response';
+import { type HttpResponse, isSpent } from './transports/http/http-response';
 import { placeController, type RequestHandler } from './transports/http/mcp.controller';
 import { routeUpgrades } from './transports/http/upgrades';
 
@@ -93,14 +94,15 @@ export class McpHost
   }
 
   async onModuleInit(): Promise<void> {
-    const { options, container, ref } = this.parts;
+    const { options, container, controller, ref } = this.parts;
     const { settings, catalog, access, recorder } = this;
     const home = [...container.modules.values()].find(({ providers }) => providers.get(McpHost)?.instance === this)!;
     const explorer = new Explorer(container, home, this.adapter(), settings.shapes);
     explorer.explore(catalog, options.include);
     const sources = new Sources(settings.shapes, (definition) => explorer.bind(definition));
     const { config } = container;
-    this.intercepted = config.getGlobalInterceptors().length + config.getGlobalRequestInterceptors().length > 0;
+    const own = Reflect.hasMetadata(INTERCEPTORS_METADATA, (controller.prototype as { post: object }).post);
+    this.intercepted = own || config.getGlobalInterceptors().length + config.getGlobalRequestInterceptors().length > 0;
 
     const backend = options.backend ?? memoryBackend();
     const state = (this.state = await backend.open({ namespace: namespaceOf(settings), limits: settings.limits }));
@@ -120,9 +122,9 @@ export class McpHost
   }
 
   handle(request: McpRequest, response: HttpResponse): void {
-    // An interceptor of the endpoint may still set a header as the route returns.
-    if (this.intercepted) setImmediate(() => this.endpoint!.handle(request, response));
-    else this.endpoint!.handle(request, response);
+    if (!this.intercepted) return this.endpoint!.handle(request, response);
+    // As the route returns, an interceptor may still set a header. If it fails the request, no tool may run.
+    setImmediate(() => isSpent(response) || this.endpoint!.handle(request, response));
   }
 
   onModuleDestroy(): Promise<void> {

@@ -36,6 +36,7 @@ export interface McpOptionsFactory {
 
 const OPTIONS = Symbol('McpModuleOptions');
 const SERVICES = [McpRegistry, McpNotifier, McpTasks, McpConnections];
+let made = 0;
 
 /** The token of one server's `McpRegistry`, `McpNotifier`, `McpTasks`, `McpConnections` or `McpTelemetry`. */
 export function getMcpToken(service: Type, server: string): string {
@@ -69,7 +70,14 @@ export class McpModule implements NestModule {
           throw new Error('McpModule: decorators must be known before the factory runs. Put them beside useFactory.');
         }
         const container = new Container(modules, config);
-        return new McpHost({ options: { name, ...resolved }, controller, container, adapterHost, telemetry, ref });
+        return new McpHost({
+          options: { ...resolved, name: resolved?.name ?? name },
+          controller,
+          container,
+          adapterHost,
+          telemetry,
+          ref,
+        });
       },
     };
     const services = [...SERVICES, McpTelemetry];
@@ -84,6 +92,8 @@ export class McpModule implements NestModule {
       controllers: [controller],
       providers: [
         ...optionProviders(options),
+        // With `snapshot`, Nest takes modules that serialize alike for one.
+        { provide: 'McpModuleNumber', useValue: ++made },
         ServerRef,
         McpTelemetry,
         ...SERVICES.map((Service) => ({

@@ -1,5 +1,10 @@
 import { type OnModuleInit, Scope, type Type } from '@nestjs/common';
-import { SCOPE_OPTIONS_METADATA } from '@nestjs/common/constants';
+import {
+  PARAMTYPES_METADATA,
+  PROPERTY_DEPS_METADATA,
+  SCOPE_OPTIONS_METADATA,
+  SELF_DECLARED_DEPS_METADATA,
+} from '@nestjs/common/constants';
 import {
   type ApplicationConfig,
   type ContextId,
@@ -74,16 +79,39 @@ export class Container {
 /** One instance for good, unless the class or what it injects is scoped. */
 function creator(type: Type<object>, ref: ModuleRef): PerCall<unknown> {
   const { scope } = (Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) ?? {}) as { scope?: Scope };
-  const create = async (contextId?: ContextId): Promise<unknown> => {
-    const instance = await ref.create<Partial<OnModuleInit>>(type, contextId);
-    if (!contextId) await instance.onModuleInit?.();
-    return instance;
+  if (scope === Scope.REQUEST || dependenciesOf(type).some((token) => isRequestScoped(token, ref))) {
+    return new PerCall((call) => ref.create(type, contextIdOf(call, ref, false)));
+  }
+  const create = async (): Promise<unknown> => {
+    try {
+      const instance = await ref.create<Partial<OnModuleInit>>(type);
+      await instance.onModuleInit?.();
+      return instance;
+    } catch (error) {
+      single = undefined;
+      throw error;
+    }
   };
   let single: Promise<unknown> | undefined;
-  return new PerCall(async (call) => {
-    if (scope !== Scope.REQUEST) single ??= create().catch(() => undefined);
-    return (await single) ?? create(contextIdOf(call, ref, false));
-  });
+  return new PerCall(() => (single ??= create()));
+}
+
+function dependenciesOf(type: Type): unknown[] {
+  const read = <T>(key: string): T[] => (Reflect.getMetadata(key, type) ?? []) as T[];
+  return [
+    ...read(PARAMTYPES_METADATA),
+    ...read<{ param: unknown }>(SELF_DECLARED_DEPS_METADATA).map(({ param }) => param),
+    ...read<{ type: unknown }>(PROPERTY_DEPS_METADATA).map((property) => property.type),
+  ].map((token) => (token as { forwardRef?(): unknown } | undefined)?.forwardRef?.() ?? token);
+}
+
+function isRequestScoped(token: unknown, ref: ModuleRef): boolean {
+  try {
+    return ref.introspect(token as Type).scope === Scope.REQUEST;
+  } catch {
+    // Nothing provides it: it is optional, or the reflected type of a parameter that has `@Inject`.
+    return false;
+  }
 }
 
 function refOf(module: Module): ModuleRef {
@@ -93,11 +121,16 @@ function refOf(module: Module): ModuleRef {
 /** As Nest's router does it, and shared with the endpoint's own guards. On a connection each message has its own. */
 function contextIdOf({ link }: Call, ref: ModuleRef, durable: boolean): ContextId {
   const request = link.request as object & { [REQUEST_CONTEXT_ID]?: ContextId };
-  if (Object.hasOwn(request, REQUEST_CONTEXT_ID)) return request[REQUEST_CONTEXT_ID]!;
-  const isHttp = link.transport === 'http';
-  if (!isHttp) Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: undefined, configurable: true });
-  const contextId = ContextIdFactory.getByRequest(request, isHttp ? ['raw'] : []);
-  Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: contextId });
-  ref.registerRequestByContextId(durable ? contextId.payload : Object.assign(request, contextId.payload), contextId);
+  const isNew = !Object.hasOwn(request, REQUEST_CONTEXT_ID);
+  if (isNew) {
+    // This hides the context of the request that opened a connection.
+    Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: undefined, configurable: true });
+    const value = ContextIdFactory.getByRequest(request, link.transport === 'http' ? ['raw'] : []);
+    Object.defineProperty(request, REQUEST_CONTEXT_ID, { value });
+  }
+  const contextId = request[REQUEST_CONTEXT_ID]!;
+  // A durable guard that ran before has left `REQUEST` as its payload, which is not what other providers expect.
+  if (!durable) ref.registerRequestByContextId(Object.assign(request, contextId.payload), contextId);
+  else if (isNew) ref.registerRequestByContextId(contextId.payload, contextId);
   return contextId;
 }

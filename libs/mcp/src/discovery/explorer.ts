@@ -17,11 +17,13 @@ import type { Definition } from '../catalog/sources';
 import type { Declaration } from '../decorators/declarations';
 import { after } from '../protocol/awaitable';
 import type { Fields } from '../protocol/types';
-import type { ShapeSettings } from '../schema';
+import { compileFields, isDtoClass, type ShapeSettings } from '../schema';
 import { type Container, instanceFor } from './container';
 import { ENHANCER_KEYS } from './enhancers';
 import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from './parameters';
 import { Pipeline, type Target } from './pipeline';
+import { checkFit } from './routes/route-input';
+import { outOfEnvelope } from './routes/route-result';
 import { bindRoute, isRoute } from './routes/route-tool';
 import { type Declarer, scan } from './scan';
 
@@ -64,10 +66,9 @@ export class Explorer {
     const { kind, key, options, subject } = declaration;
     const name = options.name ?? snakeCase(subject);
     const method = methodOf(type, declaration);
-    if (isRoute(method) && module.controllers.has(wrapper.token))
-      return this.routeOf(declarer, declaration, name, origin);
+    if (isRoute(method) && declarer.isController) return this.routeOf(declarer, declaration, name, origin);
 
-    const parameters = parametersOf(declaration);
+    const parameters = parametersOf(declaration, this.container.config);
     const instance = this.container.hold<object>(wrapper);
     const member: Binding['member'] = (other) => {
       if (typeof (type.prototype as Fields)[other] !== 'function') return undefined;
@@ -91,20 +92,26 @@ export class Explorer {
     if (options.task) throw new Error("a route needs the caller's credentials, which a task never keeps. Remove task");
     const { config, modules } = this.container;
     const route = { controller: type, key, moduleType: module.metatype as Type<object> };
-    const { input, annotations, description, send } = bindRoute(
-      route,
-      { config, modules, adapter: this.adapter },
-      this.settings,
-    );
+    const app = { config, modules, adapter: this.adapter };
+    const { input, annotations, description, send } = bindRoute(route, app, this.settings);
     const handler: Handler = {
       guarded: false,
       guard() {},
-      run: (call, invocation) =>
-        after(invocation.read(), (args) => send(args as Fields, call.link.request, call.signal)),
+      async run(call, invocation) {
+        const body = await send((await invocation.read()) as Fields, call.link.request, call.signal);
+        // The route has written it as JSON, so no `@Transform` of the output may run on it.
+        call.serialized = true;
+        return tool.output ? outOfEnvelope(body, tool.output.schema) : body;
+      },
       instanceOf: () => Promise.reject(new Error('A route has no completer')),
     };
     const merged = { description, ...options, annotations: { ...annotations, ...options.annotations } };
-    return compileTool(merged, { name, origin, handler, input: () => input }, this.settings);
+    // A DTO only checks the arguments here: the route's own pipes transform them.
+    const own = isDtoClass(options.input) ? compileFields([{ dto: options.input }], this.settings) : undefined;
+    const binding = { name, origin, handler, input: () => own ?? input };
+    const tool = compileTool(own ? { ...merged, input: undefined } : merged, binding, this.settings);
+    checkFit(tool.input, input);
+    return tool;
   }
 }
 

@@ -13,7 +13,7 @@ import { type Container, type Held, instanceFor, instancesFor } from './containe
 import { type Enhancers, enhancersOf } from './enhancers';
 import { applyFilters } from './filters';
 import { intercept } from './intercept';
-import { bindParameter, type BoundParameter, type Parameter, valuesOf } from './parameters';
+import { bindParameter, type BoundParameter, type Parameter, valuesOf } from './parameter-values';
 
 /** The app's code behind an entry. */
 export interface Target {

@@ -1,4 +1,4 @@
-import type { Type } from '@nestjs/common';
+import { Logger, type Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper';
 import type { Module } from '@nestjs/core/injector/module';
@@ -8,12 +8,13 @@ import { type Declaration, declarationsOf } from '../decorators/declarations';
 export interface Declarer {
   readonly module: Module;
   readonly wrapper: InstanceWrapper;
+  readonly isController: boolean;
   /** The class with the declarations. For a provider that a test has replaced, that is its token. */
   readonly type: Type<object>;
   readonly declarations: Declaration[];
 }
 
-/** Finds each declarer once, in the modules of `include` or in all. */
+/** Finds each class that declares something once, however often it is provided, in the modules of `include` or all. */
 export function scan(modules: ModulesContainer, include: Type[] | undefined): Declarer[] {
   const all = [...modules.values()];
   const absent = include?.findIndex((type) => !all.some(({ metatype }) => metatype === type)) ?? -1;
@@ -22,37 +23,62 @@ export function scan(modules: ModulesContainer, include: Type[] | undefined): De
     throw new Error(`McpModule: ${name} in include is no module of this app. Import it, and list its class.`);
   }
 
-  const seen = new Set<unknown>();
-  const found: Declarer[] = [];
-  for (const module of all.filter(({ metatype }) => !include || include.includes(metatype))) {
-    const wrappers = [...module.providers.values(), ...module.controllers.values()];
-    for (const wrapper of wrappers) {
-      const declarer = declarerOf(module, wrapper);
-      if (declarer) found.push(declarer);
-    }
+  const found = all
+    .filter(({ metatype }) => !include || include.includes(metatype))
+    .flatMap(({ providers, controllers }) => [...providers.values(), ...controllers.values()])
+    .flatMap((wrapper) => declarerOf(behindAliases(wrapper, all)) ?? [])
+    .sort((a, b) => rankOf(a) - rankOf(b));
+  const chosen = new Map<Type, Declarer>();
+  for (const declarer of found) {
+    const first = chosen.get(declarer.type);
+    if (first) warnOfRival(first, declarer);
+    else chosen.set(declarer.type, declarer);
   }
-  // Of an instance under several tokens, the one that made it has the enhancers. A class in two modules is one declarer.
-  const rank = ({ wrapper }: Declarer): number => (wrapper.isAlias ? 2 : wrapper.inject ? 1 : 0);
-  return found
-    .sort((a, b) => rank(a) - rank(b))
-    .filter(({ wrapper, type }) => {
-      const identities = [wrapper.instance as unknown, (wrapper.token === type || wrapper.inject) && type].filter(
-        Boolean,
-      );
-      const isNew = !identities.some((identity) => seen.has(identity));
-      for (const identity of identities) seen.add(identity);
-      return isNew;
-    });
+  return [...chosen.values()];
 }
 
-function declarerOf(module: Module, wrapper: InstanceWrapper): Declarer | undefined {
-  const instance = wrapper.instance as unknown;
-  // Not `instance.constructor`: a provider may be a proxy that throws on any read.
-  const prototype =
-    typeof instance === 'object' && instance ? (Object.getPrototypeOf(instance) as object | null) : null;
-  for (const type of [prototype?.constructor, wrapper.inject ? undefined : wrapper.metatype, wrapper.token]) {
+/** A controller has the routes, and Nest has made the enhancers of a class that it instantiates itself. */
+function rankOf({ wrapper, type, isController }: Declarer): number {
+  return isController ? 0 : (wrapper.token === type ? 1 : 3) + (wrapper.inject ? 1 : 0);
+}
+
+/** Under other tokens than the class itself, nothing says which instance was meant. */
+function warnOfRival({ wrapper, type }: Declarer, { wrapper: rival }: Declarer): void {
+  if (wrapper.token === type || wrapper.token === rival.token || wrapper.instance === rival.instance) return;
+  const [served, other] = [String(wrapper.name), String(rival.name)];
+  new Logger('Mcp').warn(
+    `${type.name} is provided as ${served} and as ${other}, and only ${served} is served. ` +
+      'To serve both, give each a subclass that declares names of its own.',
+  );
+}
+
+/** What a `useExisting` stands for. The alias itself has neither its scope nor its enhancers. */
+function behindAliases(wrapper: InstanceWrapper, all: Module[]): InstanceWrapper {
+  if (!wrapper.isAlias) return wrapper;
+  const [token] = wrapper.inject as [string];
+  const home = wrapper.host!;
+  const target = [home, ...home.imports, ...all]
+    .map(({ providers }) => providers.get(token))
+    .find((one) => one && one !== wrapper);
+  return target ? behindAliases(target, all) : wrapper;
+}
+
+function declarerOf(wrapper: InstanceWrapper): Declarer | undefined {
+  const module = wrapper.host;
+  for (const type of [classOf(wrapper.instance), wrapper.inject ? undefined : wrapper.metatype, wrapper.token]) {
     const declarations = declarationsOf(type);
-    if (declarations.length > 0) return { module, wrapper, type: type as Type<object>, declarations };
+    if (!module || declarations.length === 0) continue;
+    const isController = module.controllers.get(wrapper.token) === wrapper;
+    return { module, wrapper, isController, type: type as Type<object>, declarations };
   }
   return undefined;
+}
+
+function classOf(instance: unknown): unknown {
+  try {
+    return (Object.getPrototypeOf(instance) as object).constructor;
+  } catch {
+    // It is null, has no prototype, or is a proxy that works only inside a request.
+    return undefined;
+  }
 }

@@ -74,6 +74,7 @@ export function settingsOf(options: McpModuleOptions): Settings {
       !Array.isArray(transports) || !transports.every((one) => TRANSPORTS.includes(one)),
       `transports must be a list of ${TRANSPORTS.join(', ')}. For stdio, call serveStdio(AppModule)`,
     ],
+    [!Array.isArray(options.include ?? []), 'include must be a list of modules'],
     [!secrets.every(isText), 'secret must be a string that is not empty, or a list of them'],
     [Boolean(backend?.shared) && secrets.length === 0, 'a shared backend needs a secret, the same on every replica'],
     [!backend?.shared && options.tasks?.worker === false, 'tasks.worker: false needs a shared backend to run them'],

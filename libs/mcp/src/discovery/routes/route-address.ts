@@ -50,12 +50,17 @@ export function addressOf(route: Route, config: ApplicationConfig, modules: Modu
   return { pattern, headers: versionHeaders(versioningOptions, named), host: (host as string) ?? 'localhost' };
 }
 
-/** Where Nest mounts a route that has no version and no path of its own, for each path of its controller. */
+/** Where Nest mounts a route that has no path of its own, for each path of its controller. */
 export function patternsOf(controller: Type<object>, key: string, config: ApplicationConfig): string[] {
-  const method = read<RequestMethod>(METHOD_METADATA, (controller.prototype as Record<string, object>)[key]);
-  const globalPrefix = config.getGlobalPrefix();
+  const handler = (controller.prototype as Record<string, object>)[key];
+  const shared: Parameters<RoutePathFactory['create']>[0] = {
+    globalPrefix: config.getGlobalPrefix(),
+    methodPath: '/',
+    methodVersion: read<VersionValue>(VERSION_METADATA, handler),
+    versioningOptions: config.getVersioning(),
+  };
   return (listed(PATH_METADATA, controller) as string[]).flatMap((ctrlPath) =>
-    new RoutePathFactory(config).create({ globalPrefix, ctrlPath, methodPath: '/' }, method),
+    new RoutePathFactory(config).create({ ...shared, ctrlPath }, read<RequestMethod>(METHOD_METADATA, handler)),
   );
 }
 

@@ -14,6 +14,7 @@ import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum';
 import type { Fields } from '../../protocol/types';
 import { compileFields, compileInput, isDtoClass } from '../../schema';
 import type { FieldPart, InputShape, JsonSchema, NamedPart, ShapeSettings, StandardSchema } from '../../schema';
+import { detached, refersToSwagger, withoutDefinitions } from './references';
 import type { PathParameter } from './route-path';
 
 type Place = 'path' | 'query' | 'body';
@@ -127,6 +128,15 @@ export function routeInput(
   };
 }
 
+/** Throws unless the `input` that a route's tool declares can be sent to the route. It may leave optional names out. */
+export function checkFit(declared: InputShape, route: InputShape): void {
+  const has = ({ fields }: InputShape, wanted: string): boolean => fields.some(({ name }) => name === wanted);
+  const extra = declared.fields.find(({ name }) => !has(route, name));
+  if (extra) throw new Error(`its input has "${extra.name}", which no @Param, @Query or @Body reads. Remove it`);
+  const missing = route.fields.find(({ name, required }) => required && !has(declared, name));
+  if (missing) throw new Error(`its input lacks "${missing.name}", which the route needs. Add it`);
+}
+
 function parametersOf(controller: Type<object>, key: string, ...kinds: RouteParamtypes[]): Parameter[] {
   const all = (Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, key) ?? {}) as Record<string, Parameter>;
   const types = (Reflect.getMetadata(PARAMTYPES_METADATA, controller.prototype as object, key) ?? []) as unknown[];
@@ -156,7 +166,7 @@ function flatParts(
     name,
     type: Object,
     required: required.includes(name),
-    schema: property,
+    schema: refersToSwagger(property) ? undefined : detached(property, schema),
   }));
 }
 
@@ -179,14 +189,16 @@ function namedPart(
   const listed = docs?.isArray ? Array : undefined;
   const type = [parsed, listed, parameter?.type, docs?.type].find(fits) ?? (place === 'body' ? Object : String);
   const item = [pipe?.options?.items, docs?.type].find(isDtoClass);
-  const items = item ? compileFields([{ dto: item }], settings).schema : place === 'query' && { type: 'string' };
+  const root = item && compileFields([{ dto: item }], settings).schema;
+  const list = root
+    ? detached({ items: withoutDefinitions(root) }, root)
+    : place === 'query' && { items: { type: 'string' } };
 
   const schema: JsonSchema = {
     ...keywords,
-    ...(type === Array && items && { items }),
+    ...(type === Array && list),
     ...(choices && { enum: choices.map(([, value]) => value as unknown) }),
-    // A reference points into the Swagger document, which a client does not have.
-    ...(JSON.stringify(docs?.schema ?? {}).includes('"$ref"') ? undefined : docs?.schema),
+    ...(refersToSwagger(docs?.schema) ? undefined : docs?.schema),
   };
   const demanded = parser !== undefined && !pipe.options?.optional;
   const required = !use(DefaultValuePipe) && (docs?.required ?? demanded);

@@ -10,7 +10,12 @@ import {
   type Type,
   VERSION_NEUTRAL,
 } from '@nestjs/common';
-import { PATH_METADATA } from '@nestjs/common/constants';
+import {
+  EXCEPTION_FILTERS_METADATA,
+  GUARDS_METADATA,
+  INTERCEPTORS_METADATA,
+  PATH_METADATA,
+} from '@nestjs/common/constants';
 import type { McpRequest } from '../../protocol/caller';
 import type { McpModuleOptions, Settings } from '../../server/options';
 import type { HttpResponse } from './http-response';
@@ -33,18 +38,24 @@ export function createController(): Type<object> {
     constructor(@Inject(REQUEST_HANDLER) private readonly handler: RequestHandler) {}
 
     @Post()
-    post(@Req() request: McpRequest, @Res() response: HttpResponse): void {
-      this.handler.handle(request, response);
+    post(@Req() request: McpRequest, @Res() response: HttpResponse): object {
+      return this.serve(request, response);
     }
 
     @Get()
-    get(@Req() request: McpRequest, @Res() response: HttpResponse): void {
-      this.handler.handle(request, response);
+    get(@Req() request: McpRequest, @Res() response: HttpResponse): object {
+      return this.serve(request, response);
     }
 
     @Delete()
-    delete(@Req() request: McpRequest, @Res() response: HttpResponse): void {
+    delete(@Req() request: McpRequest, @Res() response: HttpResponse): object {
+      return this.serve(request, response);
+    }
+
+    /** With `@Res()` Nest sends nothing that is returned, but an interceptor may read a property of it. */
+    private serve(request: McpRequest, response: HttpResponse): object {
       this.handler.handle(request, response);
+      return {};
     }
   }
   return McpController;
@@ -74,7 +85,7 @@ export function decorateController(controller: Type<object>, decorators: McpModu
       continue;
     }
     // Guards and the like on the routes must not run a second time from the class.
-    for (const key of ['__guards__', '__interceptors__', '__exceptionFilters__'])
+    for (const key of [GUARDS_METADATA, INTERCEPTORS_METADATA, EXCEPTION_FILTERS_METADATA])
       Reflect.deleteMetadata(key, controller);
   }
 }
