@@ -23,7 +23,7 @@ export class McpClientError extends Error {
     readonly detail: string,
     more: { code?: number; data?: unknown; status?: number; cause?: unknown } = {},
   ) {
-    super(`MCP upstream "${upstream}" ${SUMMARIES[reason]}: ${detail}`, { cause: more.cause });
+    super(`${summaryOf(upstream, reason)}: ${detail}`, { cause: more.cause });
     this.code = more.code;
     this.data = more.data;
     this.status = more.status;
@@ -37,6 +37,11 @@ const SUMMARIES = {
   rejected: 'rejected the request',
   invalid: 'gave an answer that cannot be used',
 };
+
+/** A failure without its detail. */
+export function summaryOf(upstream: string, reason: McpClientError['reason']): string {
+  return `MCP upstream "${upstream}" ${SUMMARIES[reason]}`;
+}
 
 /** The message of anything thrown. */
 export function messageOf(error: unknown): string {

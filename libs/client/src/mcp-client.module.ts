@@ -1,6 +1,17 @@
-import { type DynamicModule, Inject, Module, type OnApplicationShutdown, type Provider } from '@nestjs/common';
+import {
+  type DynamicModule,
+  Inject,
+  Module,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+  type Provider,
+  type Type,
+} from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { getMcpToken, McpNotifier, McpRegistry } from '../../mcp/src';
 import { sdk } from './connection/sdk';
 import { Upstream } from './connection/upstream';
+import { mount } from './gateway/mount';
 import { McpClient } from './mcp-client';
 import type { McpClientAsyncOptions, McpClientOptions } from './options';
 import { resolveSettings, type Settings } from './settings';
@@ -16,10 +27,13 @@ export function InjectMcpClient(name: string): PropertyDecorator & ParameterDeco
 }
 
 /** The upstreams of one registration. */
-class Upstreams implements OnApplicationShutdown {
+class Upstreams implements OnModuleInit, OnApplicationShutdown {
   private readonly all: Upstream[];
 
-  constructor(settings: Settings[]) {
+  constructor(
+    settings: Settings[],
+    private readonly moduleRef: ModuleRef,
+  ) {
     sdk();
     this.all = settings.map((one) => new Upstream(one));
   }
@@ -30,9 +44,32 @@ class Upstreams implements OnApplicationShutdown {
     throw new Error(`McpClientModule: "${name}" is in "names", but the factory gave no such upstream, or disabled it.`);
   }
 
+  onModuleInit(): void {
+    for (const upstream of this.all) {
+      const { name, mount: options } = upstream.settings;
+      if (!options) continue;
+      const find = <T>(service: Type<T>): T => this.serviceOf(service, options.server, name);
+      mount(upstream, options, find(McpRegistry), find(McpNotifier));
+    }
+  }
+
   // The last hook, so that calls which the app's own server lets finish can still use their upstreams.
   async onApplicationShutdown(): Promise<void> {
     await Promise.all(this.all.map((upstream) => upstream.close()));
+  }
+
+  private serviceOf<T>(service: Type<T>, server: string | undefined, upstream: string): T {
+    const problem = `McpClientModule: "${upstream}" cannot be mounted, as the app has`;
+    let found: T[];
+    try {
+      found = this.moduleRef.get<T>(server ? getMcpToken(service, server) : service, { strict: false, each: true });
+    } catch (cause) {
+      const lack = server ? `no server named "${server}"` : 'no server. Import McpModule.forRoot';
+      throw new Error(`${problem} ${lack}.`, { cause });
+    }
+    // A guess could put it behind the wrong server's auth.
+    if (found.length > 1) throw new Error(`${problem} several servers. Name one in "mount.server".`);
+    return found[0];
   }
 }
 
@@ -43,14 +80,18 @@ export class McpClientModule {
   static register(options: McpClientOptions): DynamicModule {
     const settings = resolveSettings(options);
     const names = settings.map(({ name }) => name);
-    return moduleOf(names, { provide: Upstreams, useFactory: () => new Upstreams(settings) });
+    return moduleOf(names, {
+      provide: Upstreams,
+      inject: [ModuleRef],
+      useFactory: (ref: ModuleRef) => new Upstreams(settings, ref),
+    });
   }
 
   /** Declares upstreams whose options come from other providers. */
-  static registerAsync({ names = [], imports, inject, useFactory }: McpClientAsyncOptions): DynamicModule {
-    const create = async (...injected: unknown[]): Promise<Upstreams> =>
-      new Upstreams(resolveSettings(await useFactory(...injected)));
-    return { ...moduleOf(names, { provide: Upstreams, inject, useFactory: create }), imports };
+  static registerAsync({ names = [], imports, inject = [], useFactory }: McpClientAsyncOptions): DynamicModule {
+    const create = async (ref: ModuleRef, ...injected: unknown[]): Promise<Upstreams> =>
+      new Upstreams(resolveSettings(await useFactory(...injected)), ref);
+    return { ...moduleOf(names, { provide: Upstreams, inject: [ModuleRef, ...inject], useFactory: create }), imports };
   }
 }
 

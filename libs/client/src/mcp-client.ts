@@ -153,15 +153,14 @@ export class McpClient {
     );
   }
 
-  private read(method: 'resources/read' | 'prompts/get', params: Fields, call: McpCallOptions): Promise<object> {
-    return inRounds(this.upstream, call, (round) =>
-      this.upstream.send(round.signal, ({ client, modern }) =>
-        client.request(
-          { method, params: { ...params, ...round.carried, ...(modern && { _meta: round.declare() }) } },
-          round.options,
-        ),
-      ),
+  private async read(method: 'resources/read' | 'prompts/get', params: Fields, call: McpCallOptions): Promise<object> {
+    const { result } = await inRounds(this.upstream, call, (round) =>
+      this.upstream.send(round.signal, async ({ client, modern }) => {
+        const request = { method, params: { ...params, ...round.carried, ...(modern && { _meta: round.declare() }) } };
+        return { result: await client.request(request, round.options) };
+      }),
     );
+    return result;
   }
 }
 

@@ -54,7 +54,7 @@ export interface McpUpstreamOptions {
 
   /** Skips the probe for the upstream's era, which starts a command a second time. */
   era?: '2025' | '2026';
-  /** The time that a request may take, waiting for a connection or a task included. Default 60 seconds. */
+  /** The time that a request may take, connecting included, and again the wait for its task. Default 60 seconds. */
   timeoutMs?: number;
   /** The time that each step of opening a connection may take. Default 15 seconds. */
   connectTimeoutMs?: number;

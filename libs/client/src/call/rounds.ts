@@ -25,7 +25,7 @@ export interface Round {
  * Sends a call, and sends it again with the answers for as long as a 2026 upstream has questions. The official client
  * can do that too, but a retry would then start from the first round, and repeat what the earlier ones did.
  */
-export async function inRounds<T extends object>(
+export async function inRounds<T extends object & { result?: object }>(
   upstream: Upstream,
   call: McpCallOptions,
   send: (round: Round) => Promise<T>,
@@ -42,9 +42,9 @@ export async function inRounds<T extends object>(
         const options = { ...untimed(signal), onprogress: call.onProgress, allowInputRequired: true };
         return send({ signal, carried, declare, options });
       });
-    const result = await (respondent.once ? respondent.once(`round-${count}`, run) : run());
-    const { resultType, inputRequests, requestState } = result as Fields;
-    if (resultType !== 'input_required') return result;
+    const outcome = await (respondent.once ? respondent.once(`round-${count}`, run) : run());
+    const { resultType, inputRequests, requestState } = (outcome.result ?? {}) as Fields;
+    if (resultType !== 'input_required') return outcome;
     const questions = Object.entries(inputRequests ?? {});
     // The time-out is for the upstream, and not for whoever answers.
     const inputResponses = await upstream.within({ signal: call.signal, timeoutMs: Infinity }, (signal) =>

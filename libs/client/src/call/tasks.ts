@@ -26,7 +26,7 @@ export async function followTask(
   upstream: Upstream,
   known: Pick<McpTaskState, 'taskId'> & Partial<McpTaskState>,
   signal: AbortSignal,
-  { onTask }: Pick<McpCallOptions, 'onTask'>,
+  { onTask, respondent = respondentOf(upstream.settings) }: McpCallOptions,
 ): Promise<CallToolResult> {
   const { name } = upstream.settings;
   const { taskId } = known;
@@ -69,7 +69,7 @@ export async function followTask(
     }
     const questions = Object.entries(task.inputRequests ?? {}).filter(([key]) => !answered.has(key));
     if (questions.length) {
-      const answers = await answerAll(respondentOf(upstream.settings), questions, '', signal);
+      const answers = await answerAll(respondent, questions, 'task-', signal);
       await send(({ tasks }) => tasks.update(taskId, answers as InputResponses, options));
       for (const [key] of questions) answered.add(key);
     }

@@ -1,4 +1,5 @@
 import type { CallToolResult } from '@modelcontextprotocol/client';
+import { RoundEnd } from '../../../mcp/src/call/round';
 import { ErrorCode } from '../../../mcp/src/protocol/errors';
 import type { Fields } from '../../../mcp/src/protocol/types';
 import type { Connection } from '../connection/connection';
@@ -10,16 +11,16 @@ import { cancelTask, followTask } from './tasks';
 
 const TASKS = 'io.modelcontextprotocol/tasks';
 
-type Outcome = { kind: 'result'; result: CallToolResult } | { kind: 'task'; task: McpTaskState };
+type Outcome = { kind: 'result'; result: CallToolResult } | { kind: 'task'; task: McpTaskState; result?: undefined };
 
 /** Calls a tool, and follows the task that it may become to its result. */
-export function callTool(
+export async function callTool(
   upstream: Upstream,
   name: string,
   args: Fields,
   call: McpCallOptions,
 ): Promise<CallToolResult> {
-  return inRounds(upstream, call, async (round) => {
+  const outcome = await inRounds(upstream, call, (round) => {
     let repeatable = true;
     const start = async (connection: Connection): Promise<Outcome> => {
       repeatable = true;
@@ -40,16 +41,16 @@ export function callTool(
       }
       return { kind: 'result', result: await connection.client.callTool(params, round.options) };
     };
-    const outcome = await upstream.send(round.signal, start, { repeatable: () => repeatable });
-    if (outcome.kind === 'result') return outcome.result;
-    try {
-      return await followTask(upstream, outcome.task, round.signal, call);
-    } catch (error) {
-      // A task outlives a shutdown, so that the next process can await it.
-      if (!upstream.closed) cancelTask(upstream, outcome.task.taskId);
-      throw error;
-    }
+    return upstream.send(round.signal, start, { repeatable: () => repeatable });
   });
+  if (outcome.kind === 'result') return outcome.result;
+  try {
+    return await upstream.within(call, (signal) => followTask(upstream, outcome.task, signal, call));
+  } catch (error) {
+    // A task outlives a shutdown, for the next process to await, and the time that a gateway's caller takes to answer.
+    if (!upstream.closed && !(call.respondent && error instanceof RoundEnd)) cancelTask(upstream, outcome.task.taskId);
+    throw error;
+  }
 }
 
 /** A 2026 listing does not say which tools need a task. A plain call is tried first, since it reports progress. */

@@ -29,6 +29,7 @@ export class Upstream {
   private readonly warnings = new Set<string>();
   private readonly stop = new AbortController();
   private opening: Promise<Connection> | undefined;
+  private failedToOpen = false;
   private failures = 0;
   private notBefore = 0;
 
@@ -105,6 +106,11 @@ export class Upstream {
     return this.stop.signal.aborted;
   }
 
+  /** Whether the last try to connect failed. */
+  get down(): boolean {
+    return this.failedToOpen;
+  }
+
   /** Logs a problem once, however often it is met. */
   warn(message: string): void {
     if (this.closed || this.warnings.has(message)) return;
@@ -155,12 +161,14 @@ export class Upstream {
     try {
       await connection.open();
     } catch (error) {
+      this.failedToOpen = true;
       this.holdOff(this.failures + 1);
       this.warn((error as McpClientError).message);
       throw error;
     }
     this.stop.signal.throwIfAborted();
     openedAt = performance.now();
+    this.failedToOpen = false;
     this.warnings.clear();
     this.current.next(connection);
     if (again) for (const kind of KINDS) this.changes.next(kind);

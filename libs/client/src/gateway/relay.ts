@@ -1,0 +1,164 @@
+import type { ContentBlock, Prompt, Resource, ResourceTemplateType, Tool } from '@modelcontextprotocol/client';
+import { type McpContext, McpError, raw, toolError } from '../../../mcp/src';
+import type { McpCompletion } from '../../../mcp/src/catalog/completer';
+import type {
+  McpPromptDefinition,
+  McpResourceDefinition,
+  McpToolDefinition,
+} from '../../../mcp/src/catalog/definitions';
+import { UriTemplate } from '../../../mcp/src/catalog/uri-template';
+import { codeOfStatus, ErrorCode } from '../../../mcp/src/protocol/errors';
+import type { Fields } from '../../../mcp/src/protocol/types';
+import type { McpCallOptions } from '../call/call-options';
+import { respondentOf } from '../connection/respondent';
+import type { Upstream } from '../connection/upstream';
+import type { McpClient } from '../mcp-client';
+import { McpClientError, summaryOf } from '../mcp-client.error';
+import { onBehalfOf } from './caller';
+import type { Naming } from './naming';
+
+const BAD_GATEWAY = codeOfStatus(502);
+const RESOURCE_NOT_FOUND = -32002;
+/** Errors about the gateway's own request, which a caller would take to be about theirs. */
+const OURS: number[] = [ErrorCode.headerMismatch, codeOfStatus(401), codeOfStatus(403)];
+
+type Reference = Parameters<McpClient['complete']>[0]['ref'];
+
+/** Turns an upstream's entries into definitions whose handlers call it. */
+export class Relay {
+  constructor(
+    private readonly upstream: Upstream,
+    private readonly client: McpClient,
+    private readonly naming: Naming,
+  ) {}
+
+  tool(tool: Tool): McpToolDefinition {
+    const { name, inputSchema, outputSchema, annotations } = tool;
+    const handler = async (args: Fields, ctx: McpContext): Promise<unknown> => {
+      try {
+        const { content, structuredContent, isError, _meta } = await this.client.callTool(name, args, this.for(ctx));
+        return raw({ content: content.map((block) => this.linked(block)), structuredContent, isError, ...kept(_meta) });
+      } catch (cause) {
+        const error = this.forCaller(cause);
+        if (error instanceof McpError && error.code === BAD_GATEWAY) return toolError(error.message);
+        throw error;
+      }
+    };
+    return { ...this.described(tool), inputSchema, outputSchema, annotations, handler };
+  }
+
+  prompt(prompt: Prompt): McpPromptDefinition {
+    const { name, arguments: fields = [] } = prompt;
+    const properties = fields.map(({ name, description }) => [name, { type: 'string', description }] as const);
+    const required = fields.filter((field) => field.required).map((field) => field.name);
+    const handler = async (args: Fields, ctx: McpContext): Promise<unknown> => {
+      const { description, messages, _meta } = await this.client
+        .getPrompt(name, args as Record<string, string>, this.for(ctx))
+        .catch((error: unknown) => this.fail(error));
+      const linked = messages.map(({ role, content }) => ({ role, content: this.linked(content) }));
+      return raw({ description, messages: linked, ...kept(_meta) });
+    };
+    return {
+      ...this.described(prompt),
+      inputSchema: { type: 'object', properties: Object.fromEntries(properties), required },
+      complete: this.completers(
+        { type: 'ref/prompt', name },
+        fields.map((field) => field.name),
+      ),
+      handler,
+    };
+  }
+
+  resource(resource: Resource | ResourceTemplateType): McpResourceDefinition {
+    const { naming } = this;
+    const fixed = 'uri' in resource ? resource : undefined;
+    const key = uriOf(resource);
+    const handler = async (_variables: Fields, ctx: McpContext): Promise<unknown> => {
+      const asked = String(ctx.params.uri);
+      const uri = fixed?.uri ?? naming.inward('resources', asked)!;
+      try {
+        // Not its `cacheScope`: what is public upstream is still behind this server's auth.
+        const { contents, _meta } = await this.client.readResource(uri, this.for(ctx));
+        const named = contents.map((one) => ({ ...one, uri: one.uri === uri ? asked : naming.link(one.uri) }));
+        return raw({ contents: named, ...kept(_meta) });
+      } catch (error) {
+        return isMissing(error) ? undefined : this.fail(error);
+      }
+    };
+    return {
+      ...this.described(resource),
+      uri: naming.outward('resources', key),
+      mimeType: resource.mimeType,
+      size: fixed?.size,
+      annotations: resource.annotations,
+      complete: fixed ? undefined : this.completers({ type: 'ref/resource', uri: key }, variablesOf(key)),
+      handler,
+    };
+  }
+
+  /** The upstream's own errors pass. Any other failure is logged, since its detail may name hosts and commands. */
+  forCaller(error: unknown): unknown {
+    if (!(error instanceof McpClientError)) return error;
+    const { reason, code, status, detail, data } = error;
+    const passes = reason === 'rejected' && code !== undefined && status === undefined && !OURS.includes(code);
+    if (passes) return new McpError(code, detail, data);
+    this.upstream.warn(error.message);
+    return new McpError(BAD_GATEWAY, summaryOf(error.upstream, reason));
+  }
+
+  private fail(error: unknown): never {
+    throw this.forCaller(error);
+  }
+
+  private for(ctx: McpContext): McpCallOptions {
+    return onBehalfOf(ctx, respondentOf(this.upstream.settings));
+  }
+
+  private described({ name, title, description, icons, _meta }: Prompt): Omit<McpPromptDefinition, 'handler'> {
+    const scopes = this.upstream.settings.mount?.scopes;
+    return { name: this.naming.outward('tools', name), title, description, icons, meta: _meta, scopes };
+  }
+
+  private completers(ref: Reference, names: readonly string[]): Record<string, McpCompletion> {
+    const completer =
+      (name: string): McpCompletion =>
+      (value: string, args: Record<string, string>, { signal }: McpContext) =>
+        this.client
+          .complete({ ref, argument: { name, value }, context: { arguments: args } }, { signal })
+          .catch((error: unknown) => this.fail(error));
+    return Object.fromEntries(names.map((name) => [name, completer(name)]));
+  }
+
+  private linked(block: ContentBlock): ContentBlock {
+    if (block.type === 'resource_link') return { ...block, uri: this.naming.link(block.uri) };
+    if (block.type !== 'resource') return block;
+    return { ...block, resource: { ...block.resource, uri: this.naming.link(block.resource.uri) } };
+  }
+}
+
+/** A resource's URI, or a template's. */
+export function uriOf(resource: Resource | ResourceTemplateType): string {
+  return 'uri' in resource ? resource.uri : resource.uriTemplate;
+}
+
+/** A result's `_meta` without the protocol's own keys, which speak of the upstream's exchange with the gateway. */
+function kept(meta: Fields = {}): { _meta?: Fields } {
+  const entries = Object.entries(meta).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
+  return entries.length ? { _meta: Object.fromEntries(entries) } : {};
+}
+
+/** Each era says it in its own way, and the caller's may be the other. */
+function isMissing(error: unknown): boolean {
+  if (!(error instanceof McpClientError)) return false;
+  const { code, data } = error;
+  return code === RESOURCE_NOT_FOUND || (code === ErrorCode.invalidParams && Boolean((data as Fields | null)?.uri));
+}
+
+function variablesOf(template: string): readonly string[] {
+  try {
+    return new UriTemplate(template).variables;
+  } catch {
+    // The server reports the template, and leaves out only that entry.
+    return [];
+  }
+}
