@@ -6,13 +6,15 @@ import type { BackendState } from './backend';
 /** What can happen on a topic. It crosses between replicas, so a change must leave older ones working. */
 export type Signal =
   | { type: 'notification'; method: string; params?: Fields }
-  | { type: 'cancel'; id: RequestId }
+  | { type: 'cancel'; id: RequestId; reason?: string }
   | { type: 'answer'; response: Response }
   /** A message for the client on this connection. */
   | { type: 'send'; text: string }
   /** A reader took over one of the session's streams. */
   | { type: 'reader'; stream: string; reader: string }
   | { type: 'task'; status: string }
+  /** The client on this connection sends no more. */
+  | { type: 'hangup' }
   | { type: 'end' };
 
 /** The names of topics. Sessions store those that they subscribe to. */
@@ -20,6 +22,8 @@ export const Topic = {
   lists: 'lists',
   /** This replica is shutting down. */
   closing: 'closing',
+  /** Its last call has ended. */
+  closed: 'closed',
   resource: (uri: string): string => `resource:${uri}`,
   task: (id: string): string => `task:${id}`,
   /** A session, or a connection. */

@@ -133,12 +133,14 @@ export class Call {
       this.host.running.add(this);
       this.startClock();
       const { link } = this;
-      link.onDisconnect?.(() => this.abort(new Cancelled('The client went away')));
+      // Every response closes in the end, and an error is too costly to make for nothing.
+      link.onDisconnect?.(() => void (this.ended || this.abort(new Cancelled('The client went away'))));
       if (link.channel === undefined) return;
       this.onEnd(
         this.host.hub.on(Topic.channel(link.channel), (signal) => {
           if (signal.type === 'end') this.abort(new Cancelled('The session ended'));
-          if (signal.type === 'cancel' && signal.id === this.id) this.abort(new Cancelled('The client cancelled'));
+          if (signal.type !== 'cancel' || signal.id !== this.id) return;
+          this.abort(new Cancelled(`The client cancelled${signal.reason ? `: ${signal.reason}` : ''}`));
         }),
       );
     });

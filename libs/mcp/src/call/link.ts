@@ -28,6 +28,8 @@ export interface Link {
   send(text: string): void;
   /** Calls back when the client goes away, where that cancels the request. */
   onDisconnect?(listener: () => void): void;
+  /** Whether the client has closed its sending half, so that no answer can come. */
+  hungUp?(): boolean;
   /** Closes the connection, for the client to resume the stream later. */
   release?(): void;
   /** Keeps what a handshake settled. */

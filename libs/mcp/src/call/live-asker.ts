@@ -21,7 +21,7 @@ export function expectAnswer(hub: Hub, channel: string, timeoutMs: number): Aski
     const timer = setTimeout(() => settle(), timeoutMs).unref();
     const off = hub.on(Topic.channel(channel), (signal) => {
       if (signal.type === 'answer' && signal.response.id === id) settle(signal.response);
-      if (signal.type === 'end') settle();
+      if (signal.type === 'end' || signal.type === 'hangup') settle();
     });
     settle = (answer) => {
       clearTimeout(timer);
@@ -42,6 +42,7 @@ export class LiveAsker implements Asker {
     const { call } = this;
     const { link, host } = call;
     if (call.ended) throw call.aborted ?? new Error(`The question ${quote(key)} comes after the end of its call`);
+    if (link.hungUp?.()) throw unanswerable(key);
     if (!link.streams || link.channel === undefined) {
       throw new McpError(codeOfStatus(406), 'This call asks a question, so the client must accept text/event-stream');
     }
@@ -59,6 +60,7 @@ export class LiveAsker implements Asker {
     const answer = await call.waitFor(response);
     if (!answer) {
       withdraw();
+      if (link.hungUp?.()) throw call.aborted ?? unanswerable(key);
       const message = `The question ${quote(key)} got no answer: the limit is ${max} ms (limits.answerTimeoutMs)`;
       throw call.aborted ?? new McpError(codeOfStatus(408), message, { limit: 'answerTimeoutMs', max });
     }
@@ -72,4 +74,8 @@ export class LiveAsker implements Asker {
   once(_key: string, step: () => Promise<string>): Promise<string> {
     return step();
   }
+}
+
+function unanswerable(key: string): McpError {
+  return new McpError(codeOfStatus(424), `The client closed its input before it answered the question ${quote(key)}`);
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { invalidParams, type McpError, missingCapability, quote } from '../protocol/errors';
+import { ErrorCode, McpError, missingCapability, quote } from '../protocol/errors';
 import type { Peer } from '../protocol/peer';
 import { type Fields, isFields, type Question } from '../protocol/types';
 import { describeIssues, type InputShape } from '../schema';
@@ -13,10 +13,20 @@ export interface Enquiry<T> {
 
 const ACTIONS = ['accept', 'decline', 'cancel'] as const;
 
+/** An answer that does not fit its question. */
+export class InvalidAnswer extends McpError {
+  constructor(
+    readonly key: string,
+    problem: string,
+    data?: unknown,
+  ) {
+    super(ErrorCode.invalidParams, `The answer to ${quote(key)} ${problem}`, data);
+  }
+}
+
 /** Checks the answer to an enquiry. */
 export function readAnswer<T>(key: string, enquiry: Enquiry<T>, answer: unknown): T | Promise<T> {
-  const wrong = (problem: string, data?: unknown): McpError =>
-    invalidParams(`The answer to ${quote(key)} ${problem}`, data);
+  const wrong = (problem: string, data?: unknown): McpError => new InvalidAnswer(key, problem, data);
   if (!isFields(answer)) throw wrong('must be an object');
   return enquiry.read(answer, wrong);
 }

@@ -44,8 +44,9 @@ export class Round implements Asker {
     this.steps = new Map(Object.entries(earlier.steps));
   }
 
+  /** A handler that fails or returns before its questions have gone out keeps its outcome, as in the other era. */
   get suspended(): boolean {
-    return this.questions.size > 0;
+    return this.over && this.questions.size > 0;
   }
 
   /** Whether a question has already ended the run. */

@@ -9,6 +9,9 @@ import { Extension, LAST_WITH_HANDSHAKE, type Revision, REVISIONS, withHandshake
 import { type Fields, isFields, isLogLevel, LOG_LEVELS } from '../protocol/types';
 import { type Server, stringParam } from './method';
 
+/** The lists that a server can offer. */
+export const FAMILIES = ['tools', 'prompts', 'resources'] as const;
+
 /** Whether a server has, has had or may supply entries of a family. */
 export function offers({ catalog: { shelves }, sources }: Server, family: Family): boolean {
   return shelves[family].used || sources.supply(family) || (family === 'resources' && shelves.resourceTemplates.used);
@@ -47,7 +50,7 @@ export async function initialize(server: Server, call: Call): Promise<Fields> {
   const peer: Peer = { revision, info, capabilities, logLevel: DEFAULT_LOG_LEVEL, sessionId: undefined };
   if (server.options.onInitialize) {
     const proposal = new Call(server, id, method, params, { ...peer, logLevel: undefined }, link);
-    call.onEnd(() => proposal.end());
+    call.onEnd(() => (call.aborted ? proposal.abort(call.aborted) : proposal.end()));
     if ((await server.options.onInitialize(contextOf(proposal))) === false)
       throw refusal(403, 'This client is refused');
   }

@@ -10,13 +10,11 @@ import { defined, type Fields, isFields } from '../protocol/types';
 import type { TaskRecord } from '../tasks/task-record';
 import { watchTask } from '../tasks/task-watch';
 import { detailedTask } from '../tasks/task-wire';
-import { conversationOf, offers } from './lifecycle';
+import { conversationOf, FAMILIES, offers } from './lifecycle';
 import { type Server, stringParam } from './method';
 import { findResource, resourceNotFound } from './resources';
 import { requireTasks } from './task-calls';
 import { ownTask } from './tasks';
-
-const FAMILIES = ['tools', 'prompts', 'resources'] as const;
 
 /** The topic of a resource, for either spelling of its URI. */
 export function resourceTopic(uri: string): string {
@@ -54,7 +52,9 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
     call.onEnd(() => clearTimeout(timer));
   });
 
-  const lists = FAMILIES.filter((family) => filter[`${family}ListChanged`] === true && offers(server, family));
+  const lists = FAMILIES.filter((family) => filter[`${family}ListChanged`] === true);
+  // A list that is not offered yet is not acknowledged, but `McpRegistry` may begin it at any time.
+  const offered = lists.filter((family) => offers(server, family));
   const uris: string[] = [];
   for (const uri of wantedUris) if (await isReadable(server, call, uri).catch(refused)) uris.push(uri);
   const watched: TaskRecord[] = [];
@@ -67,7 +67,7 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
   };
   send('notifications/subscriptions/acknowledged', {
     notifications: defined({
-      ...Object.fromEntries(lists.map((family) => [`${family}ListChanged`, true])),
+      ...Object.fromEntries(offered.map((family) => [`${family}ListChanged`, true])),
       resourceSubscriptions: uris.length > 0 ? uris : undefined,
       taskIds: watched.length > 0 ? watched.map(({ taskId }) => taskId) : undefined,
     }),

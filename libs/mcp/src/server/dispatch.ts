@@ -40,17 +40,27 @@ export function receive(server: McpServer, message: Message, link: Link, peer: P
     transport === 'http' ? server.hub.emit(topic, signal) : void server.hub.deliver(topic, signal);
   if (message.kind === 'response') return tell({ type: 'answer', response: message });
   if (message.kind !== 'notification') return undefined;
-  const { requestId } = message.params;
+  const { requestId, reason } = message.params;
   if (message.method === 'notifications/cancelled' && isRequestId(requestId))
-    return tell({ type: 'cancel', id: requestId });
+    return tell({ type: 'cancel', id: requestId, reason: typeof reason === 'string' ? quote(reason) : undefined });
   if (message.method === 'notifications/roots/list_changed' && peer?.sessionId) {
     server.rootsChanged({ sessionId: peer.sessionId, user });
   }
   return undefined;
 }
 
+/** The id of an error that answers no known request: JSON-RPC has `null`, which newer revisions forbid. */
+export function unknownId(revision: Revision | undefined): null | undefined {
+  return revision?.omitsId ? undefined : null;
+}
+
 /** The reply that tells a client of an error. */
-export function replyOfError(id: RequestId | null, thrown: unknown, where: string, revision?: Revision): Reply {
+export function replyOfError(
+  id: RequestId | null | undefined,
+  thrown: unknown,
+  where: string,
+  revision?: Revision,
+): Reply {
   if (thrown instanceof Cancelled) return { text: undefined, status: 200, outcome: 'cancelled' };
   const error = failureOf(thrown, where);
   const { status, headers } =

@@ -72,6 +72,7 @@ export class McpServer implements Server {
   private readonly runner: TaskRunner;
   private readonly changed = new Set<Family>();
   private streams = 0;
+  private booted = false;
 
   constructor({ options, settings, catalog, sources, access, recorder, state }: ServerParts) {
     const { info, limits } = settings;
@@ -100,7 +101,10 @@ export class McpServer implements Server {
   /** Adds an entry to the running server. Gives the function that removes it. */
   add(family: Family, entry: Entry): () => void {
     const remove = this.catalog.add(entry);
-    if ((entry as ToolEntry).task) this.offersTasks = true;
+    if ((entry as ToolEntry).task) {
+      this.offersTasks = true;
+      if (this.booted) this.work();
+    }
     this.listChanged(family);
     return () => void (remove() && this.listChanged(family));
   }
@@ -113,6 +117,12 @@ export class McpServer implements Server {
       this.changed.delete(family);
       if (!this.closing) this.hub.announce(Topic.lists, `notifications/${family}/list_changed`);
     });
+  }
+
+  /** The app's providers are ready to be called by a worker. */
+  boot(): void {
+    this.booted = true;
+    if (this.offersTasks) this.work();
   }
 
   work(): void {
@@ -137,5 +147,8 @@ export class McpServer implements Server {
     while (this.running.size > 0 && Date.now() < deadline);
     for (const call of this.running) call.abort(shuttingDown());
     await this.runner.stop();
+    // The errors of those calls must be written before their streams end.
+    await sleep(0);
+    this.hub.deliver(Topic.closed, { type: 'end' });
   }
 }

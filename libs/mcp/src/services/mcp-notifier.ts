@@ -1,6 +1,8 @@
 import type { OnModuleDestroy } from '@nestjs/common';
 import { type Observable, Subject, type Subscription, takeUntil } from 'rxjs';
 import { logFailure } from '../call/failure';
+import type { Family } from '../catalog/sources';
+import { FAMILIES } from '../methods/lifecycle';
 import { resourceTopic } from '../methods/subscriptions';
 import type { ServerRef } from './server-ref';
 
@@ -39,8 +41,10 @@ export class McpNotifier implements OnModuleDestroy {
     const report = (error: unknown): void => void logFailure(error, 'A feed of McpNotifier');
     const announce = (change: McpChange): void => {
       try {
-        if ('uri' in change) this.resourceUpdated(change.uri);
-        else this[`${change.list}Changed`]();
+        const { uri, list } = (change ?? {}) as { uri?: unknown; list?: Family };
+        if (typeof uri === 'string') this.resourceUpdated(uri);
+        else if (FAMILIES.includes(list!)) this.ref.peek()?.listChanged(list!);
+        else throw new Error(`A change must be { uri }, or { list } with one of ${FAMILIES.join(', ')}`);
       } catch (error) {
         report(error);
       }

@@ -6,8 +6,9 @@ import type { McpRequest, McpUser } from '../protocol/caller';
 import { overLimit } from '../protocol/errors';
 import { invalidRequest, type Message, messageText, parseJson, readMessages, type Request } from '../protocol/messages';
 import { type Peer, statelessPeer, strangerPeer } from '../protocol/peer';
+import type { Revision } from '../protocol/revision';
 import type { Awaitable, McpLogLevel } from '../protocol/types';
-import { dispatch, receive, replyOfError } from '../server/dispatch';
+import { dispatch, receive, replyOfError, unknownId } from '../server/dispatch';
 import type { McpServer } from '../server/mcp-server';
 import { checkBatch } from './batch';
 
@@ -17,21 +18,27 @@ export interface Sender {
   readonly user: McpUser | undefined;
 }
 
+/** The upgrade was a GET, which a cache or a read-only role would take to be safe. A message is not. */
+const AS_POST = { method: { value: 'POST', enumerable: true, writable: true } };
+
 /** One client on a channel that carries all its messages both ways: stdio, a WebSocket or the SSE of 2024. */
 export class Connection implements Conversation {
   readonly id = randomUUID();
   private peer: Peer | undefined;
+  /** That of the handshake, or of the last request. */
+  private revision: Revision | undefined;
   private readonly topics = new Map<string, () => void>();
   private readonly leave: () => void;
   /** Set while `initialize` runs: what the client sent behind it must find it done. */
   private handshake: Promise<unknown> | undefined;
   private pending = 0;
+  private hungUp = false;
   private closed = false;
 
   constructor(
     private readonly server: McpServer,
     private readonly transport: 'stdio' | 'websocket' | 'sse',
-    private readonly output: (text: string) => void,
+    private readonly output: (text: string, isReply: boolean) => void,
   ) {
     this.leave = server.hub.on(Topic.channel(this.id), (signal) => {
       if (signal.type === 'send') this.write(signal.text);
@@ -49,7 +56,7 @@ export class Connection implements Conversation {
 
   /** Takes a message or batch. Throws for a batch that is not allowed. */
   accept(input: Message | Message[], sender: Sender): void {
-    const send = (text: string | undefined): void => void (text && this.write(text));
+    const send = (text: string | undefined): void => void (text && this.write(text, true));
     if (!Array.isArray(input)) return void after(this.handle(input, sender), send);
     checkBatch(input, this.peer?.revision);
     void Promise.all(input.map(async (message) => this.handle(message, sender))).then((replies) => {
@@ -60,12 +67,14 @@ export class Connection implements Conversation {
 
   /** Tells the client of something that could not be read as a message. */
   refuse(error: unknown): void {
-    this.write(replyOfError(null, error, 'Reading a message').text!);
+    this.write(replyOfError(unknownId(this.revision), error, 'Reading a message').text!);
   }
 
-  /** Resolves once all that was read has begun. */
-  async begun(): Promise<void> {
+  /** The client sends no more, but still reads. Resolves once all that it sent has begun. */
+  async hangUp(): Promise<void> {
     await this.handshake;
+    this.hungUp = true;
+    this.server.hub.deliver(Topic.channel(this.id), { type: 'hangup' });
   }
 
   /** Cancels what runs, and drops the subscriptions. */
@@ -98,7 +107,8 @@ export class Connection implements Conversation {
   }
 
   private handle(message: Message, sender: Sender): Awaitable<string | undefined> {
-    if (message.kind === 'invalid') return replyOfError(message.id, message.error, 'Reading a message').text;
+    if (message.kind === 'invalid')
+      return replyOfError(message.id ?? unknownId(this.revision), message.error, 'Reading a message').text;
     const run = (): Awaitable<string | undefined> =>
       message.kind === 'request'
         ? this.answer(message, sender)
@@ -122,7 +132,9 @@ export class Connection implements Conversation {
     if (this.closed) return undefined;
     try {
       if (request.method === 'initialize' && this.peer) throw invalidRequest('This connection is already initialized');
-      const peer = statelessPeer(request) ?? this.peer ?? strangerPeer();
+      const known = statelessPeer(request) ?? this.peer;
+      this.revision = known?.revision;
+      const peer = known ?? strangerPeer();
       return after(dispatch(this.server, request, peer, this.linkOf(sender)), ({ text }) => text);
     } catch (error) {
       return replyOfError(request.id, error, 'Reading a message').text;
@@ -133,21 +145,23 @@ export class Connection implements Conversation {
     return {
       transport: this.transport,
       // Each message has a request of its own, so that what a guard puts on it is not there for the next.
-      request: Object.create(request) as McpRequest,
+      request: Object.create(request, this.transport === 'websocket' ? AS_POST : {}) as McpRequest,
       response: undefined,
       user,
       channel: this.id,
       streams: true,
+      hungUp: () => this.hungUp,
       send: (text) => this.write(text),
       open: (peer) => {
         this.peer = { ...peer, sessionId: this.id };
+        this.revision = peer.revision;
         this.subscribe(Topic.lists);
       },
       conversation: () => this.peer && this,
     };
   }
 
-  private write(text: string): void {
-    if (!this.closed) this.output(text);
+  private write(text: string, isReply = false): void {
+    if (!this.closed) this.output(text, isReply);
   }
 }

@@ -3,6 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 /** How long the last bytes of a stream may take at shutdown. */
 const FLUSH_MS = 1000;
 
+/** Waits for the last bytes to leave at shutdown, but not for a reader that has stalled. */
+export async function flushed(isDone: () => boolean): Promise<void> {
+  const deadline = Date.now() + FLUSH_MS;
+  while (!isDone() && Date.now() < deadline) await sleep(5);
+}
+
 /** A response or socket that stays open. */
 export interface OpenStream {
   /** Called each `keepAliveMs`. */
@@ -30,9 +36,8 @@ export class OpenStreams {
   /** Ends them all, and cuts off those whose reader does not take the rest. */
   async close(): Promise<void> {
     clearInterval(this.timer);
-    const deadline = Date.now() + FLUSH_MS;
     for (const stream of this.streams) stream.end();
-    while (this.streams.size > 0 && Date.now() < deadline) await sleep(5);
+    await flushed(() => this.streams.size === 0);
     for (const stream of this.streams) stream.destroy();
   }
 }

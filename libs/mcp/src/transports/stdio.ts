@@ -1,8 +1,13 @@
 import type { Readable } from 'node:stream';
+import { Logger } from '@nestjs/common';
+import { Topic } from '../backend/hub';
 import { tooLarge } from '../protocol/messages';
 import type { McpServer } from '../server/mcp-server';
+import { Backlog } from './backlog';
 import { Connection } from './connection';
 import { LineReader } from './line-reader';
+
+const logger = new Logger('Mcp');
 
 /** Standard output, once nothing else can reach it. */
 export interface ProtocolOutput {
@@ -24,9 +29,11 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
       connection.close();
       resolve();
     };
-    const connection = new Connection(server, 'stdio', (text) => {
-      if (process.stdout.writableLength > limits.maxBufferedBytes) gone();
-      else output.write(`${text}\n`);
+    const backlog = new Backlog(limits.maxBufferedBytes);
+    const connection = new Connection(server, 'stdio', (text, isReply) => {
+      if (backlog.admits(process.stdout.writableLength, text, isReply)) return output.write(`${text}\n`);
+      logger.error(`The client has stopped reading: the limit is ${limits.maxBufferedBytes} (limits.maxBufferedBytes)`);
+      gone();
     });
     const sender = { request: { headers: Object.freeze({}) }, user: undefined };
     const lines = new LineReader(
@@ -36,9 +43,11 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
     );
     process.stdout.on('error', gone);
     input.on('error', gone).on('data', (chunk: Buffer) => lines.push(chunk));
+    // An app that closes by itself must not be kept alive by its input.
+    server.hub.on(Topic.closed, () => input.destroy());
     input.on('end', () => {
       lines.flush();
-      resolve(connection.begun());
+      resolve(connection.hangUp());
     });
   });
 }

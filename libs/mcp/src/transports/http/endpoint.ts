@@ -2,12 +2,14 @@ import { after, attempt } from '../../protocol/awaitable';
 import type { McpRequest } from '../../protocol/caller';
 import { refusal } from '../../protocol/errors';
 import { isRequestId, readMessages } from '../../protocol/messages';
+import { REVISIONS } from '../../protocol/revision';
 import type { Awaitable, Fields } from '../../protocol/types';
-import { replyOfError } from '../../server/dispatch';
+import { replyOfError, unknownId } from '../../server/dispatch';
 import type { McpServer } from '../../server/mcp-server';
 import type { Settings } from '../../server/options';
 import { OpenStreams } from '../open-streams';
 import { type BodyRequest, bodyOf } from './body';
+import { BusySessions } from './busy-sessions';
 import type { HttpHost } from './event-stream';
 import { type HttpResponse, sendJson, setHeader } from './http-response';
 import { LegacySse, legacySessionOf } from './legacy-sse';
@@ -18,6 +20,7 @@ import { WebSockets } from './websocket';
 /** Admits each HTTP request to a server, and hands it to the transport that it is for. */
 export class Endpoint implements HttpHost {
   readonly streams: OpenStreams;
+  readonly busy: BusySessions;
   private readonly legacy: LegacySse | undefined;
   private readonly sockets: WebSockets | undefined;
 
@@ -26,13 +29,15 @@ export class Endpoint implements HttpHost {
     private readonly transports: Settings['transports'],
   ) {
     this.streams = new OpenStreams(server.limits.keepAliveMs);
+    this.busy = new BusySessions(server);
     this.legacy = transports.has('sse') ? new LegacySse(this) : undefined;
     this.sockets = transports.has('websocket') ? new WebSockets(this) : undefined;
   }
 
   /** Answers a request, now or later. Every failure becomes a JSON-RPC error. */
   handle(request: McpRequest, response: HttpResponse): void {
-    const { access, catalog } = this.server;
+    const { access, catalog, closing } = this.server;
+    if (closing) setHeader(response, 'connection', 'close');
     void attempt(
       () => after(access.admit(request, catalog.admitsAnonymous), (user) => this.route({ request, response, user })),
       (error) => this.refuse(request, response, error),
@@ -59,7 +64,8 @@ export class Endpoint implements HttpHost {
 
   private refuse(request: BodyRequest, response: HttpResponse, error: unknown): void {
     const { id, method } = (request.body ?? {}) as Fields;
-    const known = isRequestId(id) && (method !== undefined || !('result' in (request.body as Fields))) ? id : null;
+    const unknown = unknownId(REVISIONS.get(request.headers['mcp-protocol-version'] as string));
+    const known = isRequestId(id) && (method !== undefined || !('result' in (request.body as Fields))) ? id : unknown;
     const { status, text, headers } = replyOfError(known, error, 'The MCP endpoint');
     if (this.server.closing) setHeader(response, 'connection', 'close');
     sendJson(response, status, text, headers);

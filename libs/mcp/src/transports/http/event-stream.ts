@@ -1,14 +1,19 @@
 import type { ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
-import { Subject, type Subscription } from 'rxjs';
+import { Subscription } from 'rxjs';
 import { Topic } from '../../backend/hub';
 import type { McpUser } from '../../protocol/caller';
 import type { McpServer } from '../../server/mcp-server';
+import { Backlog } from '../backlog';
 import type { OpenStream, OpenStreams } from '../open-streams';
+import type { BusySessions } from './busy-sessions';
 import { beginStream, type HttpResponse, isSpent, rawOf } from './http-response';
 
 /** How long a client waits before it comes back for a stream that was closed. */
 export const RETRY = 'retry: 1000\n';
+
+/** Keeps a quiet stream open through proxies. Clients ignore it. */
+export const COMMENT = ':\n\n';
 
 /** An ended stream whose reader has not taken the rest after so many ticks is cut off. */
 const TICKS_TO_FLUSH = 4;
@@ -17,6 +22,7 @@ const TICKS_TO_FLUSH = 4;
 export interface HttpHost {
   readonly server: McpServer;
   readonly streams: OpenStreams;
+  readonly busy: BusySessions;
 }
 
 /** One server-sent event. JSON text holds no line break, so it is one `data` line. */
@@ -26,13 +32,11 @@ export function eventOf(data: string, id?: string): string {
 
 /** A response of server-sent events, with keep-alive comments and a bound on what a stalled reader leaves behind. */
 export class EventStream implements OpenStream {
-  /** Called with each keep-alive. */
-  onTick: (() => void) | undefined;
-
-  private readonly frames = new Subject<string>();
   /** Holds all that must be undone when the stream is over. */
-  private readonly subscription: Subscription;
+  private readonly subscription = new Subscription();
   private readonly raw: ServerResponse;
+  private readonly sink: Writable | undefined;
+  private readonly backlog: Backlog;
   private overdue = 0;
 
   constructor(
@@ -40,15 +44,12 @@ export class EventStream implements OpenStream {
     response: HttpResponse,
   ) {
     const raw = (this.raw = rawOf(response));
-    const sink = isSpent(response) ? undefined : beginStream(response);
-    this.subscription = this.frames.subscribe({
-      next: (frame) => this.pass(sink!, frame),
-      complete: () => sink!.end(),
-    });
-    if (!sink) {
+    this.backlog = new Backlog(host.server.limits.maxBufferedBytes);
+    if (isSpent(response)) {
       this.subscription.unsubscribe();
       return;
     }
+    this.sink = beginStream(response);
     host.streams.add(this);
     const { socket } = raw;
     // A connection that falls idle after the HTTP server began to close would hold it open.
@@ -60,8 +61,12 @@ export class EventStream implements OpenStream {
     return this.subscription.closed;
   }
 
-  write(frame: string): void {
-    this.frames.next(frame);
+  write(frame: string, isReply = false): void {
+    const { raw, sink } = this;
+    if (!sink || this.closed) return;
+    const unread = raw.writableLength + (sink === raw ? 0 : sink.writableLength);
+    if (this.backlog.admits(unread, frame, isReply)) sink.write(frame);
+    else this.destroy();
   }
 
   /** Runs `cleanup` once the stream has ended or its client has gone. */
@@ -79,23 +84,18 @@ export class EventStream implements OpenStream {
 
   tick(): void {
     if (this.closed && ++this.overdue > TICKS_TO_FLUSH) return this.destroy();
-    this.write(':\n\n');
-    if (!this.closed) this.onTick?.();
+    this.write(COMMENT);
   }
 
   end(): void {
-    this.frames.complete();
+    if (this.closed) return;
+    this.sink!.end();
+    this.subscription.unsubscribe();
   }
 
   destroy(): void {
     this.forget();
     this.raw.destroy();
-  }
-
-  private pass(sink: Writable, frame: string): void {
-    const unread = this.raw.writableLength + (sink === this.raw ? 0 : sink.writableLength);
-    if (unread > this.host.server.limits.maxBufferedBytes) this.destroy();
-    else sink.write(frame);
   }
 
   private forget(): void {

@@ -5,7 +5,7 @@ import type { McpRequest, McpUser } from '../../protocol/caller';
 import type { Peer } from '../../protocol/peer';
 import type { Awaitable } from '../../protocol/types';
 import type { Reply } from '../../server/dispatch';
-import { eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
+import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
 import { type HttpResponse, rawOf, sendJson, setHeader } from './http-response';
 import { attach, conversationOf, openSession } from './sessions';
 
@@ -14,6 +14,9 @@ export class Exchange implements Link {
   readonly transport = 'http';
   /** The client of the session that the request names. */
   session: Peer | undefined;
+
+  /** Set for `initialize`, whose reply has a header that is known only at its end. */
+  handshake = false;
 
   private stream: EventStream | undefined;
   /** Set where the stream can be resumed. */
@@ -34,12 +37,24 @@ export class Exchange implements Link {
   }
 
   get streams(): boolean {
-    const { accept } = this.request.headers;
-    return !accept || /text\/event-stream|(?:\*|text)\/\*/i.test(accept);
+    return this.stream ? !this.stream.closed || this.name !== undefined : !this.handshake && this.acceptsStreams();
   }
 
   send(text: string): void {
-    if (!this.finished && (this.stream || this.streams)) this.emit(text, false);
+    if (!this.finished && this.streams) this.emit(text, false);
+  }
+
+  /** Waits for slow work. Meanwhile its session is not idle, and a long silence becomes a stream that is kept alive. */
+  async during<T>(work: Promise<T>, finish: (outcome: T) => void): Promise<void> {
+    const { channel, host } = this;
+    const release = channel === undefined ? undefined : host.busy.hold(channel);
+    const timer = setTimeout(() => this.streams && this.begin().write(COMMENT), host.server.limits.keepAliveMs);
+    try {
+      finish(await work);
+    } finally {
+      clearTimeout(timer);
+      release?.();
+    }
   }
 
   /** With a session the client can come back for the result, so going away cancels nothing. */
@@ -73,11 +88,13 @@ export class Exchange implements Link {
     this.finishJson(status, text, headers);
   }
 
-  /** Sends the replies to a batch. */
-  finishBatch(texts: string[]): void {
-    if (this.stream || (texts.length > 0 && this.onlyStreams())) return this.finishStream(texts);
-    if (texts.length > 0) this.finishJson(200, `[${texts.join(',')}]`);
-    else this.finishJson(202);
+  /** Sends the replies to a batch. It has a refusal's headers if one member was refused, and its status if all were. */
+  finishBatch(replies: Reply[]): void {
+    const texts = replies.map(({ text }) => text!);
+    const status = replies.some((one) => one.status === 200) ? 200 : replies[0]?.status;
+    if (this.stream || (status === 200 && this.onlyStreams())) return this.finishStream(texts);
+    if (status === undefined) return this.finishJson(202);
+    this.finishJson(status, `[${texts.join(',')}]`, replies.find(({ headers }) => headers)?.headers);
   }
 
   private finishJson(status: number, text?: string, headers?: Record<string, string>): void {
@@ -95,19 +112,18 @@ export class Exchange implements Link {
     this.stream.end();
   }
 
+  private acceptsStreams(): boolean {
+    const { accept } = this.request.headers;
+    return !accept || /text\/event-stream|(?:\*|text)\/\*/i.test(accept);
+  }
+
   private onlyStreams(): boolean {
     const { accept } = this.request.headers;
-    return (
-      accept !== undefined &&
-      !accept.includes('application/') &&
-      !accept.includes('*/*') &&
-      this.streams &&
-      accept !== ''
-    );
+    return !!accept && !accept.includes('application/') && !accept.includes('*/*') && this.acceptsStreams();
   }
 
   private emit(text: string, last: boolean): void {
-    this.begin().write(eventOf(text, this.store(text, last)));
+    this.begin().write(eventOf(text, this.store(text, last)), this.finished);
   }
 
   private begin(): EventStream {
@@ -116,7 +132,7 @@ export class Exchange implements Link {
     // A client that has already gone never learnt an id to come back with.
     if (!this.session || stream.closed) return stream;
     this.name = randomBytes(9).toString('base64url');
-    attach(this.host.server, stream, this.channel!, this.name);
+    attach(this.host, stream, this.channel!, this.name);
     if (this.session.revision.primes) stream.write(RETRY + eventOf('', this.store('', false)));
     return stream;
   }

@@ -1,10 +1,10 @@
-import type { ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import { PassThrough, type Writable } from 'node:stream';
 
 /** The little of Fastify's reply that is used here. */
 interface FastifyReply {
   raw: ServerResponse;
-  sent: boolean;
+  request: { headers: IncomingHttpHeaders };
   code(status: number): FastifyReply;
   header(name: string, value: string): FastifyReply;
   send(body?: string | Writable): unknown;
@@ -53,6 +53,8 @@ export function sendJson(response: HttpResponse, status: number, text?: string, 
 export function beginStream(response: HttpResponse): Writable {
   setHeaders(response, STREAM_HEADERS);
   if ('raw' in response) {
+    // @fastify/compress pays no heed to `no-transform`, and would hold events back if told to compress all text.
+    response.request.headers['x-no-compression'] = 'true';
     const stream = new PassThrough();
     response.code(200).send(stream);
     return stream;

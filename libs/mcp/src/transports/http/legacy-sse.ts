@@ -23,7 +23,7 @@ export class LegacySse {
     const owner = server.access.ownerOf(user);
     const release = server.occupy();
     const stream = new EventStream(this.host, response);
-    const connection = new Connection(server, 'sse', (text) => stream.write(eventOf(text)));
+    const connection = new Connection(server, 'sse', (text, isReply) => stream.write(eventOf(text), isReply));
     this.open.set(connection.id, { connection, owner });
     stream.onClose(() => {
       this.open.delete(connection.id);

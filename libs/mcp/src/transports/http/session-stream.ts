@@ -3,7 +3,7 @@ import type { Following, StreamEvent } from '../../backend/backend';
 import { STANDALONE, Topic } from '../../backend/hub';
 import type { McpUser } from '../../protocol/caller';
 import type { Peer } from '../../protocol/peer';
-import { eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
+import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
 import { type HttpResponse, sendJson } from './http-response';
 import { attach, conversationOf, unknownSession } from './sessions';
 
@@ -41,7 +41,9 @@ export async function followSession(
     release();
     throw error;
   }
-  if (!following) {
+  // A call that was cancelled ends its stream with an empty event.
+  if (!following || (early[0]?.last && !early[0].data)) {
+    following?.stop();
     release();
     // In server-sent events, this tells a client that there is nothing to come back for.
     return sendJson(response, 204);
@@ -51,10 +53,10 @@ export async function followSession(
   stream.onClose(release);
   stream.onClose(() => following.stop());
   stream.endWith(user, name === STANDALONE);
-  attach(server, stream, id, name, reader);
-  stream.write(peer.revision.primes ? RETRY + eventOf('', `${name}:${following.after}`) : ':\n\n');
+  attach(host, stream, id, name, reader);
+  stream.write(peer.revision.primes ? RETRY + eventOf('', `${name}:${following.after}`) : COMMENT);
   listener = (event) => {
-    if (event.data) stream.write(eventOf(event.data, `${name}:${event.seq}`));
+    if (event.data || peer.revision.primes) stream.write(eventOf(event.data, `${name}:${event.seq}`), event.last);
     if (event.last) stream.end();
   };
   early.splice(0).forEach(listener);

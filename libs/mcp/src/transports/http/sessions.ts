@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import type { Session } from '../../backend/backend';
 import { Topic } from '../../backend/hub';
 import type { Conversation } from '../../call/link';
-import { after, attempt, ignore } from '../../protocol/awaitable';
+import { after } from '../../protocol/awaitable';
 import type { McpUser } from '../../protocol/caller';
 import { overLimit, type Refusal, refusal } from '../../protocol/errors';
 import { DEFAULT_LOG_LEVEL, type Peer } from '../../protocol/peer';
 import { LAST_WITH_HANDSHAKE, REVISIONS } from '../../protocol/revision';
 import type { Awaitable } from '../../protocol/types';
 import type { McpServer } from '../../server/mcp-server';
-import type { EventStream } from './event-stream';
+import type { EventStream, HttpHost } from './event-stream';
 
 const SESSION_ID = /^[\da-f-]{36}$/;
 
@@ -52,17 +52,12 @@ export function conversationOf({ sessions, limits }: McpServer, id: string): Con
 }
 
 /** Ties a stream to its session: it keeps that alive, and ends with it or when another reader takes over. */
-export function attach(server: McpServer, stream: EventStream, id: string, name: string, reader?: string): void {
+export function attach(host: HttpHost, stream: EventStream, id: string, name: string, reader?: string): void {
+  stream.onClose(host.busy.hold(id));
   stream.onClose(
-    server.hub.on(Topic.channel(id), (signal) => {
+    host.server.hub.on(Topic.channel(id), (signal) => {
       const replaced = signal.type === 'reader' && signal.stream === name && signal.reader !== reader;
       if (replaced || signal.type === 'end') stream.end();
     }),
   );
-  let touchedAt = Date.now();
-  stream.onTick = () => {
-    if (Date.now() - touchedAt < server.limits.sessionIdleMs / 4) return;
-    touchedAt = Date.now();
-    void attempt(() => after(server.sessions.get(id), (session) => void (session || stream.end())), ignore);
-  };
 }

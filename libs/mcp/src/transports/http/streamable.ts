@@ -1,12 +1,12 @@
 import { Topic } from '../../backend/hub';
-import { after } from '../../protocol/awaitable';
+import { after, isThenable } from '../../protocol/awaitable';
 import type { McpRequest, McpUser } from '../../protocol/caller';
 import { refusal } from '../../protocol/errors';
 import type { Message, Request } from '../../protocol/messages';
 import { type Peer, statelessPeer, strangerPeer, unsupported } from '../../protocol/peer';
 import { type Revision, REVISIONS } from '../../protocol/revision';
 import type { Awaitable } from '../../protocol/types';
-import { dispatch, receive, replyOfError } from '../../server/dispatch';
+import { dispatch, receive, type Reply, replyOfError } from '../../server/dispatch';
 import { checkBatch } from '../batch';
 import type { HttpHost } from './event-stream';
 import { Exchange } from './exchange';
@@ -32,7 +32,8 @@ export function post(
   const peer = statelessPeer(input, request.headers);
   if (peer) return answer(host, exchange, input, peer);
   const stranger = (): Peer => strangerPeer(request.headers['mcp-protocol-version']);
-  if (input.method === 'initialize') return answer(host, exchange, input, stranger());
+  exchange.handshake = input.method === 'initialize';
+  if (exchange.handshake) return answer(host, exchange, input, stranger());
   return after(sessionOf(host, exchange), (session) => {
     exchange.session = session;
     return answer(host, exchange, input, session ?? stranger());
@@ -58,7 +59,8 @@ export async function manageSession(host: HttpHost, admitted: Admitted): Promise
 }
 
 function answer({ server }: HttpHost, exchange: Exchange, request: Request, peer: Peer): Awaitable<void> {
-  return after(dispatch(server, request, peer, exchange), (reply) => exchange.finish(reply));
+  const reply = dispatch(server, request, peer, exchange);
+  return isThenable(reply) ? exchange.during(reply, (late) => exchange.finish(late)) : exchange.finish(reply);
 }
 
 async function postOthers(host: HttpHost, exchange: Exchange, input: Message | Message[]): Promise<void> {
@@ -68,14 +70,17 @@ async function postOthers(host: HttpHost, exchange: Exchange, input: Message | M
   const revision = session?.revision ?? revisionOf(exchange.request);
   if (Array.isArray(input)) checkBatch(input, revision);
   const peer = session ?? strangerPeer(revision?.version);
-  const handle = async (message: Message): Promise<string | undefined> => {
-    if (message.kind === 'invalid') return replyOfError(message.id, message.error, 'Reading a message').text;
-    if (message.kind === 'request') return (await dispatch(server, message, peer, exchange)).text;
+  const handle = async (message: Message): Promise<Reply | void> => {
+    if (message.kind === 'invalid')
+      return { ...replyOfError(message.id, message.error, 'Reading a message'), status: 200 };
+    if (message.kind === 'request') return dispatch(server, message, peer, exchange);
     await receive(server, message, exchange, session);
-    return undefined;
   };
-  const texts = await Promise.all([input].flat().map(handle));
-  exchange.finishBatch(texts.filter((text) => text !== undefined));
+  const messages = [input].flat();
+  const replies = Promise.all(messages.map(handle));
+  const finish = (all: (Reply | void)[]): void => exchange.finishBatch(all.filter((one) => one?.text) as Reply[]);
+  // What holds no request is owed a 202, and never a stream.
+  return messages.some(({ kind }) => kind === 'request') ? exchange.during(replies, finish) : finish(await replies);
 }
 
 /** Undefined for a request that names no session, or whose revision has none. */

@@ -1,6 +1,7 @@
 import { createServer, type IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { ignore } from '../../protocol/awaitable';
+import { matcherOf } from './path-pattern';
 
 /** What a WebSocket handshake needs besides its request. */
 export interface Upgrade {
@@ -23,26 +24,39 @@ export function upgradeOf(request: object): Upgrade | undefined {
  * middleware and guards, and a refusal is an ordinary response.
  */
 export function routeUpgrades(server: Server, pattern: string): void {
-  const segments = pattern.split('/').map((part) => (part.startsWith(':') ? '[^/]+' : part.replace(/\W/g, '\\$&')));
-  const path = new RegExp(`^${segments.join('/')}/?(?:\\?|$)`);
-  if (endpoints.has(server)) return void endpoints.get(server)!.push(path);
-  const paths = [path];
+  if (endpoints.has(server)) return void endpoints.get(server)!.push(matcherOf(pattern));
+  const paths = [matcherOf(pattern)];
   endpoints.set(server, paths);
 
   const plain = createServer((request, response) => {
     response.shouldKeepAlive = false;
     server.emit('request', request, response);
   });
-  server.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
-    const isOurs = request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket';
-    if (isOurs && paths.some((one) => one.test(request.url!))) return asRequest(server, request, socket, head);
-    if (server.listenerCount('upgrade') > 1) return;
+  const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
+  const route = (request: IncomingMessage, socket: Socket, head: Buffer): void => {
+    const isWebSocket = request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket';
+    if (isWebSocket && paths.some((one) => one.test(request.url!))) return asRequest(server, request, socket, head);
+    // Some listeners refuse an unknown path only when they are the only one.
+    server.off('upgrade', ignore);
+    try {
+      if (emit('upgrade', request, socket, head)) return;
+    } finally {
+      server.on('upgrade', ignore);
+    }
     // With no listener Node serves such a request, as from a client that offers HTTP/2, like any other. So must we.
     const lines = request.rawHeaders.map((text, index) => (index % 2 ? `${text}\r\n` : `${text}: `)).join('');
     const start = Buffer.from(`${request.method} ${request.url} HTTP/${request.httpVersion}\r\n${lines}\r\n`, 'latin1');
     socket.unshift(Buffer.concat([start, head]));
     plain.emit('connection', socket);
-  });
+  };
+  // Node emits upgrades only to a server with a listener. A listener cannot do the routing, though: each of them hears
+  // every upgrade, and those of ws and socket.io end a socket that is not theirs while our guards are still at work.
+  server.on('upgrade', ignore);
+  server.emit = (event: string, ...args: unknown[]): boolean => {
+    if (event !== 'upgrade') return emit(event, ...args);
+    route(...(args as Parameters<typeof route>));
+    return true;
+  };
 }
 
 function asRequest(server: Server, request: IncomingMessage, socket: Socket, head: Buffer): void {

@@ -1,6 +1,8 @@
+import { AsyncResource } from 'node:async_hooks';
 import type * as Ws from 'ws';
 import { ignore } from '../../protocol/awaitable';
 import { tooLarge } from '../../protocol/messages';
+import { Backlog } from '../backlog';
 import { Connection } from '../connection';
 import type { OpenStream } from '../open-streams';
 import type { HttpHost } from './event-stream';
@@ -9,6 +11,7 @@ import type { Upgrade } from './upgrades';
 
 const GOING_AWAY = 1001;
 const POLICY_VIOLATION = 1008;
+const MAX_UNANSWERED_PINGS = 4;
 
 /** Loads the optional peer, or throws with the remedy. */
 export function loadWs(): typeof Ws {
@@ -46,13 +49,14 @@ export class WebSockets {
   private serve(ws: Ws.WebSocket, sender: Admitted): void {
     const { server, streams } = this.host;
     const { limits } = server;
-    const connection = new Connection(server, 'websocket', (text) => {
-      if (ws.bufferedAmount > limits.maxBufferedBytes) ws.terminate();
-      else ws.send(text);
+    const backlog = new Backlog(limits.maxBufferedBytes);
+    const connection = new Connection(server, 'websocket', (text, isReply) => {
+      if (backlog.admits(ws.bufferedAmount, text, isReply)) ws.send(text);
+      else ws.terminate();
     });
     let unanswered = 0;
     const stream: OpenStream = {
-      tick: () => (++unanswered > 4 ? ws.terminate() : ws.ping()),
+      tick: () => (++unanswered > MAX_UNANSWERED_PINGS ? ws.terminate() : ws.ping()),
       end: () => ws.close(GOING_AWAY, 'The server is shutting down'),
       destroy: () => ws.terminate(),
     };
@@ -62,10 +66,14 @@ export class WebSockets {
     });
     streams.add(stream);
     ws.on('error', ignore).on('pong', () => (unanswered = 0));
-    ws.on('message', (data: Buffer) => {
+    // `ws` answers each ping by itself, whether or not the client reads.
+    ws.on('ping', () => void (backlog.admits(ws.bufferedAmount, '', false) || ws.terminate()));
+    const read = (data: Buffer): void => {
       if (data.length > limits.maxMessageBytes) connection.refuse(tooLarge(limits));
       else connection.read(data.toString(), sender);
-    });
+    };
+    // In the async context that the app's middleware set up for the upgrade.
+    ws.on('message', AsyncResource.bind(read));
     ws.on('close', () => {
       clearTimeout(lapse);
       streams.remove(stream);

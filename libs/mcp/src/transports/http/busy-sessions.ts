@@ -1,0 +1,41 @@
+import { Topic } from '../../backend/hub';
+import { after, attempt, ignore } from '../../protocol/awaitable';
+import type { McpServer } from '../../server/mcp-server';
+
+/** Keeps the sessions that have a running call or an open stream from expiring as idle. */
+export class BusySessions {
+  private readonly holds = new Map<string, number>();
+  private readonly intervalMs: number;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly server: McpServer) {
+    this.intervalMs = server.limits.sessionIdleMs / 4;
+    server.hub.on(Topic.closed, () => clearInterval(this.timer));
+  }
+
+  /** Gives the function that lets go, to be called once. */
+  hold(id: string): () => void {
+    const { holds } = this;
+    const since = Date.now();
+    holds.set(id, (holds.get(id) ?? 0) + 1);
+    this.timer ??= setInterval(() => this.touchAll(), this.intervalMs).unref();
+    return () => {
+      const left = holds.get(id)! - 1;
+      if (left > 0) return void holds.set(id, left);
+      holds.delete(id);
+      // The idle time begins now. After a short call it is near enough, and the store is spared a request.
+      if (Date.now() - since > this.intervalMs / 10 && !this.server.closing) this.touch(id);
+    };
+  }
+
+  private touchAll(): void {
+    for (const id of this.holds.keys()) this.touch(id);
+  }
+
+  /** A session that is gone all the same takes its calls and streams with it. */
+  private touch(id: string): void {
+    const { sessions, hub } = this.server;
+    const check = (session: unknown): void => void (session || hub.deliver(Topic.channel(id), { type: 'end' }));
+    void attempt(() => after(sessions.get(id), check), ignore);
+  }
+}

@@ -1,0 +1,36 @@
+import type { Server } from 'node:http';
+import type { Socket } from 'node:net';
+import { flushed } from '../open-streams';
+import { matcherOf } from './path-pattern';
+
+const SWEEP_MS = 50;
+
+/** Node keeps a connection's unfinished response here, and has no public way to it. */
+interface HttpSocket extends Socket {
+  _httpMessage?: { req: { url?: string; originalUrl?: string } } | null;
+}
+
+/**
+ * Keeps MCP clients from holding a closing HTTP server open, with a request that they never finish or a connection
+ * that they never use (`fetch` leaves one behind each abort). Gives the function to call once the last reply is written.
+ * The app's own requests are left alone.
+ */
+export function watchLingering(server: Server, patterns: string[]): () => Promise<void> {
+  const paths = patterns.map(matcherOf);
+  const sockets = new Set<HttpSocket>();
+  const track = (socket: Socket): void => void sockets.add(socket.once('close', () => sockets.delete(socket)));
+  server.on('connection', track).on('secureConnection', track);
+  const isOurs = ({ _httpMessage: response }: HttpSocket): boolean =>
+    Boolean(response) && paths.some((path) => path.test(response!.req.originalUrl ?? response!.req.url ?? ''));
+
+  return async () => {
+    // Closing the server would cut off a long reply that is still on its way.
+    await flushed(() => ![...sockets].some(isOurs));
+    if (sockets.size === 0 && !server.listening) return;
+    const sweeper = setInterval(() => {
+      if (server.listening) return;
+      for (const socket of sockets) if (socket.bytesRead === 0 || isOurs(socket)) socket.destroy();
+    }, SWEEP_MS).unref();
+    server.once('close', () => clearInterval(sweeper));
+  };
+}
