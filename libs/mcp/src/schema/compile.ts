@@ -1,6 +1,6 @@
 import { writeDto } from './dto-writer';
 import { formSchemaOf } from './form-schema';
-import { isData } from './json';
+import { compact, isData } from './json';
 import { schemaOf } from './json-schema';
 import { isDtoClass } from './model/declarations';
 import { dtoModelOf, partsModelOf } from './model/dto-model';
@@ -61,8 +61,8 @@ export function compileFields(parts: FieldPart[], settings: ShapeSettings): Inpu
 function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
   const schema: JsonSchema = schemaOf(model, settings.refuseUnknown);
   const fields = fieldsOf(schema).map((field) => {
-    const { complete } = model.names.get(field.name)!.options;
-    return complete === undefined ? field : { ...field, complete };
+    const { complete, aliases } = model.names.get(field.name)!.options;
+    return compact({ ...field, complete, aliases });
   });
   return { schema, fields, read: (args) => readDto(model, args, settings) };
 }

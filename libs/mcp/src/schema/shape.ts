@@ -42,6 +42,8 @@ export interface InputField {
   choices?: string[];
   /** `@McpProperty({ complete })`, untouched. */
   complete?: unknown;
+  /** Other names that it is accepted under. */
+  aliases?: readonly string[];
 }
 
 /** What a handler accepts. `read` is synchronous unless the source has asynchronous checks. */
