@@ -1,3 +1,4 @@
+import { McpError } from 'nestjs-mcp-module';
 import { ERAS, introduce, ownUpstream } from './own-server';
 import { boot, collect, eventually, textOf } from './support';
 
@@ -43,6 +44,14 @@ describe.each(ERAS)('an upstream of this package in the %s era', (era) => {
     expect(seen.started).toBe(3);
   });
 
+  it('is not shown the error of an option that fails to answer', async () => {
+    const { client } = await setUp({ elicit: () => Promise.reject(new Error('db password')) });
+    const outcome = await client.callTool('greet').then(JSON.stringify, (error) => error);
+    // A 2025 upstream waits for an answer and is sent an error; a 2026 one is never called again.
+    if (era === '2025') expect(String(outcome)).not.toMatch(/password|Hello/);
+    else expect(outcome).toMatchObject({ message: 'db password' });
+  });
+
   it('runs a task on request, which another app can await', async () => {
     const { client, url } = await setUp({ token: () => 'key' }, { auth: { bearer: 'key' } });
     const onTask = jest.fn();
@@ -52,6 +61,12 @@ describe.each(ERAS)('an upstream of this package in the %s era', (era) => {
     const other = await boot({ url, era, token: () => 'key' });
     expect(textOf(await other.client.awaitTask(onTask.mock.calls[0][0].taskId))).toBe('reported');
     await expect(other.client.awaitTask('none')).rejects.toMatchObject({ reason: 'rejected', code: -32602 });
+  });
+
+  it('fails a call whose task fails', async () => {
+    const { client, registry } = await setUp();
+    registry.addTool({ name: 'fail', task: 'required', handler: () => Promise.reject(new McpError(42, 'No')) });
+    await expect(client.callTool('fail')).rejects.toMatchObject({ reason: 'rejected', code: 42, detail: 'No' });
   });
 
   it.each(['hang', 'hang_later'])('stops %s when the subscriber leaves', async (name) => {

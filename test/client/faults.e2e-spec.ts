@@ -252,6 +252,12 @@ describe('credentials', () => {
     expect(new Set(upstream.received.map(({ headers }) => headers['x-tenant']))).toEqual(new Set(['a']));
   });
 
+  it('can come from a provider of the official client', async () => {
+    const { upstream, client } = await setUp({}, { authProvider: { token: async () => 'provided' } });
+    await client.listTools();
+    expect(upstream.received[0].headers.authorization).toBe('Bearer provided');
+  });
+
   it.each([undefined, '2025'])('that are refused fail the request with the status (era %s)', async (era) => {
     const { upstream, client } = await setUp({}, { era, token: () => 'wrong' });
     upstream.refuse = () => 401;

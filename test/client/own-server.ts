@@ -14,7 +14,9 @@ const FORM = { type: 'object', properties: { name: { type: 'string' } }, require
 export async function serve(imports: any[]) {
   const logs: string[] = [];
   const note = (message: string) => logs.push(message);
-  const module = await Test.createTestingModule({ imports }).setLogger({ log() {}, warn: note, error: note }).compile();
+  const module = await Test.createTestingModule({ imports })
+    .setLogger({ log() {}, warn: note, error: note })
+    .compile();
   // After an aborted stream, fetch opens a spare connection, which would hold up the close.
   const app = module.createNestApplication(new FastifyAdapter({ forceCloseConnections: true }));
   afterTest(() => app.close());
