@@ -6,7 +6,6 @@ import type {
   OnModuleInit,
   Type,
 } from '@nestjs/common';
-import { INTERCEPTORS_METADATA } from '@nestjs/common/constants';
 import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import { Access } from './access/access';
 import type { BackendState } from './backend/backend';
@@ -14,6 +13,7 @@ import { memoryBackend } from './backend/memory.backend';
 import { Catalog } from './catalog/catalog';
 import { Sources } from './catalog/sources';
 import type { Container } from './discovery/container';
+import { enhancersOf } from './discovery/enhancers';
 import { Explorer } from './discovery/explorer';
 import { patternsOf } from './discovery/routes/route-address';
 import { fenceRoutes } from './discovery/routes/route-fence';
@@ -26,6 +26,7 @@ import { Recorder } from './telemetry/recorder';
 import { readBodiesAt } from './transports/http/body-parsers';
 import { Endpoint } from './transports/http/endpoint';
 import { type HttpResponse, isSpent } from './transports/http/http-response';
+import { watchLingering } from './transports/http/lingering';
 import { placeController, type RequestHandler } from './transports/http/mcp.controller';
 import { routeUpgrades } from './transports/http/upgrades';
 
@@ -50,6 +51,7 @@ export class McpHost
   private state: BackendState | undefined;
   private endpoint: Endpoint | undefined;
   private intercepted = false;
+  private settle: (() => Promise<void>) | undefined;
   private draining: Promise<void> | undefined;
 
   constructor(private readonly parts: HostParts) {
@@ -88,6 +90,7 @@ export class McpHost
     if (rivals.length > 1) throw new Error(`McpModule: two servers have the path ${path}. Give each forRoot its own.`);
     const patterns = patternsOf(controller, 'post', container.config);
     readBodiesAt(adapter, patterns, limits);
+    this.settle = watchLingering(adapter.getHttpServer() as Server, patterns);
     this.access.mount(adapter);
     if (transports.has('websocket'))
       routeUpgrades(adapter.getHttpServer() as Server, patternsOf(controller, 'get', container.config)[0]);
@@ -97,12 +100,12 @@ export class McpHost
     const { options, container, controller, ref } = this.parts;
     const { settings, catalog, access, recorder } = this;
     const home = [...container.modules.values()].find(({ providers }) => providers.get(McpHost)?.instance === this)!;
-    const explorer = new Explorer(container, home, this.adapter(), settings.shapes);
+    const { guards, interceptors } = enhancersOf(container, home, [(controller.prototype as { post: object }).post]);
+    const identifies = access.authenticates || guards.length > 0;
+    const explorer = new Explorer(container, home, this.adapter(), settings.shapes, identifies);
     explorer.explore(catalog, options.include);
     const sources = new Sources(settings.shapes, (definition) => explorer.bind(definition));
-    const { config } = container;
-    const own = Reflect.hasMetadata(INTERCEPTORS_METADATA, (controller.prototype as { post: object }).post);
-    this.intercepted = own || config.getGlobalInterceptors().length + config.getGlobalRequestInterceptors().length > 0;
+    this.intercepted = interceptors.length > 0;
 
     const backend = options.backend ?? memoryBackend();
     const state = (this.state = await backend.open({ namespace: namespaceOf(settings), limits: settings.limits }));
@@ -117,7 +120,7 @@ export class McpHost
   onApplicationBootstrap(): Promise<void> {
     return this.orClose(() => {
       if (!this.server.sources.supply('resources')) this.catalog.checkPages();
-      if (this.server.offersTasks) this.server.work();
+      this.server.boot();
     });
   }
 
@@ -140,6 +143,7 @@ export class McpHost
   private async drain(): Promise<void> {
     await this.endpoint?.server.drain();
     await this.endpoint?.streams.close();
+    await this.settle?.();
   }
 
   /** Nest destroys a global module last. Where it can be told sooner, calls finish while their providers still work. */

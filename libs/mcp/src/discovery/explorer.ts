@@ -1,4 +1,4 @@
-import type { Type } from '@nestjs/common';
+import { Logger, type Type } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Module } from '@nestjs/core/injector/module';
 import { contextOf } from '../call/call-context';
@@ -40,6 +40,8 @@ export class Explorer {
     private readonly home: Module,
     private readonly adapter: AbstractHttpAdapter | undefined,
     private readonly settings: ShapeSettings,
+    /** Whether `auth` or a guard of the endpoint may say who calls. */
+    private readonly identifies: boolean,
   ) {}
 
   /** Throws on a mistake in a declaration, with its class, member and remedy. */
@@ -90,6 +92,12 @@ export class Explorer {
     if (kind !== 'tool')
       throw new Error(`a route can be a tool, but no ${kind}. Move the decorator to a method of its own`);
     if (options.task) throw new Error("a route needs the caller's credentials, which a task never keeps. Remove task");
+    if (options.scopes?.length && !this.identifies) {
+      new Logger('Mcp').warn(
+        `${origin}: scopes are checked before a route's own guards run, and nothing identifies the caller by then. ` +
+          'Give the server auth, or decorators: [UseGuards(YourAuthGuard)].',
+      );
+    }
     const { config, modules } = this.container;
     const route = { controller: type, key, moduleType: module.metatype as Type<object> };
     const app = { config, modules, adapter: this.adapter };

@@ -47,7 +47,7 @@ export function parametersOf(declaration: Declaration, config: ApplicationConfig
       if (takesAll(decorated)) checkArgumentsType(type, which, declaresInput, mayBeErased);
     } else if (type === McpContext) {
       parameters[index] = CONTEXT;
-    } else if (parameters.some(takesArguments)) {
+    } else if (parameters.some(isDtoClass(type) ? takesAll : takesArguments)) {
       throw new Error(leftOver(type, which));
     } else {
       checkArgumentsType(type, which, declaresInput, declaresInput);
@@ -136,8 +136,8 @@ function takesArguments(parameter: Parameter | undefined): boolean {
   return parameter?.metadata?.type === 'body';
 }
 
-function takesAll(parameter: Parameter): boolean {
-  return takesArguments(parameter) && parameter.metadata!.data === undefined;
+function takesAll(parameter: Parameter | undefined): boolean {
+  return takesArguments(parameter) && parameter!.metadata!.data === undefined;
 }
 
 function argument(type: unknown, property?: string, pipes?: Pipe[]): Parameter {

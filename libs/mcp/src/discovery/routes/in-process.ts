@@ -65,10 +65,7 @@ export class MemorySocket extends Duplex {
 export function sendInProcess(app: Server, inner: InnerRequest): Promise<InnerResponse> {
   const { method, path, headers, body, caller, signal, admits } = inner;
   signal.throwIfAborted();
-  const [near, far] = [new MemorySocket(), new MemorySocket()];
-  near.peer = far;
-  Object.assign(far, { peer: near, admits }, connectionOf(caller));
-  frontOf(app).emit('connection', far);
+  const near = connectInProcess(app, caller, admits);
 
   return new Promise<InnerResponse>((resolve, reject) => {
     const collect = (response: IncomingMessage): void => {
@@ -83,6 +80,15 @@ export function sendInProcess(app: Server, inner: InnerRequest): Promise<InnerRe
       .on('error', reject)
       .end(body);
   }).finally(() => near.destroy());
+}
+
+/** Opens a connection in memory to an app's HTTP stack, and gives the client's end. */
+export function connectInProcess(app: Server, caller: McpRequest, admits: InnerRequest['admits']): MemorySocket {
+  const [near, far] = [new MemorySocket(), new MemorySocket()];
+  near.peer = far;
+  Object.assign(far, { peer: near, admits }, connectionOf(caller));
+  frontOf(app).emit('connection', far);
+  return near;
 }
 
 const fronts = new WeakMap<Server, Server>();
