@@ -1,0 +1,161 @@
+import { EventEmitter } from 'node:events';
+import { ignore } from '../../../mcp/src/protocol/awaitable';
+import { Extension, Meta } from '../../../mcp/src/protocol/revision';
+import type { ClientCapabilities, Fields, Question } from '../../../mcp/src/protocol/types';
+import type { McpTestAnswer, McpTestClientOptions, McpTestNotification } from './types';
+import type { Incoming, Wire } from './wire';
+
+const CLIENT = { name: 'mcp-test-client', version: '1.0.0' };
+const ALL: ClientCapabilities = { elicitation: { form: {}, url: {} }, sampling: { tools: {} }, roots: {} };
+
+/** What one request can be given. */
+export interface Sending {
+  headers?: Fields;
+  signal?: AbortSignal;
+}
+
+/** Requests in one era, with the server's questions answered from a script. Emits `notification`. */
+export class Conversation extends EventEmitter {
+  readonly stateless: boolean;
+  readonly notifications: McpTestNotification[] = [];
+  readonly questions: Question[] = [];
+  readonly answers: McpTestAnswer[];
+  private readonly capabilities: ClientCapabilities;
+  private lastId = 0;
+
+  constructor(
+    private readonly wire: Wire,
+    { era = '2026', answers = [], capabilities = ALL, tasks = true }: McpTestClientOptions,
+  ) {
+    super();
+    if (era !== '2026' && era !== '2025') throw new Error("era must be '2026' or '2025'.");
+    this.stateless = era === '2026';
+    this.answers = [...answers];
+    const extensions = { ...capabilities.extensions, [Extension.tasks]: {} };
+    this.capabilities = tasks && this.stateless ? { ...capabilities, extensions } : capabilities;
+    wire.headers['mcp-protocol-version'] = this.stateless ? '2026-07-28' : '2025-11-25';
+  }
+
+  /** Rejects if the endpoint refuses this client. */
+  async open(): Promise<void> {
+    if (this.stateless) return void (await this.request('server/discover', {}));
+    const protocolVersion = this.wire.headers['mcp-protocol-version'];
+    await this.request('initialize', { protocolVersion, capabilities: this.capabilities, clientInfo: CLIENT });
+    await this.tell({ method: 'notifications/initialized' });
+    await this.request('logging/setLevel', { level: 'debug' });
+  }
+
+  /** Makes a request, again with each round of answers, and gives its result. */
+  async request(method: string, params: Fields, sending: Sending = {}): Promise<Fields> {
+    let result = await this.exchange(method, params, sending);
+    while (result.resultType === 'input_required') {
+      const inputResponses = await this.answerAll(result.inputRequests);
+      result = await this.exchange(method, { ...params, inputResponses, requestState: result.requestState }, sending);
+    }
+    return result;
+  }
+
+  /** The answers to questions by key. */
+  async answerAll(questions: unknown): Promise<Fields> {
+    const asked = Object.entries((questions ?? {}) as Record<string, Question>);
+    return Object.fromEntries(
+      await Promise.all(asked.map(async ([key, one]) => [key, await this.answer(one)] as const)),
+    );
+  }
+
+  /** Resolves once changes to lists and to these resources will be heard. */
+  async listen(uris: string[]): Promise<void> {
+    let messages: AsyncGenerator<Incoming>;
+    if (this.stateless) {
+      const lists = { toolsListChanged: true, promptsListChanged: true, resourcesListChanged: true };
+      messages = await this.post(
+        'subscriptions/listen',
+        { notifications: { ...lists, resourceSubscriptions: uris } },
+        ++this.lastId,
+      );
+      const { params } = (await messages.next()).value as {
+        params: { notifications: { resourceSubscriptions?: string[] } };
+      };
+      const refused = uris.find((uri) => !params.notifications.resourceSubscriptions?.includes(uri));
+      if (refused) throw new Error(`The server refused the subscription to ${refused}: it is unknown or forbidden`);
+    } else {
+      for (const uri of uris) await this.request('resources/subscribe', { uri });
+      messages = await this.wire.send('GET');
+    }
+    this.read(messages).catch(ignore);
+  }
+
+  async close(): Promise<void> {
+    // The app may have closed first.
+    if (this.wire.headers['mcp-session-id']) await this.wire.send('DELETE').catch(ignore);
+    this.wire.close();
+  }
+
+  private async exchange(method: string, params: Fields, sending: Sending): Promise<Fields> {
+    const id = ++this.lastId;
+    const { signal } = sending;
+    const stop = new AbortController();
+    const cancel = (): void => stop.abort();
+    signal?.throwIfAborted();
+    signal?.addEventListener('abort', cancel);
+    try {
+      const result = await this.read(await this.post(method, params, id, { ...sending, signal: stop.signal }));
+      if (result) return result;
+      throw new Error(`The server ended ${method} without a reply`);
+    } catch (error) {
+      cancel();
+      if (!this.stateless)
+        await this.tell({ method: 'notifications/cancelled', params: { requestId: id } }).catch(ignore);
+      throw signal?.aborted ? signal.reason : error;
+    } finally {
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+
+  private post(method: string, given: Fields, id: number, { headers, signal }: Sending = {}): ReturnType<Wire['send']> {
+    const introduction = this.stateless && {
+      [Meta.version]: this.wire.headers['mcp-protocol-version'],
+      [Meta.clientInfo]: CLIENT,
+      [Meta.capabilities]: this.capabilities,
+      [Meta.logLevel]: 'debug',
+    };
+    const params = { ...given, _meta: { progressToken: id, ...introduction, ...(given._meta as Fields | undefined) } };
+    const name = given.name ?? given.uri ?? given.taskId;
+    const routing = this.stateless && {
+      'mcp-method': method,
+      ...(typeof name === 'string' && { 'mcp-name': encoded(name) }),
+    };
+    return this.wire.send('POST', { id, method, params }, { ...routing, ...headers }, signal);
+  }
+
+  private async read(messages: AsyncGenerator<Incoming>): Promise<Fields | undefined> {
+    for await (const { id, method, params = {}, result } of messages) {
+      if (method === undefined) return result;
+      if (id !== undefined) {
+        await this.tell({ id, result: method === 'ping' ? {} : await this.answer({ method, params } as Question) });
+      } else {
+        this.notifications.push({ method, params });
+        this.emit('notification');
+      }
+    }
+    return undefined;
+  }
+
+  private async tell(message: object): Promise<void> {
+    await this.read(await this.wire.send('POST', message));
+  }
+
+  private async answer(question: Question): Promise<Fields> {
+    this.questions.push(question);
+    const next = this.answers.shift();
+    if (next) return typeof next === 'function' ? next(question) : next;
+    const { method, params } = question;
+    const about = typeof params.message === 'string' ? ` ${JSON.stringify(params.message)}` : '';
+    throw new Error(`The server asked ${method}${about}, and no answer is left. Add one with client.answer(…)`);
+  }
+}
+
+/** Any text, as the value of a header. */
+export function encoded(text: string): string {
+  return /^[\w:/.-]+$/.test(text) ? text : `=?base64?${Buffer.from(text).toString('base64')}?=`;
+}

@@ -1,0 +1,88 @@
+import { once } from 'node:events';
+import { type IncomingMessage, request, type Server } from 'node:http';
+import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
+import { messageOfBody } from '../../../mcp/src/call/failure';
+import { connectInProcess } from '../../../mcp/src/discovery/routes/in-process';
+import { ignore } from '../../../mcp/src/protocol/awaitable';
+import { codeOfStatus, Refusal } from '../../../mcp/src/protocol/errors';
+import type { Fields } from '../../../mcp/src/protocol/types';
+
+/** A JSON-RPC message from the server. */
+export interface Incoming {
+  id?: string | number | null;
+  method?: string;
+  params?: Fields;
+  result?: Fields;
+  error?: { code: number; message: string; data?: unknown };
+}
+
+/** HTTP to an app that need not listen: Node's own client, over a connection in memory. */
+export class Wire {
+  /** Sent with every request. */
+  readonly headers: Record<string, string>;
+  private readonly open = new Set<{ destroy(): void }>();
+
+  constructor(
+    private readonly server: Server,
+    private readonly path: string,
+    headers: Record<string, string>,
+  ) {
+    const given = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
+    this.headers = { host: 'localhost', accept: 'application/json, text/event-stream', ...Object.fromEntries(given) };
+  }
+
+  /** Resolves as the response begins, with its messages. An error among them is thrown, with the HTTP status. */
+  async send(
+    method: string,
+    message?: object,
+    more: Fields = {},
+    signal?: AbortSignal,
+  ): Promise<AsyncGenerator<Incoming>> {
+    const socket = connectInProcess(this.server, { headers: {}, ip: '127.0.0.1' }, () => true);
+    this.open.add(socket);
+    socket.once('close', () => this.open.delete(socket));
+    const headers = { ...(message && { 'content-type': 'application/json' }), ...this.headers, ...more };
+    const outgoing = request({ method, path: this.path, headers, signal, createConnection: () => socket });
+    outgoing.on('error', ignore).end(message && JSON.stringify({ jsonrpc: '2.0', ...message }));
+    const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
+    response.once('close', () => socket.destroy());
+    const session = response.headers['mcp-session-id'];
+    if (typeof session === 'string') this.headers['mcp-session-id'] = session;
+    if (response.statusCode! >= 300) throw errorOf(response, await text(response));
+    return messagesOf(response);
+  }
+
+  /** Breaks off whatever is still open. */
+  close(): void {
+    for (const socket of this.open) socket.destroy();
+  }
+}
+
+async function* messagesOf(response: IncomingMessage): AsyncGenerator<Incoming> {
+  const isStream = response.headers['content-type']?.startsWith('text/event-stream');
+  // The loop gets an error while it runs. One that comes after it has no one to go to.
+  const lines = isStream ? createInterface({ input: response }).on('error', ignore) : [`data: ${await text(response)}`];
+  for await (const line of lines) {
+    if (!line.startsWith('data: {')) continue;
+    const message = JSON.parse(line.slice(6)) as Incoming;
+    if (message.error) throw errorOf(response, line.slice(6));
+    yield message;
+  }
+}
+
+/** The app's own guards and filters answer in their own form, and not in JSON-RPC. */
+function errorOf({ statusCode: status = 500, headers }: IncomingMessage, body: string): Refusal {
+  let parsed: (Incoming & { jsonrpc?: string }) | string;
+  try {
+    parsed = JSON.parse(body) as Incoming;
+  } catch {
+    parsed = body;
+  }
+  const own = typeof parsed === 'object' && parsed?.jsonrpc ? parsed.error : undefined;
+  const { code, message, data } = own ?? {
+    code: codeOfStatus(status),
+    message: messageOfBody(parsed) ?? `HTTP ${status}`,
+  };
+  return new Refusal(status, code, message, data, headers as Record<string, string>);
+}

@@ -1,0 +1,75 @@
+import type { Catalog } from '../../../mcp/src/catalog/catalog';
+import type { Entry, ResourceEntry, ToolEntry } from '../../../mcp/src/catalog/entries';
+import { isFields } from '../../../mcp/src/protocol/types';
+import type { JsonSchema } from '../../../mcp/src/schema';
+
+/** The version of the file's form. Every later release must read what this one wrote. */
+export const CONTRACT_FORMAT = 1;
+
+/** The sections of a contract, and what each calls one of its entries. */
+export const SECTIONS = { tools: 'tool', prompts: 'prompt', resources: 'resource', methods: 'method' } as const;
+
+/** What callers of one entry rely on. */
+export interface Terms {
+  input: JsonSchema;
+  /** Former names of arguments, and the name that each now stands for. */
+  aliases?: Record<string, string>;
+  output?: JsonSchema;
+  scopes?: readonly string[];
+  anonymous?: boolean;
+  task?: 'optional' | 'required';
+  mimeType?: string;
+}
+
+/** A contract file: the terms of each entry, by name or URI. */
+export type Contract = { format: number } & Record<keyof typeof SECTIONS, Record<string, Terms>>;
+
+/** All of a catalog, whoever may see it. */
+export function contractOf({ shelves }: Catalog): Contract {
+  const section = (entries: readonly Entry[]): Record<string, Terms> =>
+    Object.fromEntries(entries.map((entry) => [entry.key, termsOf(entry)]));
+  return {
+    format: CONTRACT_FORMAT,
+    tools: section(shelves.tools.all()),
+    prompts: section(shelves.prompts.all()),
+    resources: section([...shelves.resources.all(), ...shelves.resourceTemplates.all()]),
+    methods: section(shelves.methods.all()),
+  };
+}
+
+/** With sorted keys, so that moving a declaration changes nothing in the file. */
+export function textOf(contract: Contract): string {
+  const sorted = (key: string, value: unknown): unknown => {
+    if (Array.isArray(value)) return key === 'required' || key === 'scopes' ? [...(value as string[])].sort() : value;
+    return isFields(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+  };
+  return `${JSON.stringify(contract, sorted, 2)}\n`;
+}
+
+/** Throws if the text is no contract that this release can read. */
+export function parseContract(text: string): Contract {
+  const value: unknown = JSON.parse(text.replace(/^\uFEFF/, ''));
+  if (!isFields(value) || typeof value.format !== 'number') throw new Error('it has no "format"');
+  if (value.format !== CONTRACT_FORMAT) throw new Error(`its format is ${value.format}. Upgrade nestjs-mcp-module`);
+  for (const name of Object.keys(SECTIONS)) {
+    const section = value[name];
+    const isWhole =
+      isFields(section) && Object.values(section).every((terms) => isFields(terms) && isFields(terms.input));
+    if (!isWhole) throw new Error(`its "${name}" is missing or damaged`);
+  }
+  return value as Contract;
+}
+
+function termsOf(entry: Entry): Terms {
+  const { input, scopes, anonymous, output, task, mimeType } = entry as ToolEntry & ResourceEntry;
+  const aliases = input.fields.flatMap(({ name, aliases = [] }) => aliases.map((alias) => [alias, name] as const));
+  return {
+    input: input.schema,
+    aliases: aliases.length > 0 ? Object.fromEntries(aliases) : undefined,
+    output: output?.schema,
+    scopes: scopes.length > 0 ? scopes : undefined,
+    anonymous: anonymous || undefined,
+    task,
+    mimeType,
+  };
+}

@@ -1,0 +1,63 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { JsonSchema } from '../../../mcp/src/schema';
+
+/** Keywords that refuse values in a way that only equality can compare. */
+const OPAQUE = [
+  ...['pattern', 'format', 'uniqueItems', 'prefixItems', 'contains', 'minContains', 'maxContains', 'propertyNames'],
+  ...['patternProperties', 'dependentRequired', 'dependentSchemas', 'unevaluatedProperties', 'unevaluatedItems'],
+  ...['allOf', 'not', 'if', 'then', 'else'],
+];
+
+/** The keywords that set one bound, with a sign that makes a stricter bound the greater. */
+const BOUNDS: [sign: number, inclusive: string, exclusive?: string][] = [
+  [1, 'minimum', 'exclusiveMinimum'],
+  [-1, 'maximum', 'exclusiveMaximum'],
+  ...['Length', 'Items', 'Properties'].flatMap((what): [number, string][] => [
+    [1, `min${what}`],
+    [-1, `max${what}`],
+  ]),
+];
+
+/** The keywords of `receiver` that may refuse a value that `sender` allows. Properties and items are not looked at. */
+export function stricterKeywords(sender: JsonSchema, receiver: JsonSchema): string[] {
+  if (!coversType(sender, receiver)) return ['type'];
+  const [sent, received] = [sender, receiver].map(choicesOf);
+  const found = OPAQUE.filter((key) => receiver[key] && !isDeepStrictEqual(sender[key], receiver[key]));
+  if (received && !sent?.every((value) => received.some((one) => isDeepStrictEqual(one, value)))) {
+    found.push('const' in receiver ? 'const' : 'enum');
+  }
+  for (const bound of BOUNDS) {
+    const [from, to] = [sender, receiver].map((schema) => boundOf(schema, bound));
+    if (to.value > from.value || (to.value === from.value && to.open && !from.open)) found.push(to.key);
+  }
+  const step = receiver.multipleOf;
+  if (typeof step === 'number' && !Number.isInteger(Number(sender.multipleOf) / step)) found.push('multipleOf');
+  return found;
+}
+
+/** Whether every type that `sender` allows is one that `receiver` does. */
+export function coversType(sender: JsonSchema, receiver: JsonSchema): boolean {
+  if (receiver.type === undefined) return true;
+  const taken = [receiver.type].flat();
+  const given = sender.type === undefined ? choicesOf(sender)?.map(typeOf) : [sender.type].flat();
+  return Boolean(given?.every((type) => taken.includes(type) || (type === 'integer' && taken.includes('number'))));
+}
+
+function choicesOf(schema: JsonSchema): unknown[] | undefined {
+  return 'const' in schema ? [schema.const] : (schema.enum as unknown[] | undefined);
+}
+
+function typeOf(value: unknown): string {
+  return value === null ? 'null' : Array.isArray(value) ? 'array' : Number.isInteger(value) ? 'integer' : typeof value;
+}
+
+function boundOf(
+  schema: JsonSchema,
+  [sign, inclusive, exclusive]: (typeof BOUNDS)[number],
+): { key: string; value: number; open: boolean } {
+  // No length or size is below 0.
+  const none = sign > 0 && !exclusive ? 0 : -Infinity;
+  const read = (key = ''): number => (typeof schema[key] === 'number' ? sign * schema[key] : none);
+  const open = exclusive !== undefined && exclusive in schema && read(exclusive) >= read(inclusive);
+  return { key: open ? exclusive : inclusive, value: read(open ? exclusive : inclusive), open };
+}

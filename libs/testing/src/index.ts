@@ -1,0 +1,5 @@
+export { createMcpTestClient, type McpTestClient } from './client/mcp-test-client';
+export type { McpTestClientOptions } from './client/types';
+export { checkMcpContract, writeMcpContract } from './contract/contract-check';
+export { McpTestContext } from './mcp-test-context';
+export { checkTaskStore } from './task-store-contract';
