@@ -1,6 +1,7 @@
 import { Module, ValidationPipe } from '@nestjs/common';
 import { APP_PIPE } from '@nestjs/core';
 import { McpModule } from 'nestjs-mcp-module';
+import { ChartModule } from './chart/chart.module';
 import { OrdersModule } from './orders/orders.module';
 import { ProductsModule } from './products/products.module';
 
@@ -15,6 +16,7 @@ import { ProductsModule } from './products/products.module';
     }),
     ProductsModule,
     OrdersModule,
+    ChartModule,
   ],
   providers: [{ provide: APP_PIPE, useValue: new ValidationPipe({ transform: true, whitelist: true }) }],
 })
