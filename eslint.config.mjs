@@ -1,17 +1,52 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import { createTypeScriptImportResolver } from 'eslint-import-resolver-typescript';
+import { importX } from 'eslint-plugin-import-x';
 import ts from 'typescript-eslint';
+
+/** The folders of the engine. Each imports only from those before it. */
+const layers = [
+  ...['protocol', 'schema', 'backend', 'telemetry', 'access', 'call', 'catalog', 'decorators', 'tasks', 'methods'],
+  ...['server', 'services', 'transports', 'discovery'],
+].map((folder) => `libs/mcp/src/${folder}`);
+
+const zones = [
+  ...layers.slice(0, -1).map((target, index) => ({ target, from: layers.slice(index + 1) })),
+  { target: layers.map((folder) => `${folder}/**`), from: 'libs/mcp/src/*.ts' },
+  { target: 'libs/mcp', from: 'libs', except: ['./mcp'] },
+  { target: 'libs', from: ['apps', 'test'] },
+];
+
+const source = { ignores: ['**/*.spec.ts', '**/*.fixture.ts'] };
+const forbid = (group, message) => ({ 'no-restricted-imports': ['error', { patterns: [{ group, message }] }] });
 
 export default defineConfig(
   { ignores: ['dist', '**/node_modules'] },
   js.configs.recommended,
   {
     files: ['{libs,apps}/*/src/**/*.ts'],
-    ignores: ['**/*.spec.ts', '**/*.fixture.ts'],
+    ...source,
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: 'tsconfig.build.json', tsconfigRootDir: import.meta.dirname } },
-    rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' },
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+      'import-x/resolver-next': [createTypeScriptImportResolver()],
+    },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
+    },
   },
+  {
+    files: ['libs/*/src/**/*.ts'],
+    ignores: [...source.ignores, 'libs/mcp/src/discovery/**'],
+    rules: forbid(['@nestjs/core/*'], "Only discovery imports Nest's internals."),
+  },
+  { files: ['libs/mcp/src/protocol/**'], ...source, rules: forbid(['@nestjs/*'], 'The protocol knows no Nest.') },
+  { files: ['apps/*/src/**/*.ts'], ...source, rules: forbid(['**/libs/**'], 'An app uses the public API alone.') },
   {
     files: ['test/**/*.ts', '**/*.spec.ts', '**/*.fixture.ts', 'jest.config.ts'],
     extends: [ts.configs.recommended],
