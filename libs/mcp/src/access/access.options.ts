@@ -54,6 +54,8 @@ export interface McpRateLimit {
   methods?: Record<string, RateOverride>;
   /** By tool name. */
   tools?: Record<string, RateOverride>;
+  /** After so many wrong credentials, an address gets 429 for the rest of the window, whatever it sends. */
+  lockout?: RateOverride;
 }
 
 /** What access rules know of a tool, resource, prompt or custom method. */

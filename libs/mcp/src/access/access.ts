@@ -134,6 +134,7 @@ export class Access {
     const credential = credentialOf(auth, sent);
     let verdict: McpUser | string;
     try {
+      if (this.rates) await this.rates.checkLockout(request);
       verdict = credential ? await auth.verify(credential, request) : 'Authorization must hold a Bearer token';
     } catch (error) {
       recorder.authentication(request, auth.kind, 'error', start);
@@ -144,6 +145,7 @@ export class Access {
     }
     if (typeof verdict === 'string') {
       recorder.authentication(request, auth.kind, 'invalid', start);
+      await this.rates?.countFailure(request);
       const params = { error: 'invalid_token', error_description: verdict, scope: auth.oauth?.scopes().join(' ') };
       throw refusal(401, verdict, undefined, this.challenge(params));
     }

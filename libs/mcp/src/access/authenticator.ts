@@ -1,4 +1,4 @@
-import { createHash, randomUUID, scryptSync, timingSafeEqual } from 'node:crypto';
+import { createHash, randomBytes, scryptSync, timingSafeEqual } from 'node:crypto';
 import { HttpException, Logger } from '@nestjs/common';
 import { ErrorCode, Refusal } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
@@ -51,6 +51,7 @@ function digest(text: string): Buffer {
 }
 
 function secrets(kind: string, given: unknown, scopes: readonly string[] = []): Verify {
+  if (!Array.isArray(scopes as unknown)) throw new Error('auth.scopes must be a list of scopes.');
   const list: unknown[] = Array.isArray(given) && given.length > 0 ? given : [given];
   const known = Array.from(list, (secret) => {
     if (typeof secret !== 'string' || !secret.trim()) {
@@ -79,8 +80,11 @@ function masked(auth: Extract<McpAuth, { verify: unknown }>): Verify {
       return user;
     } catch (error) {
       if (error instanceof HttpException && [401, 403].includes(error.getStatus())) return WRONG;
-      const reference = randomUUID();
-      const detail = String((error as Error | undefined)?.stack ?? error).replaceAll(credential, '[credential]');
+      const reference = randomBytes(6).toString('hex');
+      const { message = '', stack = error } = (error ?? {}) as { message?: string; stack?: unknown };
+      const blank = (text: unknown): string => String(text).replaceAll(credential, '[credential]');
+      // The message may hold a client's text, which must not begin a log line of its own.
+      const detail = blank(stack).replace(blank(message), (text) => text.replace(/\p{Cc}+/gu, ' '));
       new Logger('McpAccess').error(`auth.verify failed (reference ${reference})`, detail);
       throw new Refusal(500, ErrorCode.internal, `Internal error (reference ${reference})`, { reference });
     }

@@ -40,9 +40,13 @@ export class IssuerKeys {
         if (!(error instanceof errors.JWKSNoMatchingKey)) throw error;
       }
     }
-    this.loading ??= this.load().finally(() => (this.loading = undefined));
-    return (await this.loading)(header, token);
+    return (await this.refresh())(header, token);
   };
+
+  /** The keys as the issuer publishes them now. */
+  refresh(): Promise<JWTVerifyGetKey> {
+    return (this.loading ??= this.load().finally(() => (this.loading = undefined)));
+  }
 
   private async load(): Promise<JWTVerifyGetKey> {
     const wait = this.triedAt + FETCH_GAP_MS - performance.now();

@@ -1,5 +1,5 @@
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { errors, jwtVerify, type JWTPayload, type JWTVerifyOptions } from 'jose';
+import { decodeProtectedHeader, errors, jwtVerify, type JWTPayload, type JWTVerifyOptions } from 'jose';
 import { Refusal } from '../protocol/errors';
 import type { McpOAuth } from './access.options';
 import type { McpUser } from '../protocol/caller';
@@ -106,6 +106,17 @@ export class ResourceServer {
 
   private async claimsOf(token: string): Promise<JWTPayload> {
     try {
+      return await this.check(token);
+    } catch (error) {
+      // Where tokens name no key, a signature that fails is the only sign of a rotation.
+      if (!(error instanceof errors.JWSSignatureVerificationFailed) || decodeProtectedHeader(token).kid) throw error;
+      await this.keys.refresh();
+      return this.check(token);
+    }
+  }
+
+  private async check(token: string): Promise<JWTPayload> {
+    try {
       return (await jwtVerify(token, this.keys.find, this.checks)).payload;
     } catch (error) {
       if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
@@ -117,7 +128,7 @@ export class ResourceServer {
           if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
         }
       }
-      throw error;
+      throw new errors.JWSSignatureVerificationFailed();
     }
   }
 }

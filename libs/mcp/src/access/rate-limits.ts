@@ -19,6 +19,7 @@ export class RateLimits {
   private readonly general: Rule;
   private readonly methods: Map<string, Rule | false>;
   private readonly tools: Map<string, Rule | false>;
+  private readonly lockout: Rule | undefined;
 
   constructor(
     options: McpRateLimit,
@@ -34,34 +35,54 @@ export class RateLimits {
     this.general = ruleOf('rateLimit', options.limit, options.windowMs);
     this.methods = overrides('methods');
     this.tools = overrides('tools');
+    const { lockout } = options;
+    if (lockout) this.lockout = ruleOf('rateLimit.lockout', lockout.limit, lockout.windowMs ?? options.windowMs);
   }
 
   /** Rejects with a 429 when the caller has used up the allowance. */
   consume(id: string | undefined, request: McpRequest, method: string, tool?: string): Promise<void> | undefined {
     const rule = (tool === undefined ? undefined : this.tools.get(tool)) ?? this.methods.get(method) ?? this.general;
-    return rule ? this.count(rule, id === undefined ? `address:${networkOf(request)}` : `user:${id}`) : undefined;
+    return rule ? this.count(rule, id === undefined ? addressOf(request) : `user:${id}`) : undefined;
+  }
+
+  /** Rejects with a 429 when an address is locked out, so that its guesses are not even looked at. */
+  async checkLockout(request: McpRequest): Promise<void> {
+    const rule = this.lockout;
+    if (!rule) return;
+    const used = await this.ask(rule, (limiter) => limiter.get(addressOf(request)));
+    if (used && used.consumedPoints >= rule.limit && used.msBeforeNext > 0) throw tooMany(rule, used.msBeforeNext);
+  }
+
+  /** Counts a wrong credential against its address. */
+  countFailure(request: McpRequest): Promise<void> {
+    return this.count(this.lockout ?? this.general, addressOf(request));
   }
 
   private async count(rule: Rule, key: string): Promise<void> {
-    const { name, limit, windowMs } = rule;
+    await this.ask(rule, (limiter) => limiter.consume(key));
+  }
+
+  private async ask<T>(rule: Rule, question: (limiter: RateLimiterAbstract) => Promise<T>): Promise<T> {
     try {
-      await (rule.limiter ??= this.limiterFor(name, limit, windowMs)).consume(key);
+      return await question((rule.limiter ??= this.limiterFor(rule.name, rule.limit, rule.windowMs)));
     } catch (error) {
       if (error instanceof Refusal) throw error;
       const { msBeforeNext } = error as { msBeforeNext?: number };
-      if (msBeforeNext === undefined) {
-        new Logger('McpAccess').error(`Cannot count a request: ${String(error)}`);
-        throw unavailable('The rate limit cannot be checked');
-      }
-      const seconds = Math.max(1, Math.ceil(msBeforeNext / 1000));
-      throw refusal(
-        429,
-        `Too many requests: the limit is ${limit} in ${windowMs} ms (${name}). Retry in ${seconds} s`,
-        { limit: name, max: limit, windowMs, retryAfterMs: Math.max(1, msBeforeNext) },
-        { 'retry-after': String(seconds) },
-      );
+      if (msBeforeNext !== undefined) throw tooMany(rule, msBeforeNext);
+      new Logger('McpAccess').error(`Cannot count a request: ${String(error)}`);
+      throw unavailable('The rate limit cannot be checked');
     }
   }
+}
+
+function tooMany({ name, limit, windowMs }: Rule, waitMs: number): Refusal {
+  const seconds = Math.max(1, Math.ceil(waitMs / 1000));
+  return refusal(
+    429,
+    `Too many requests: the limit is ${limit} in ${windowMs} ms (${name}). Retry in ${seconds} s`,
+    { limit: name, max: limit, windowMs, retryAfterMs: Math.max(1, waitMs) },
+    { 'retry-after': String(seconds) },
+  );
 }
 
 function ruleOf(name: string, limit: number, windowMs: number): Rule {
@@ -71,6 +92,10 @@ function ruleOf(name: string, limit: number, windowMs: number): Rule {
     }
   }
   return { name, limit, windowMs };
+}
+
+function addressOf(request: McpRequest): string {
+  return `address:${networkOf(request)}`;
 }
 
 /** An IPv4 address, or the /64 of an IPv6 one, since one subscriber has all of that. */

@@ -1,7 +1,7 @@
 import type * as Api from '@opentelemetry/api';
 import { ErrorCode } from '../protocol/errors';
 import type { Fields } from '../protocol/types';
-import { clip, targetOf, uriOf, type Outcome, type RequestInfo } from './request-info';
+import { clip, type Declares, targetOf, uriOf, type Outcome, type RequestInfo } from './request-info';
 
 const SCOPE = 'nestjs-mcp-module';
 /** Where every copy of the API keeps what an SDK registered. Looking there loads nothing. */
@@ -9,7 +9,12 @@ const REGISTRY = Symbol.for('opentelemetry.js.api.1');
 const BUCKETS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300];
 /** The conventions do not count these as failures of the server. */
 const CALLER_FAULTS = new Set([-32700, -32600, -32601, -32602, -32002]);
-const CORE_METHODS = new Set(['initialize', 'tools/call', 'prompts/get', 'resources/read', 'completion/complete']);
+const PROTOCOL_METHODS = new Set([
+  ...['initialize', 'ping', 'server/discover', 'logging/setLevel', 'completion/complete', 'subscriptions/listen'],
+  ...['tools/list', 'tools/call', 'prompts/list', 'prompts/get', 'resources/list', 'resources/templates/list'],
+  ...['resources/read', 'resources/subscribe', 'resources/unsubscribe'],
+  ...['tasks/get', 'tasks/list', 'tasks/update', 'tasks/cancel', 'tasks/result'],
+]);
 const MAX_NAMES = 10_000;
 
 /** Whether an SDK has registered a tracer or meter provider. */
@@ -22,10 +27,12 @@ export function providerRegistered(): boolean {
 export class OpenTelemetry {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded on use
   private readonly api = require('@opentelemetry/api') as typeof Api;
-  /** Operations seen to exist. A client's made-up names must not each become a time series. */
-  private readonly known = new Set<string>();
+  /** What is not in the catalog but has been seen to run, since a source supplies it. */
+  private readonly supplied = new Set<string>();
   private meters: Api.MeterProvider | undefined;
   private histogram!: Api.Histogram;
+
+  constructor(private readonly declares: Declares | undefined) {}
 
   /** Opens a request's span. `within` makes it the parent of the handler's spans. */
   start(info: RequestInfo): { within<T>(run: () => T): T; end(outcome: Outcome, durationMs: number): void } {
@@ -66,13 +73,13 @@ export class OpenTelemetry {
         span.setAttributes(status);
         if (status['error.type']) span.setStatus({ code: SpanStatusCode.ERROR });
         const attributes = { ...common, ...status };
-        if (this.exists(name, outcome)) {
+        if (this.exists(target?.type ?? 'method', target?.name ?? method, outcome)) {
           Object.assign(attributes, named);
-        } else if (CORE_METHODS.has(method)) {
-          if (outcome.errorCode === ErrorCode.invalidParams) span.updateName(method);
+        } else if (target) {
+          span.updateName(method);
         } else {
           attributes['mcp.method.name'] = '_OTHER';
-          if (outcome.errorCode === ErrorCode.methodNotFound) span.updateName('_OTHER');
+          span.updateName('_OTHER');
         }
         span.end();
         this.durations().record(durationMs / 1000, attributes);
@@ -80,10 +87,12 @@ export class OpenTelemetry {
     };
   }
 
-  private exists(name: string, { outcome, errorCode }: Outcome): boolean {
-    const ran = outcome === 'error' ? errorCode === ErrorCode.internal : outcome !== 'cancelled';
-    if (ran && this.known.size < MAX_NAMES) this.known.add(name);
-    return this.known.has(name);
+  /** A client's made-up names must not each become a span name and a time series. */
+  private exists(kind: Parameters<Declares>[0], name: string, { outcome }: Outcome): boolean {
+    if ((kind === 'method' && PROTOCOL_METHODS.has(name)) || this.declares?.(kind, name)) return true;
+    const key = `${kind} ${name}`;
+    if (outcome !== 'error' && outcome !== 'cancelled' && this.supplied.size < MAX_NAMES) this.supplied.add(key);
+    return this.supplied.has(key);
   }
 
   /** A meter from before the provider was registered records nothing for good. */

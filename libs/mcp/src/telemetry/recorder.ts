@@ -3,7 +3,7 @@ import type { McpRequest } from '../protocol/caller';
 import type { AuthEvent } from './events';
 import type { McpTelemetry } from './mcp-telemetry';
 import { OpenTelemetry, providerRegistered } from './open-telemetry';
-import { clip, targetOf, uriOf, type Outcome, type RequestInfo } from './request-info';
+import { clip, type Declares, targetOf, uriOf, type Outcome, type RequestInfo } from './request-info';
 
 export type { Outcome, RequestInfo };
 
@@ -15,6 +15,7 @@ export class Recorder {
   constructor(
     private readonly telemetry: McpTelemetry,
     private readonly server: string,
+    private readonly declares?: Declares,
   ) {}
 
   /** Whether anyone is watching. */
@@ -25,7 +26,9 @@ export class Recorder {
   /** Runs and records one request. `run` never rejects. */
   async request<T extends Outcome>(info: RequestInfo, run: () => Promise<T>): Promise<T> {
     const start = performance.now();
-    const span = providerRegistered() ? this.attempt(() => (this.otel ??= new OpenTelemetry()).start(info)) : undefined;
+    const span = providerRegistered()
+      ? this.attempt(() => (this.otel ??= new OpenTelemetry(this.declares)).start(info))
+      : undefined;
     const result = await (span ? span.within(run) : run());
     const durationMs = performance.now() - start;
     if (span) this.attempt(() => span.end(result, durationMs));

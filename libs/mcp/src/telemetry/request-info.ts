@@ -21,6 +21,9 @@ export interface Outcome {
   errorCode?: number;
 }
 
+/** Whether the catalog has an entry of that name. */
+export type Declares = (kind: 'tool' | 'prompt' | 'method', name: string) => boolean;
+
 /** A client's text, cut to a length that a telemetry store takes. */
 export function clip(text: string, max = 256): string {
   return text.length > max ? `${text.slice(0, max)}…` : text;
