@@ -9,6 +9,8 @@ const QUEUE = 'jobs';
 /** The runner bounds a task's attempts, and records why it gave up. BullMQ must never drop a job before that. */
 const ENDLESS = 1_000_000_000;
 const CLOSE_MS = 1000;
+const RETRY_MS = 1000;
+const HEAD_START_MS = 50;
 
 /** A dead worker's job moves within the lock's life and two checks: 21 seconds. */
 const STALLS = { lockDuration: 15_000, lockRenewTime: 5000, stalledInterval: 3000, maxStalledCount: ENDLESS };
@@ -17,6 +19,7 @@ type StoredJob = TaskJob & { format: number };
 
 /** The task queue, on BullMQ, which is loaded with the first job or worker. */
 export class BullTaskQueue implements TaskQueue {
+  readonly shared = true;
   private queue: BullMQ.Queue<StoredJob> | undefined;
   private worker: BullMQ.Worker<StoredJob> | undefined;
   /** The jobs here whose end Redis has not yet recorded. */
@@ -33,7 +36,15 @@ export class BullTaskQueue implements TaskQueue {
   }
 
   work(concurrency: number, run: (job: TaskJob, abandon: AbortSignal) => Promise<void>): void {
-    const { Worker } = load();
+    let gaveBackAt = 0;
+    // Idle workers wake together for a job that comes again, and the same one always wins. It may be one that cannot
+    // run the job, as in a rolling deploy, so a worker that has just given one back lets the others go first.
+    class Worker extends load().Worker<StoredJob> {
+      protected override async moveToActive(token: string, name?: string): Promise<BullMQ.Job<StoredJob>> {
+        if (Date.now() - gaveBackAt < 2 * RETRY_MS) await sleep(HEAD_START_MS);
+        return super.moveToActive(token, name);
+      }
+    }
     // A worker waits out an outage where a request may not.
     const connection = this.link.open({
       enableOfflineQueue: true,
@@ -51,10 +62,13 @@ export class BullTaskQueue implements TaskQueue {
       await run({ taskId: data.taskId, turn: data.turn }, abandon!);
     };
     const options = { ...this.common(), ...STALLS, connection, concurrency, runRetryDelay: 1000 };
-    const worker: BullMQ.Worker<StoredJob> = new Worker<StoredJob>(QUEUE, processor, options);
+    const worker: BullMQ.Worker<StoredJob> = new Worker(QUEUE, processor, options);
     this.worker = worker
       .on('completed', (job) => this.unsettled.delete(job.id))
-      .on('failed', (job) => this.unsettled.delete(job?.id))
+      .on('failed', (job) => {
+        gaveBackAt = Date.now();
+        this.unsettled.delete(job?.id);
+      })
       .on('lockRenewalFailed', (ids) => {
         for (const id of ids) {
           this.unsettled.delete(id);
@@ -89,7 +103,7 @@ export class BullTaskQueue implements TaskQueue {
       streams: { events: { maxLen: 100 } },
       defaultJobOptions: {
         attempts: ENDLESS,
-        backoff: { type: 'fixed', delay: 1000 },
+        backoff: { type: 'fixed', delay: RETRY_MS },
         removeOnComplete: true,
         removeOnFail: true,
         stackTraceLimit: 0,

@@ -7,6 +7,7 @@ type Run = (job: TaskJob, abandon: AbortSignal) => Promise<void>;
 
 /** Runs jobs in this process, first come first served. */
 export class MemoryTaskQueue implements TaskQueue {
+  readonly shared = false;
   /** The context of the boot: a job must not see the `AsyncLocalStorage` of the request that enqueued it. */
   private readonly outside = new AsyncResource('McpTaskQueue');
   private readonly waiting = new Map<string, TaskJob>();

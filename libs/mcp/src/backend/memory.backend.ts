@@ -13,7 +13,7 @@ export function memoryBackend(): McpBackend {
 
 function open({ limits }: BackendScope): BackendState {
   const sessions = new MemorySessionStore(limits);
-  const tasks = new MemoryTaskStore(limits.maxTasks);
+  const tasks = new MemoryTaskStore(limits.maxTasks, limits.maxTaskBytes);
   const queue = new MemoryTaskQueue();
   const sweeper = setInterval(() => {
     sessions.sweep();

@@ -34,6 +34,8 @@ export interface TaskJob {
 
 /** Hands jobs to workers, at least once. */
 export interface TaskQueue {
+  /** Whether all replicas have this one queue, and it outlives them. */
+  readonly shared: boolean;
   /** Does nothing while the same job is waiting or running. */
   enqueue(job: TaskJob): Promise<void>;
   /**

@@ -1,10 +1,11 @@
 import type { Call } from '../call/call';
 import { LiveAsker } from '../call/live-asker';
 import type { ToolEntry } from '../catalog/entries';
+import { suspendedRound } from '../catalog/invoke';
 import { codeOfStatus, ErrorCode, invalidParams, McpError, missingCapability, quote } from '../protocol/errors';
 import { Extension, Meta } from '../protocol/revision';
-import { type Fields, isFields, type ToolResult } from '../protocol/types';
-import { completion, isFinal, type TaskRecord } from '../tasks/task-record';
+import { type Fields, isFields, type Question, type ToolResult } from '../protocol/types';
+import { completion, failure, isFinal, type TaskRecord } from '../tasks/task-record';
 import { watchTask } from '../tasks/task-watch';
 import { taskFields } from '../tasks/task-wire';
 import type { Server } from './method';
@@ -31,7 +32,8 @@ export function runsAsTask(tool: ToolEntry, call: Call): boolean {
     if (tool.task === 'required') requireTasks(call);
     return tool.task !== undefined && declaresTasks(call);
   }
-  const asked = tasks === 'core' && call.params.task != null;
+  // A server that did not declare tasks must ignore the request for one.
+  const asked = tasks === 'core' && call.params.task != null && (!!tool.task || (call.host as Server).offersTasks);
   if (asked ? tool.task !== undefined : tool.task !== 'required') return asked;
   const remedy = asked ? 'cannot run as a task' : 'runs only as a task: send params.task, with revision 2025-11-25';
   throw new McpError(ErrorCode.methodNotFound, `The tool ${quote(tool.name)} ${remedy}`);
@@ -50,30 +52,46 @@ export async function startTask(server: Server, tool: ToolEntry, call: Call): Pr
 export async function handOver(server: Server, call: Call, failed: ToolResult | undefined): Promise<Fields> {
   const { tasks } = server;
   const taskId = call.handedTo!;
+  if (suspendedRound(call)) throw new Error('A question comes after McpTasks.create. Ask it first');
   if (failed) await tasks.change(taskId, () => completion(failed));
   const task = await tasks.get(taskId);
   if (!task) throw unknownTask(taskId);
-  if (!failed && declaresTasks(call)) return announcement(server, call, task);
-  // This client knows of no task, so its call waits for the result.
+  if (!failed && declaresTasks(call)) {
+    // The task now outlives the call.
+    call.handedTo = undefined;
+    return announcement(server, call, task);
+  }
+  // This client knows of no task, so its call waits for the result: as long as the task lives, or the tool allows.
+  if (server.catalog.shelves.tools.get(task.tool)?.timeoutMs === undefined) call.allow(Infinity);
   return outcomeOf(server, call, task);
 }
 
 /** Waits for a task to end, puts its questions to the client meanwhile, and gives its result or throws its error. */
-export async function outcomeOf({ tasks }: Server, call: Call, first: TaskRecord): Promise<ToolResult> {
+export async function outcomeOf(server: Server, call: Call, first: TaskRecord): Promise<ToolResult> {
+  const { tasks } = server;
+  if (!isFinal(first.status)) call.onEnd(server.occupy());
   const { taskId } = first;
   const asker = new LiveAsker(call);
   const asked = new Set<string>();
+  const ask = async (key: string, { method, params }: Question): Promise<void> => {
+    const _meta = { ...(params._meta as Fields | undefined), [Meta.relatedTask]: { taskId } };
+    try {
+      await tasks.answer(taskId, { [key]: await asker.ask(key, { method, params: { ...params, _meta } }) });
+    } catch (error) {
+      const isOpen = (now?: TaskRecord): boolean => Object.hasOwn(now?.questions ?? {}, key);
+      // A refusal ends the task as it would a call. Any other error leaves the question for the next request.
+      if (error instanceof McpError && error.code === codeOfStatus(424)) {
+        await tasks.change(taskId, (now) => (isOpen(now) ? failure(error) : undefined));
+      } else if (!call.ended && isOpen(await tasks.get(taskId))) throw error;
+    }
+  };
   const task = await new Promise<TaskRecord>((resolve, reject) => {
     const see = (now: TaskRecord | undefined): void => {
       if (!now) return reject(unknownTask(taskId));
       if (isFinal(now.status)) return resolve(now);
-      for (const [key, { method, params }] of Object.entries(now.questions ?? {})) {
-        if (asked.has(key)) continue;
+      for (const [key, question] of Object.entries(now.questions ?? {})) {
+        if (!asked.has(key)) ask(key, question).catch(reject);
         asked.add(key);
-        asker
-          .ask(key, { method, params: { ...params, _meta: { [Meta.relatedTask]: { taskId } } } })
-          .then((answer) => tasks.answer(taskId, { [key]: answer }))
-          .catch(reject);
       }
     };
     see(first);

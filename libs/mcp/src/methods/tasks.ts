@@ -10,15 +10,14 @@ import { methodNotFound, type Server, stringParam } from './method';
 import { outcomeOf, requireTasks, unknownTask } from './task-calls';
 
 /** The task of that id, if it is the caller's. */
-export async function ownTask(
-  { tasks, access, catalog }: Server,
-  call: Call,
-  taskId: string,
-): Promise<TaskRecord | undefined> {
+export async function ownTask(server: Server, call: Call, taskId: string): Promise<TaskRecord | undefined> {
+  const { tasks, access } = server;
   const task = await tasks.get(taskId);
   if (!task) return undefined;
   // Where only the tool's own guard identifies callers, it must run again.
-  if (task.owner && !call.user) await attempt(() => catalog.shelves.tools.get(task.tool)?.handler.guard(call), ignore);
+  if (task.owner && !call.user && !access.authenticates) {
+    await attempt(() => server.catalog.shelves.tools.get(task.tool)?.handler.guard(call), ignore);
+  }
   return task.owner === access.ownerOf(call.user) ? task : undefined;
 }
 
@@ -52,7 +51,6 @@ export async function cancelTask(server: Server, call: Call): Promise<Fields> {
 export async function taskResult(server: Server, call: Call): Promise<Fields> {
   const task = await namedTask(server, call);
   call.allow(Infinity);
-  call.onEnd(server.occupy());
   const result = await outcomeOf(server, call, task);
   return { ...result, _meta: { ...result._meta, [Meta.relatedTask]: { taskId: task.taskId } } };
 }

@@ -1,10 +1,19 @@
+import type { Call } from '../call/call';
 import { callOf } from '../call/call-context';
 import { complaintOf, failureOf } from '../call/failure';
 import type { McpContext } from '../call/mcp-context';
 import { errorResult, toolResultOf } from '../call/render';
+import { ignore } from '../protocol/awaitable';
 import type { McpUser } from '../protocol/caller';
 import type { ToolResult } from '../protocol/types';
-import { completion, failure, type McpTaskStatus, type TaskChange, type TaskRecord } from '../tasks/task-record';
+import {
+  completion,
+  failure,
+  type McpTaskStatus,
+  statusOf,
+  type TaskChange,
+  type TaskRecord,
+} from '../tasks/task-record';
 import type { ServerRef } from './server-ref';
 
 /** A task, as the app sees it. */
@@ -24,6 +33,8 @@ export interface McpTask {
 
 /** Inject it to manage tasks, whoever owns them. A change gives false when the task is gone or has ended. */
 export class McpTasks {
+  private readonly made = new WeakMap<Call, Promise<string>>();
+
   /** @internal */
   constructor(private readonly ref: ServerRef) {}
 
@@ -36,12 +47,12 @@ export class McpTasks {
     const call = callOf(ctx);
     if (call?.method !== 'tools/call') throw new Error('McpTasks.create needs the context of a tool call');
     if (call.ended) throw call.aborted ?? new Error('McpTasks.create comes after the end of its call');
-    const taskId = call.handedTo ?? call.task?.taskId;
-    const task = taskId
-      ? await tasks.get(taskId)
-      : await tasks.create(call, call.params.name as string, { run: false });
+    if (call.asker?.suspended) throw new Error('McpTasks.create comes before a question has its answer');
+    if (!call.task && !this.made.has(call)) this.made.set(call, this.make(call));
+    const task = await tasks.get(call.task?.taskId ?? (await this.made.get(call)));
+    if (call.aborted) throw call.aborted;
     if (!task) throw new Error('The task of this call is gone');
-    call.handedTo = task.taskId;
+    if (!call.ended) call.handedTo = task.taskId;
     return viewOf(task);
   }
 
@@ -51,17 +62,23 @@ export class McpTasks {
     return task && viewOf(task);
   }
 
-  /** Oldest first. `user` is as in `ctx.user`, `after` the last id of the page before, and `limit` 100 by default. */
-  async list({ user, after, limit = 100 }: { user?: unknown; after?: string; limit?: number } = {}): Promise<
-    McpTask[]
-  > {
-    const { tasks, access } = this.ref.get();
-    return (await tasks.list({ owner: user ? access.ownerOf(user) : undefined, after, limit })).map(viewOf);
+  /**
+   * Oldest first: everyone's, or those of `user`, which is as in `ctx.user` and so undefined for the anonymous.
+   * `after` is the last id of the page before, and `limit` is 100 by default.
+   */
+  async list(query: { user?: unknown; after?: string; limit?: number } = {}): Promise<McpTask[]> {
+    const { tasks } = this.ref.get();
+    const { user, after, limit = 100 } = query;
+    if (!Number.isSafeInteger(limit) || limit < 1) {
+      throw new Error(`McpTasks.list: limit must be a positive whole number, but is ${String(limit)}`);
+    }
+    // An anonymous `ctx.user` is undefined, and must not be taken for everyone.
+    return (await tasks.list({ owner: 'user' in query ? tasks.ownerOf(user) : undefined, after, limit })).map(viewOf);
   }
 
   /** Sets the status message. */
   update(taskId: string, statusMessage: string): Promise<boolean> {
-    return this.change(taskId, { statusMessage });
+    return this.change(taskId, statusOf(String(statusMessage)));
   }
 
   /** Ends a task with whatever its tool may return. Rejects if that breaks the tool's `output`. */
@@ -92,6 +109,20 @@ export class McpTasks {
   /** Forgets a task, and aborts it if it runs. */
   async delete(taskId: string): Promise<boolean> {
     return this.ref.get().tasks.delete(taskId);
+  }
+
+  private async make(call: Call): Promise<string> {
+    const { tasks } = this.ref.get();
+    const { taskId } = await tasks.create(call, call.params.name as string, { run: false }).catch((error: unknown) => {
+      this.made.delete(call);
+      throw error;
+    });
+    call.handedTo = taskId;
+    // Unless its call announced it, nobody could ever ask for this task.
+    call.onEnd(() => {
+      if (call.handedTo) tasks.cancel(taskId, 'The call that made the task has ended').catch(ignore);
+    });
+    return taskId;
   }
 
   private async change(taskId: string, change: TaskChange): Promise<boolean> {

@@ -17,16 +17,27 @@ export interface McpTaskOptions {
 }
 
 /** The options with their defaults. */
-export type TaskSettings = Required<Omit<McpTaskOptions, 'store'>>;
+export type TaskSettings = Required<Omit<McpTaskOptions, 'store'>> & { ownStore: boolean };
+
+const STORE_METHODS = ['create', 'get', 'replace', 'list', 'delete'] as const;
+/** A century. An expiry must fit in a `Date`. */
+const LARGEST = 100 * 365 * 86_400_000;
 
 /** Fills in the defaults, and throws on a wrong value. */
 export function resolveTaskOptions(options: McpTaskOptions = {}): TaskSettings {
-  const { ttlMs = 86_400_000, pollIntervalMs = 1000, concurrency = 16, maxAttempts = 5, worker = true } = options;
+  const { ttlMs = 86_400_000, pollIntervalMs = 1000, concurrency = 16, maxAttempts = 5, ...others } = options;
+  const { worker = true, store, ...unknown } = others;
   const numbers = { ttlMs, pollIntervalMs, concurrency, maxAttempts };
+  for (const name of Object.keys(unknown)) {
+    throw new Error(`tasks.${name} is not an option. Use one of: ${Object.keys(numbers).join(', ')}, worker, store.`);
+  }
   for (const [name, value] of Object.entries(numbers)) {
-    if (!Number.isSafeInteger(value) || value < 1) {
-      throw new Error(`tasks.${name} must be a positive whole number, but is ${String(value)}.`);
+    if (!Number.isInteger(value) || value < 1 || value > LARGEST) {
+      throw new Error(`tasks.${name} must be a whole number from 1 to ${LARGEST}, but is ${String(value)}.`);
     }
   }
-  return { ...numbers, worker };
+  if (typeof worker !== 'boolean') throw new Error(`tasks.worker must be true or false, but is a ${typeof worker}.`);
+  const missing = store !== undefined && STORE_METHODS.find((method) => typeof store?.[method] !== 'function');
+  if (missing) throw new Error(`tasks.store must be an instance of an McpTaskStore, but has no method ${missing}().`);
+  return { ...numbers, worker, ownStore: store !== undefined };
 }

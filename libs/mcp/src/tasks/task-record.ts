@@ -7,6 +7,11 @@ import type { ClientCapabilities, Implementation, Question, ToolResult } from '.
 /** The version of `TaskRecord`. Every later release must read what this one stored. */
 export const TASK_FORMAT = 1;
 
+/** How long a worker's hold on a task lasts unless it is renewed. */
+export const LEASE_MS = 15_000;
+
+const MAX_STATUS_LENGTH = 1000;
+
 /** Where a task stands. The last three are final. */
 export type McpTaskStatus = 'working' | 'input_required' | 'completed' | 'failed' | 'cancelled';
 
@@ -18,6 +23,12 @@ export interface TaskWork extends RoundState {
   readonly turn: number;
   /** Runs begun in this turn. With `turn`, it tells the current run from one that was given up. */
   readonly attempts: number;
+  /** Workers that gave it back in this turn, since they lack its tool. */
+  readonly passes?: number;
+  /** The number of invalid answers, by question. */
+  readonly invalid?: Record<string, number>;
+  /** Epoch milliseconds until which a worker has it. Only where no shared queue keeps workers apart. */
+  readonly heldUntil?: number;
 }
 
 /** A task as it is stored. */
@@ -26,6 +37,7 @@ export interface TaskRecord extends McpStoredTask {
   readonly status: McpTaskStatus;
   readonly statusMessage?: string;
   readonly createdAt: number;
+  /** The last change that a client can see. */
   readonly updatedAt: number;
   /** Who asked for it, without any credential. */
   readonly user?: McpUser;
@@ -47,6 +59,16 @@ export function isFinal(status: string): boolean {
   return status !== 'working' && status !== 'input_required';
 }
 
+/** Whether a worker's lease on a task still runs. */
+export function isHeld({ work }: TaskRecord): boolean {
+  return (work?.heldUntil ?? 0) > Date.now();
+}
+
+/** Text that changes whenever what a client sees of a task does. */
+export function looksOf({ status, statusMessage, questions = {} }: TaskRecord): string {
+  return JSON.stringify([status, statusMessage, Object.keys(questions)]);
+}
+
 /** Sorts by time, and cannot be guessed. */
 export function newTaskId(): string {
   return `${Date.now().toString(36).padStart(9, '0')}-${randomBytes(16).toString('hex')}`;
@@ -57,6 +79,11 @@ export function isTaskId(text: unknown): text is string {
   return typeof text === 'string' && /^[\da-z]{9}-[\da-f]{32}$/.test(text);
 }
 
+/** The change that sets the status message. */
+export function statusOf(message: string): TaskChange {
+  return { statusMessage: message.slice(0, MAX_STATUS_LENGTH) };
+}
+
 /** The change that ends a task with a tool's result. */
 export function completion(result: ToolResult): TaskChange {
   return { status: 'completed', result, statusMessage: undefined };
@@ -64,5 +91,5 @@ export function completion(result: ToolResult): TaskChange {
 
 /** The change that ends a task with a JSON-RPC error. */
 export function failure({ code, message, data }: NonNullable<TaskRecord['error']>): TaskChange {
-  return { status: 'failed', error: { code, message, data }, statusMessage: message };
+  return { status: 'failed', error: { code, message, data }, ...statusOf(message) };
 }

@@ -1,33 +1,38 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Call, type CallHost, Cancelled } from '../call/call';
 import type { Link } from '../call/link';
-import { Round } from '../call/round';
 import { ignore } from '../protocol/awaitable';
 import { Refusal } from '../protocol/errors';
 import { LAST_WITH_HANDSHAKE, REVISIONS } from '../protocol/revision';
-import type { TaskChange, TaskRecord, TaskWork } from './task-record';
+import { TaskRound } from './task-questions';
+import { LEASE_MS, statusOf, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
 import { watchTask } from './task-watch';
 import type { Tasks } from './tasks';
 
 const RETRY_MS = 500;
-const MAX_STATUS_LENGTH = 1000;
+/** An error that does not say that it is an outage may be one all the same, or may never pass. */
+const TRIES_AFTER_ERROR = 3;
+/** Each status message rewrites the whole task. */
+const REPORT_MS = 200;
 
 /** One attempt at one turn of a task: its call, and writes that count only while it is the current attempt. */
 export class TaskRun {
   readonly call: Call;
-  readonly round: Round;
-  private readonly work: TaskWork;
-  private status: string | undefined;
-  private reporting: Promise<void> | undefined;
+  readonly round: TaskRound;
+  readonly work: TaskWork;
+  private unreported: TaskChange | undefined;
+  private reporting = false;
+  /** One write at a time, or they would only defeat each other. */
+  private writing: Promise<unknown> = Promise.resolve();
 
   constructor(
     host: CallHost,
     private readonly tasks: Tasks,
-    private readonly task: TaskRecord,
+    readonly task: TaskRecord,
     private readonly stopped: AbortSignal,
   ) {
     const { taskId, tool, user } = task;
-    const { args, client } = (this.work = task.work!);
+    const { args, client, heldUntil } = (this.work = task.work!);
     const link: Link = {
       transport: 'task',
       request: { headers: {}, user },
@@ -47,46 +52,56 @@ export class TaskRun {
     };
     const call = (this.call = new Call(host, taskId, 'tools/call', { name: tool, arguments: args }, peer, link));
     call.allow(Infinity);
-    call.task = { taskId, report: (message) => this.report(message) };
-    call.asker = this.round = new Round(call, this.work, {}, async (key, json) => {
+    call.task = { taskId, report: (message) => void this.report(message) };
+    call.asker = this.round = new TaskRound(call, this.work, {}, async (key, json) => {
       await this.write(({ work }) => ({ work: { ...work!, steps: { ...work!.steps, [key]: json } } }));
     });
     watchTask(tasks, call, task, (now) => {
       if (!now || !this.holds(now)) call.abort(new Cancelled('The task has ended, or runs elsewhere'));
     });
+    if (heldUntil === undefined) return;
+    const renew = ({ work }: TaskRecord): TaskChange => ({ work: { ...work!, heldUntil: Date.now() + LEASE_MS } });
+    const timer = setInterval(() => void this.change(renew).catch(ignore), LEASE_MS / 3).unref();
+    call.onEnd(() => clearInterval(timer));
   }
 
   /** Waits out an outage of the store: giving up would run the tool again. */
   async write(decide: (task: TaskRecord) => TaskChange): Promise<void> {
-    await this.reporting;
-    for (;;) {
+    const { unreported } = this;
+    this.unreported = undefined;
+    for (let tries = 1; ; tries++) {
       try {
-        await this.tasks.change(this.task.taskId, (task) => (this.holds(task) ? decide(task) : undefined));
-        return;
+        return await this.change((task) => ({ ...unreported, ...decide(task) }));
       } catch (error) {
-        if (!(error instanceof Refusal) || this.stopped.aborted || this.task.expiresAt <= Date.now()) throw error;
+        const passing = error instanceof Refusal ? error.status === 503 : tries < TRIES_AFTER_ERROR;
+        if (!passing || this.stopped.aborted || this.task.expiresAt <= Date.now()) throw error;
         await sleep(RETRY_MS);
       }
     }
+  }
+
+  private async change(decide: (task: TaskRecord) => TaskChange): Promise<void> {
+    const written = this.writing.then(() =>
+      this.tasks.change(this.task.taskId, (task) => (this.holds(task) ? decide(task) : undefined)),
+    );
+    this.writing = written.catch(ignore);
+    await written;
   }
 
   private holds({ status, work }: TaskRecord): boolean {
     return status === 'working' && work?.turn === this.work.turn && work.attempts === this.work.attempts;
   }
 
-  /** One write at a time, of the newest message. */
-  private report(message: string): void {
-    this.status = message.slice(0, MAX_STATUS_LENGTH);
-    const flush = async (): Promise<void> => {
-      while (this.status !== undefined) {
-        const statusMessage = this.status;
-        this.status = undefined;
-        await this.tasks
-          .change(this.task.taskId, (task) => (this.holds(task) ? { statusMessage } : undefined))
-          .catch(ignore);
-      }
-      this.reporting = undefined;
-    };
-    this.reporting ??= flush();
+  private async report(message: string): Promise<void> {
+    this.unreported = statusOf(message);
+    if (this.reporting) return;
+    this.reporting = true;
+    while (this.unreported) {
+      const change = this.unreported;
+      this.unreported = undefined;
+      await this.change(() => change).catch(ignore);
+      await sleep(REPORT_MS, undefined, { ref: false });
+    }
+    this.reporting = false;
   }
 }

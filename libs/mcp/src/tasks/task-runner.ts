@@ -1,14 +1,19 @@
 import type { TaskJob, TaskQueue } from '../backend/task-store';
 import { type Call, type CallHost, Cancelled } from '../call/call';
-import { failureOf } from '../call/failure';
+import { failureOf, logFailure } from '../call/failure';
+import { InvalidAnswer } from '../call/questions';
 import type { ToolEntry } from '../catalog/entries';
 import { runTool } from '../catalog/invoke';
-import { ErrorCode, invalidParams, McpError, quote, Refusal } from '../protocol/errors';
+import { ErrorCode, invalidParams, McpError, quote, Refusal, unavailable } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
 import type { Outcome, Recorder } from '../telemetry/recorder';
-import { completion, failure, type TaskChange, type TaskRecord } from './task-record';
+import { asking, askingAgain } from './task-questions';
+import { completion, failure, isHeld, LEASE_MS, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
 import { TaskRun } from './task-run';
 import type { Tasks } from './tasks';
+
+/** In a rolling deploy only some workers have a new tool. A job comes back after a second, so this is about a minute. */
+const MAX_PASSES = 60;
 
 /** What a runner needs of its server. */
 export interface RunnerDeps {
@@ -19,10 +24,10 @@ export interface RunnerDeps {
   tool(name: string, call: Call): Awaitable<ToolEntry | undefined>;
 }
 
-/** How a run ended. `change` is missing where the task is no longer its own, and `again` where it was interrupted. */
+/** How a run ended. `change` is missing where the task is no longer its own, and `again` is set where it gives it back. */
 interface Ending extends Outcome {
   change?: TaskChange;
-  again?: boolean;
+  again?: Partial<TaskWork>;
 }
 
 /** Runs tasks from the queue. Guards and scopes have had their say before a task exists. */
@@ -37,12 +42,9 @@ export class TaskRunner {
   start(): void {
     const { queue, tasks } = this.deps;
     if (this.started || !tasks.settings.worker) return;
+    queue.work(tasks.settings.concurrency, (job, abandon) => this.track(this.run(job, abandon)));
     this.started = true;
-    queue.work(tasks.settings.concurrency, (job, abandon) => {
-      const running = this.run(job, abandon).finally(() => this.jobs.delete(running));
-      this.jobs.add(running);
-      return running;
-    });
+    if (tasks.leases) void this.track(this.adopt()).catch((error) => logFailure(error, 'Resuming the stored tasks'));
   }
 
   /** Resolves once the jobs whose calls have ended have stored their outcome. */
@@ -51,58 +53,113 @@ export class TaskRunner {
     await Promise.allSettled(this.jobs);
   }
 
+  private track(work: Promise<void>): Promise<void> {
+    const running = work.finally(() => this.jobs.delete(running));
+    this.jobs.add(running);
+    return running;
+  }
+
+  /** The store has outlived the queue, so what an earlier process left unfinished has no job. */
+  private async adopt(): Promise<void> {
+    const { tasks } = this.deps;
+    for (let after: string | undefined; !this.stopped.signal.aborted;) {
+      const page = await tasks.list({ after, limit: 100 });
+      for (const task of page) await tasks.enqueue(task);
+      if (page.length < 100) return;
+      after = page.at(-1)!.taskId;
+    }
+  }
+
   private async run(job: TaskJob, abandon: AbortSignal): Promise<void> {
     const { host, tasks, recorder } = this.deps;
-    const task = await tasks.change(job.taskId, (stored) => this.claim(stored, job));
+    const task = await tasks.change(job.taskId, (stored) => this.claim(stored, job)).catch(reported);
     if (!task?.work) return;
     const run = new TaskRun(host, tasks, task, this.stopped.signal);
     const { call } = run;
-    abandon.addEventListener('abort', () => call.abort(new Cancelled('The task runs elsewhere')));
+    const giveUp = (): void => call.abort(new Cancelled('The task runs elsewhere'));
+    if (abandon.aborted) giveUp();
+    else abandon.addEventListener('abort', giveUp);
+    // The claim was under way while the server ended its running calls.
+    if (this.stopped.signal.aborted) call.abort(unavailable('The server is shutting down'));
 
     const { id, method, params, link, peer } = call;
     const where = { transport: link.transport, protocolVersion: peer.revision.version, sessionId: undefined };
     const info = { id, method, params, ...where, request: link.request, user: () => call.user };
-    const { change, again } = await recorder.request(info, () => this.execute(run, task));
-    if (change) return run.write(() => change);
-    // Only a lost process uses up an attempt.
-    if (again) await run.write(({ work }) => ({ work: { ...work!, attempts: work!.attempts - 1 } }));
+    const { change, again } = await recorder.request(info, () => this.execute(run));
+    if (change) return this.finish(run, change).catch(reported);
+    if (again) {
+      // Only a lost process uses up an attempt.
+      const returned = { ...again, attempts: run.work.attempts - 1, heldUntil: undefined };
+      await run.write(({ work }) => ({ work: { ...work!, ...returned } })).catch(reported);
+    }
     if (again || abandon.aborted) throw new Error('The task was interrupted, and runs again');
   }
 
-  private claim({ status, work }: TaskRecord, job: TaskJob): TaskChange | undefined {
+  private claim(task: TaskRecord, job: TaskJob): TaskChange | undefined {
+    const { tasks, queue } = this.deps;
+    const { status, work } = task;
     if (status !== 'working' || work?.turn !== job.turn) return undefined;
-    const { maxAttempts } = this.deps.tasks.settings;
-    if (work.attempts < maxAttempts) return { work: { ...work, attempts: work.attempts + 1 } };
+    if (tasks.leases && isHeld(task)) {
+      // Its holder may be dead.
+      setTimeout(() => void queue.enqueue(job), Math.min(work.heldUntil! - Date.now(), LEASE_MS)).unref();
+      return undefined;
+    }
+    const { maxAttempts } = tasks.settings;
+    const heldUntil = tasks.leases ? Date.now() + LEASE_MS : undefined;
+    if (work.attempts < maxAttempts) return { work: { ...work, attempts: work.attempts + 1, heldUntil } };
     const message = `The task lost its worker ${maxAttempts} times, which is the limit (tasks.maxAttempts)`;
     return failure(new McpError(ErrorCode.internal, message));
   }
 
-  private async execute({ call, round }: TaskRun, task: TaskRecord): Promise<Ending> {
-    const work = async (): Promise<Ending> => {
-      const tool = await this.deps.tool(task.tool, call);
-      if (!tool) throw invalidParams(`The tool ${quote(task.tool)} no longer exists`);
-      if (tool.timeoutMs !== undefined) call.allow(tool.timeoutMs);
-      const result = await runTool(tool, call, task.work!.args);
-      // What JSON cannot hold must fail the task, and not the store.
-      if (result) return { outcome: result.isError ? 'tool_error' : 'ok', change: completion(viaJson(result)) };
-      if (!round.suspended) return { outcome: 'ok', change: { work: undefined } };
-      const next = { ...task.work!, ...(await round.state()) };
-      const questions = Object.fromEntries(round.questions);
-      return { outcome: 'input_required', change: viaJson({ status: 'input_required', questions, work: next }) };
-    };
+  private async execute(run: TaskRun): Promise<Ending> {
+    const { call, task } = run;
     try {
-      return await call.watch(work());
+      return await call.watch(this.perform(run));
     } catch (thrown) {
       if (thrown instanceof Cancelled) return { outcome: 'cancelled' };
-      if (thrown === call.aborted && thrown instanceof Refusal) return { outcome: 'cancelled', again: true };
+      if (thrown === call.aborted && thrown instanceof Refusal) return { outcome: 'cancelled', again: {} };
       const error = failureOf(thrown, `The task of ${task.tool}`);
       return { outcome: 'error', errorCode: error.code, change: failure(error) };
     } finally {
       call.end();
     }
   }
+
+  private async perform({ call, round, task, work }: TaskRun): Promise<Ending> {
+    const tool = await this.deps.tool(task.tool, call);
+    if (!tool) {
+      const passes = (work.passes ?? 0) + 1;
+      if (passes < MAX_PASSES) return { outcome: 'cancelled', again: { passes } };
+      throw invalidParams(`No worker has the tool ${quote(task.tool)}`);
+    }
+    if (tool.timeoutMs !== undefined) call.allow(tool.timeoutMs);
+    try {
+      const result = await runTool(tool, call, work.args);
+      if (result) return { outcome: result.isError ? 'tool_error' : 'ok', change: completion(result) };
+    } catch (error) {
+      const change = error instanceof InvalidAnswer && (await askingAgain(work, round, error));
+      if (!change) throw error;
+      return { outcome: 'input_required', change };
+    }
+    if (!round.suspended) return { outcome: 'ok', change: { work: undefined } };
+    return { outcome: 'input_required', change: asking(work, await round.state(), round.questions) };
+  }
+
+  /** An outcome that JSON or the store cannot hold fails the task. Running the tool again would mend nothing. */
+  private async finish(run: TaskRun, change: TaskChange): Promise<void> {
+    try {
+      const plain = { ...change, ...(JSON.parse(JSON.stringify(change)) as TaskChange) };
+      await run.write(() => plain);
+    } catch (error) {
+      if (error instanceof Refusal && error.status === 503) throw error;
+      const cause = failureOf(error, `Storing the outcome of ${run.task.tool}`);
+      await run.write(() => failure(cause));
+    }
+  }
 }
 
-function viaJson<T>(value: T): T {
-  return JSON.parse(JSON.stringify(value)) as T;
+/** A queue brings a job back without a word, and only a backend reports its own outage. */
+function reported(error: unknown): never {
+  if (!(error instanceof Refusal)) logFailure(error, 'The task store');
+  throw error;
 }

@@ -1,13 +1,16 @@
 import { Topic } from '../backend/hub';
 import type { Call } from '../call/call';
 import { ignore } from '../protocol/awaitable';
-import { isFinal, type TaskRecord } from './task-record';
+import { isFinal, looksOf, type TaskRecord } from './task-record';
 import type { Tasks } from './tasks';
 
-/** Signals between replicas can be lost, and nothing signals an expiry. */
+/** Signals between replicas can be lost. */
 const POLL_MS = 5000;
 
-/** Gives `listener` each newer state of a task, or undefined once it is gone, until it or the call has ended. */
+/**
+ * Gives `listener` each state of a task that is newer than `revision` and differs from the one before, or undefined
+ * once it is gone, until it or the call has ended.
+ */
 export function watchTask(
   tasks: Tasks,
   call: Call,
@@ -15,21 +18,42 @@ export function watchTask(
   listener: (task: TaskRecord | undefined) => void,
 ): void {
   let stopped = false;
+  let seen: string | undefined;
+  let timer: NodeJS.Timeout | undefined;
+  const wait = (ms: number): void => {
+    clearTimeout(timer);
+    timer = setTimeout(check, Math.min(ms, POLL_MS)).unref();
+  };
   const look = async (): Promise<void> => {
     const task = await tasks.get(taskId);
-    if (stopped || (task && task.revision <= revision)) return;
-    if (!task || isFinal(task.status)) stop();
-    revision = task?.revision ?? revision;
-    listener(task);
+    if (stopped) return;
+    if (!task || isFinal(task.status)) {
+      stop();
+      return listener(task);
+    }
+    // Nothing signals an expiry.
+    wait(task.expiresAt - Date.now());
+    if (!call.task) tasks.revive(task);
+    if (task.revision <= revision) return;
+    revision = task.revision;
+    // A worker must also hear that another has taken over.
+    const now = call.task ? `${revision}` : looksOf(task);
+    if (now !== seen) listener(task);
+    seen = now;
   };
-  const check = (): void => void look().catch(ignore);
-  const timer = setInterval(check, POLL_MS).unref();
-  const off = call.host.hub.on(Topic.task(taskId), check);
+  const check = (): void => {
+    wait(POLL_MS);
+    look().catch(ignore);
+  };
+  const off = call.host.hub.on(Topic.task(taskId), (signal) => {
+    // A worker need not read back its own status messages.
+    if (!call.task || signal.type !== 'task' || signal.status !== 'working') check();
+  });
   const stop = (): void => {
     stopped = true;
-    clearInterval(timer);
+    clearTimeout(timer);
     off();
   };
-  call.onEnd(stop);
   check();
+  call.onEnd(stop);
 }

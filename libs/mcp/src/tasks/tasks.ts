@@ -1,18 +1,30 @@
 import type { Access } from '../access/access';
 import { type Hub, Topic } from '../backend/hub';
-import type { McpTaskStore, TaskQueue } from '../backend/task-store';
+import type { McpStoredTask, McpTaskStore, TaskQueue } from '../backend/task-store';
 import type { Call } from '../call/call';
 import { attempt, ignore } from '../protocol/awaitable';
-import { overLimit, unavailable } from '../protocol/errors';
+import { overLimit, refusal, unavailable } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
 import { messageText } from '../protocol/messages';
 import { defined, type Fields } from '../protocol/types';
 import type { TaskSettings } from './task-options';
-import { isFinal, isTaskId, newTaskId, TASK_FORMAT, type TaskChange, type TaskRecord } from './task-record';
+import { answering } from './task-questions';
+import {
+  isFinal,
+  isHeld,
+  isTaskId,
+  looksOf,
+  newTaskId,
+  TASK_FORMAT,
+  type TaskChange,
+  type TaskRecord,
+} from './task-record';
 import { taskFields } from './task-wire';
 
-/** A job that no worker has begun after this long is queued again, in case a crash lost it. */
+/** A task that has shown no change for this long may have lost its job. The queue drops one that it still has. */
 const REQUEUE_AFTER_MS = 5000;
+const REQUEUE_EVERY_MS = 30_000;
+const MAX_STALE_READS = 20;
 
 /** What `Tasks` needs of its server. */
 export interface TaskDeps {
@@ -27,9 +39,14 @@ export interface TaskDeps {
 /** The state machine of tasks, for both eras. Each change is a compare-and-set, and an end state is final. */
 export class Tasks {
   readonly settings: TaskSettings;
+  /** Whether other processes may have this store and not this queue, so that the store must keep workers apart. */
+  readonly leases: boolean;
+  private readonly owners = new WeakMap<object, string>();
+  private revived = { since: 0, jobs: new Set<string>() };
 
   constructor(private readonly deps: TaskDeps) {
     this.settings = deps.settings;
+    this.leases = deps.settings.ownStore && !deps.queue.shared;
   }
 
   /** Stores a task for a tool call. With `run`, a worker runs the tool; without, outside work completes it. */
@@ -54,58 +71,75 @@ export class Tasks {
         ? { args: call.params.arguments, client, turn: 0, attempts: 0, answers: {}, steps: {} }
         : undefined,
     });
-    if (!(await store.create(task))) throw overLimit(429, 'There are too many tasks', 'maxTasks', limits.maxTasks);
+    if (!(await store.create(task))) {
+      if (this.settings.ownStore) throw refusal(429, 'There are too many tasks: the task store is full');
+      throw overLimit(429, 'There are too many tasks', 'maxTasks', limits.maxTasks);
+    }
     try {
       await this.enqueue(task);
     } catch (error) {
       await store.delete(task.taskId).catch(ignore);
       throw error;
     }
-    return task;
+    return this.open(task);
   }
 
   async get(taskId: unknown): Promise<TaskRecord | undefined> {
     const task = isTaskId(taskId) ? await this.deps.store.get(taskId) : undefined;
     if (!task || task.expiresAt <= Date.now()) return undefined;
     if (task.format !== TASK_FORMAT) throw unavailable('The task was stored by a newer release of this server');
-    return task as TaskRecord;
+    return this.open(task);
   }
 
-  async list(query: { owner?: string; after?: string; limit: number }): Promise<TaskRecord[]> {
-    return (await this.deps.store.list(query)) as TaskRecord[];
+  /** Leaves out what `get` would not give, and reads on to fill the page. */
+  async list({ owner, after, limit }: { owner?: string; after?: string; limit: number }): Promise<TaskRecord[]> {
+    const found: TaskRecord[] = [];
+    for (;;) {
+      const wanted = limit - found.length;
+      const page = await this.deps.store.list({ owner, after, limit: wanted });
+      for (const task of page) {
+        if (task.format === TASK_FORMAT && task.expiresAt > Date.now()) found.push(this.open(task));
+      }
+      if (page.length < wanted || found.length >= limit) return found;
+      after = page.at(-1)!.taskId;
+    }
+  }
+
+  /** As `Access.ownerOf`, also for the user of a task, of whom too little is stored to work it out again. */
+  ownerOf(user: unknown): string {
+    return this.owners.get(user as object) ?? this.deps.access.ownerOf(user);
   }
 
   /** Applies what `decide` makes of the newest state. Undefined when the task is gone or over, or is left as it is. */
   async change(taskId: string, decide: (task: TaskRecord) => TaskChange | undefined): Promise<TaskRecord | undefined> {
-    for (;;) {
+    for (let lost = 0, tries = 0; ;) {
       const task = await this.get(taskId);
       const change = task && !isFinal(task.status) ? decide(task) : undefined;
       if (!task || !change) return undefined;
       const ended = isFinal(change.status ?? task.status) && { work: undefined, questions: undefined };
-      const next = defined({ ...task, ...change, ...ended, revision: task.revision + 1, updatedAt: Date.now() });
-      if (!(await this.deps.store.replace(next))) continue;
-      this.tell(task, next);
+      const next = defined({ ...task, ...change, ...ended, revision: task.revision + 1 });
+      const visible = looksOf(next) !== looksOf(task);
+      if (visible) next.updatedAt = Date.now();
+      if (!(await this.deps.store.replace(next))) {
+        if (task.revision > lost) [lost, tries] = [task.revision, 0];
+        // It would go on for ever, and without a turn of the event loop.
+        if (++tries > MAX_STALE_READS) throw new Error('The task store refuses to replace the revision that it gives');
+        continue;
+      }
+      if (visible) this.tell(task, next);
       return next;
     }
   }
 
   /** Takes the answers to open questions, and queues the next turn once none is left. */
   async answer(taskId: string, responses: Fields): Promise<void> {
-    const task = await this.change(taskId, ({ questions = {}, work }) => {
-      const given = Object.entries(responses).filter(([key]) => Object.hasOwn(questions, key));
-      if (!work || given.length === 0) return undefined;
-      const answers = { ...work.answers, ...Object.fromEntries(given) };
-      const open = Object.entries(questions).filter(([key]) => !Object.hasOwn(answers, key));
-      if (open.length > 0) return { questions: Object.fromEntries(open), work: { ...work, answers } };
-      const next = { ...work, answers, turn: work.turn + 1, attempts: 0 };
-      return { status: 'working', statusMessage: undefined, questions: undefined, work: next };
-    });
-    const current = task ?? (await this.get(taskId));
-    if (current) await this.enqueue(current);
+    // A client that repeats its answers may do so because their job could not be queued.
+    const task = (await this.change(taskId, (stored) => answering(stored, responses))) ?? (await this.get(taskId));
+    if (task) await this.enqueue(task);
   }
 
-  cancel(taskId: string): Promise<TaskRecord | undefined> {
-    return this.change(taskId, () => ({ status: 'cancelled', statusMessage: 'The task was cancelled' }));
+  cancel(taskId: string, statusMessage = 'The task was cancelled'): Promise<TaskRecord | undefined> {
+    return this.change(taskId, () => ({ status: 'cancelled', statusMessage }));
   }
 
   async delete(taskId: string): Promise<boolean> {
@@ -114,19 +148,33 @@ export class Tasks {
     return deleted;
   }
 
-  /** Queues a task again that looks forgotten. Its owner's polls are what notice. */
+  /** Queues a task again, now and then, in case its job was lost. Whoever polls or waits for it is what notices. */
   revive(task: TaskRecord): void {
-    if (Date.now() - task.updatedAt > REQUEUE_AFTER_MS) this.enqueue(task).catch(ignore);
+    const { taskId, status, work, updatedAt } = task;
+    const now = Date.now();
+    if (status !== 'working' || !work || now - updatedAt < REQUEUE_AFTER_MS || isHeld(task)) return;
+    if (now - this.revived.since > REQUEUE_EVERY_MS) this.revived = { since: now, jobs: new Set() };
+    const { jobs } = this.revived;
+    const job = `${taskId}.${work.turn}`;
+    if (jobs.has(job)) return;
+    jobs.add(job);
+    this.enqueue(task).catch(() => jobs.delete(job));
   }
 
-  private async enqueue({ taskId, status, work }: TaskRecord): Promise<void> {
+  /** Queues the job of a task, if it has work for a worker. */
+  async enqueue({ taskId, status, work }: TaskRecord): Promise<void> {
     if (status === 'working' && work) await this.deps.queue.enqueue({ taskId, turn: work.turn });
   }
 
+  private open(stored: McpStoredTask): TaskRecord {
+    const task = stored as TaskRecord;
+    if (task.user) this.owners.set(task.user, task.owner);
+    return task;
+  }
+
   private tell(before: TaskRecord, task: TaskRecord): void {
-    const moved = before.status !== task.status;
-    if (moved || before.statusMessage !== task.statusMessage) this.signal(task.taskId, task.status);
-    if (!moved || task.sessionId === undefined) return;
+    this.signal(task.taskId, task.status);
+    if (before.status === task.status || task.sessionId === undefined) return;
     const text = messageText('notifications/tasks/status', taskFields(task, 'core', this.settings.pollIntervalMs));
     void attempt(() => this.deps.hub.send(task.sessionId!, text), ignore);
   }
