@@ -114,6 +114,8 @@ export class RedisServer {
 /** The network between an app and the test's Redis, which a test can break without touching Redis. */
 export class RedisCable {
   url = '';
+  /** How Redis knows the connections that this cable has carried. */
+  readonly addresses = new Set<string>();
   private state: 'whole' | 'cut' | 'hung' = 'whole';
   private readonly sockets = new Set<Socket>();
   private readonly server = createServer({ noDelay: true }, (socket) => this.carry(socket));
@@ -159,6 +161,7 @@ export class RedisCable {
   private carry(near: Socket): void {
     if (this.state === 'cut') return void near.destroy();
     const far = connect({ port: Number(this.target.port || 6379), host: this.target.hostname, noDelay: true });
+    far.once('connect', () => this.addresses.add(`${far.localAddress}:${far.localPort}`));
     let carrying = this.state === 'whole';
     this.sockets.add(near.on('hang', () => (carrying = false)).on('close', () => this.sockets.delete(near)));
     for (const [from, to] of [

@@ -1,0 +1,1 @@
+export function roundRobin(targets: () => string[]): Promise<{ url: string; close(): Promise<void> }>;
