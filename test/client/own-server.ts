@@ -1,9 +1,8 @@
 import { once } from 'node:events';
 import { Client, type ClientOptions, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { Test } from '@nestjs/testing';
 import { McpError, McpModule, McpNotifier, McpRegistry, resourceLink } from 'nestjs-mcp-module';
 import { McpClientModule, type McpUpstreamOptions } from 'nestjs-mcp-module/client';
+import { startApp } from '../support/app';
 import { afterTest } from './support';
 
 export const ERAS = ['2025', '2026'] as const;
@@ -12,16 +11,9 @@ const FORM = { type: 'object', properties: { name: { type: 'string' } }, require
 
 /** Serves some modules on loopback for one test. */
 export async function serve(imports: any[]) {
-  const logs: string[] = [];
-  const note = (message: string) => logs.push(message);
-  const module = await Test.createTestingModule({ imports })
-    .setLogger({ log() {}, warn: note, error: note })
-    .compile();
-  // After an aborted stream, fetch opens a spare connection, which would hold up the close.
-  const app = module.createNestApplication(new FastifyAdapter({ forceCloseConnections: true }));
-  afterTest(() => app.close());
-  await app.listen(0, '127.0.0.1');
-  return { app, logs, url: `${await app.getUrl()}/mcp` };
+  const running = await startApp('fastify', { imports });
+  afterTest(() => running.app.close());
+  return running;
 }
 
 /** A server of this package, which speaks both eras, as an upstream. */
