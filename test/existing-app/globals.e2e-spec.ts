@@ -133,6 +133,14 @@ describe.each(PLATFORMS)('global enhancers on %s', (platform) => {
     expect(await dataOf(wrapped.url, 'plain')).toMatchObject({ data: { name: 'Ann' }, status: 'ok' });
   });
 
+  it('keeps what an interceptor changes inside its envelope', async () => {
+    class Masking {
+      intercept = (_: any, next: any) => next.handle().pipe(map((data: any) => ({ data: { ...data, name: '***' } })));
+    }
+    const { url } = await serve(...interceptors(Masking));
+    expect((await resultOf(url, 'declared')).structuredContent).toEqual({ name: '***', visits: 2 });
+  });
+
   it('hides what the serializer hides, in plain data and inside json()', async () => {
     const { url } = await serve(...interceptors(ClassSerializerInterceptor));
     for (const name of ['plain', 'helped']) expect(await dataOf(url, name)).toEqual({ name: 'Ann', visits: 2 });

@@ -3,7 +3,7 @@ import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE, ContextIdFactory, REQ
 import { Args, McpContext, McpModule, Prompt, Resource, Tool } from 'nestjs-mcp-module';
 import { map } from 'rxjs';
 import { dataOf, say, start } from '../discovery/support';
-import { PLATFORMS } from '../support/app';
+import { PLATFORMS, until } from '../support/app';
 import { modern } from '../support/wire';
 
 let serial = 0;
@@ -96,6 +96,30 @@ describe.each(PLATFORMS)('scopes on %s', (platform) => {
     );
     expect(await say(url, 'echo', { text: 'hi' }, { 'x-user': 'a' })).toBe('hi, pipe a, interceptor a');
     expect(await say(url, 'echo', { text: 'fail' }, { 'x-user': 'b' })).toBe('error: fail, pipe b, filter b');
+  });
+
+  it('guards a task as it is created, and runs it in a scope that has the user and no headers', async () => {
+    const signIn = {
+      canActivate(context: any) {
+        const request = context.switchToHttp().getRequest();
+        return Boolean((request.user = request.headers['x-user'] && { id: request.headers['x-user'] }));
+      },
+    };
+    @Injectable()
+    class Jobs {
+      constructor(private readonly basket: Basket) {}
+      @Tool({ task: 'required' }) @UseGuards(signIn) job() {
+        return [this.basket.request.user.id, this.basket.request.headers];
+      }
+    }
+    const { url } = await serve(Jobs, Basket);
+    const capabilities = { extensions: { 'io.modelcontextprotocol/tasks': {} } };
+    const ask = async (method: string, params: object, headers: object = { 'x-user': 'ann' }) =>
+      (await modern(url, method, params, { capabilities, headers })).body.result;
+    expect(await ask('tools/call', { name: 'job' }, {})).toMatchObject({ isError: true });
+    const { taskId } = await ask('tools/call', { name: 'job' });
+    const result = await until(async () => (await ask('tasks/get', { taskId })).result);
+    expect(result.content[0].text).toBe('["ann",{}]');
   });
 
   it('makes a transient provider for each call, and a transient dependency for each consumer', async () => {

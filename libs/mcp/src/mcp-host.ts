@@ -17,6 +17,7 @@ import { enhancersOf } from './discovery/enhancers';
 import { Explorer } from './discovery/explorer';
 import { patternsOf } from './discovery/routes/route-address';
 import { fenceRoutes } from './discovery/routes/route-fence';
+import { putRoutesFirst } from './discovery/routes/route-order';
 import type { McpRequest } from './protocol/caller';
 import { McpServer, namespaceOf } from './server/mcp-server';
 import { type McpModuleOptions, type Settings, settingsOf } from './server/options';
@@ -56,7 +57,11 @@ export class McpHost
 
   constructor(private readonly parts: HostParts) {
     this.settings = settingsOf(parts.options);
-    this.recorder = new Recorder(parts.telemetry, this.settings.info.name);
+    this.recorder = new Recorder(
+      parts.telemetry,
+      this.settings.info.name,
+      (kind, name) => this.catalog.shelves[`${kind}s`].get(name) !== undefined,
+    );
     this.access = new Access(parts.options, {
       recorder: this.recorder,
       scopes: () => this.catalog.scopes(),
@@ -106,6 +111,9 @@ export class McpHost
     explorer.explore(catalog, options.include);
     const sources = new Sources(settings.shapes, (definition) => explorer.bind(definition));
     this.intercepted = interceptors.length > 0;
+    const adapter = this.adapter();
+    const patterns = ['post', 'get', 'delete'].flatMap((key) => patternsOf(controller, key, container.config));
+    if (adapter?.getType() === 'express') putRoutesFirst(adapter, patterns);
 
     const backend = options.backend ?? memoryBackend();
     const state = (this.state = await backend.open({ namespace: namespaceOf(settings), limits: settings.limits }));

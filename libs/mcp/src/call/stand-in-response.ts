@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import type { Link } from './link';
 
 /**
  * Takes what code written for HTTP does to a response, in the manner of Express, Fastify or Node, and sends nothing.
@@ -9,8 +10,12 @@ export class StandInResponse extends EventEmitter {
   /** What was sent, if anything. */
   body: unknown;
   headersSent = false;
-  readonly locals = {};
   private readonly fields = new Map<string, unknown>();
+
+  /** `locals` is where Express keeps what belongs to a request. */
+  constructor(readonly locals: object = {}) {
+    super();
+  }
 
   get raw(): this {
     return this;
@@ -48,7 +53,18 @@ export class StandInResponse extends EventEmitter {
   removeHeader = (): this => this;
   type = this.removeHeader;
   contentType = this.removeHeader;
+  vary = this.removeHeader;
+  location = this.removeHeader;
   cookie = this.removeHeader;
   setCookie = this.removeHeader;
   clearCookie = this.removeHeader;
+}
+
+const standIns = new WeakMap<Link, StandInResponse>();
+
+/** The response that a call's enhancers see: the real one, or one stand-in for them all. */
+export function responseOf(link: Link): object {
+  if (link.response) return link.response;
+  if (!standIns.has(link)) standIns.set(link, new StandInResponse());
+  return standIns.get(link)!;
 }

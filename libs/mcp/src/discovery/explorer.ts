@@ -20,10 +20,10 @@ import type { Fields } from '../protocol/types';
 import { compileFields, isDtoClass, type ShapeSettings } from '../schema';
 import { type Container, instanceFor } from './container';
 import { ENHANCER_KEYS } from './enhancers';
+import { outOfEnvelope } from './envelopes';
 import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from './parameters';
 import { Pipeline, type Target } from './pipeline';
 import { checkFit } from './routes/route-input';
-import { outOfEnvelope } from './routes/route-result';
 import { bindRoute, isRoute } from './routes/route-tool';
 import { type Declarer, scan } from './scan';
 

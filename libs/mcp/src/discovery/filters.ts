@@ -6,7 +6,7 @@ import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import { complaintOf, logFailure, messageOfBody } from '../call/failure';
 import { isContent, McpToolError } from '../call/results';
-import { StandInResponse } from '../call/stand-in-response';
+import { responseOf, StandInResponse } from '../call/stand-in-response';
 import { McpError } from '../protocol/errors';
 
 /**
@@ -16,7 +16,7 @@ import { McpError } from '../protocol/errors';
 export async function applyFilters(filters: ExceptionFilter[], error: unknown, call: Call): Promise<unknown> {
   const filter = filters.find((one) => catches(one, error));
   if (!filter) throw error;
-  const response = new StandInResponse();
+  const response = new StandInResponse((responseOf(call.link) as { locals?: object }).locals);
   let returned: unknown;
   try {
     returned = await filter.catch(

@@ -6,6 +6,7 @@ import { lastOf } from '../call/collect';
 import { isContent, mapData } from '../call/results';
 import type { Invocation } from '../catalog/entries';
 import { isThenable } from '../protocol/awaitable';
+import { unwrapped } from './envelopes';
 
 /** One call, as its interceptors need it. */
 export interface Intercepted {
@@ -52,10 +53,6 @@ function choose(input: unknown, output: unknown, interceptor: NestInterceptor, s
     if (isContent(input)) return mapData(input, (data) => interceptor.serialize(data as object, options));
   }
   if (isContent(output)) return output;
-  return isContent(input) || (invocation.bare(input) && (input == null || holds(output, input, 2))) ? input : output;
-}
-
-function holds(envelope: unknown, value: unknown, depth: number): boolean {
-  if (depth === 0 || envelope === value || typeof envelope !== 'object' || envelope === null) return false;
-  return Object.values(envelope).some((field) => field === value || holds(field, value, depth - 1));
+  if (isContent(input)) return input;
+  return invocation.bare(input) ? unwrapped(input, output) : output;
 }

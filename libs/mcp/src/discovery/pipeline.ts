@@ -5,7 +5,7 @@ import { isObservable, lastValueFrom } from 'rxjs';
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import { collect } from '../call/collect';
-import { StandInResponse } from '../call/stand-in-response';
+import { responseOf } from '../call/stand-in-response';
 import type { Handler, Invocation } from '../catalog/entries';
 import { after, attempt } from '../protocol/awaitable';
 import type { Awaitable } from '../protocol/types';
@@ -92,9 +92,8 @@ export class Pipeline implements Handler {
   }
 
   private contextOf(call: Call): ExecutionContext {
-    const { request, response = new StandInResponse() } = call.link;
     return new ExecutionContextHost(
-      [request, response, undefined, contextOf(call)],
+      [call.link.request, responseOf(call.link), undefined, contextOf(call)],
       this.target.type,
       this.target.method,
     );

@@ -2,12 +2,9 @@ import { STATUS_CODES } from 'node:http';
 
 import { HttpException } from '@nestjs/common';
 
-import { isFields } from '../../protocol/types';
-import type { JsonSchema } from '../../schema';
 import type { InnerResponse } from './in-process';
 
 const MAX_MESSAGE_LENGTH = 4000;
-const ENVELOPES = ['data', 'result', 'payload'];
 
 /** What a route answered, as a handler would have returned or thrown it. `route` names it in the log. */
 export function resultOf(response: InnerResponse, route: string): unknown {
@@ -17,19 +14,6 @@ export function resultOf(response: InnerResponse, route: string): unknown {
   if (status >= 400) throw new HttpException(messageOf(content, status), status);
   // A redirect is not followed: it could lead to a route that is no tool.
   return status >= 300 && headers.location ? { status, location: headers.location } : content;
-}
-
-/** A body without the envelope that an interceptor put around it, such as `{ data }`, for a tool with this output. */
-export function outOfEnvelope(body: unknown, output: JsonSchema): unknown {
-  if (!isFields(body)) return body;
-  const declared = Object.keys(output.properties ?? {});
-  const required = (output.required ?? []) as string[];
-  const key = ENVELOPES.find((one) => !declared.includes(one) && typeof body[one] === 'object');
-  if (!key) return body;
-  const found = (value: unknown): number =>
-    isFields(value) && required.every((name) => name in value) ? declared.filter((name) => name in value).length : 0;
-  // An envelope may have a `status` or a `message` of its own, so the one with more of the output wins.
-  return output.type === 'array' || found(body[key]) >= Math.max(1, found(body)) ? body[key] : body;
 }
 
 function contentOf({ headers, body }: InnerResponse): unknown {

@@ -1,0 +1,31 @@
+import { isFields } from '../protocol/types';
+import type { JsonSchema } from '../schema';
+
+/** Where an envelope keeps its contents, for when they cannot be told by their identity. */
+const ENVELOPES = ['data', 'result', 'payload'];
+
+/** What an interceptor made of `input`, without any envelope that it put around it or around a changed copy. */
+export function unwrapped(input: unknown, output: unknown): unknown {
+  if (input == null || holds(output, input, 2)) return input;
+  if (!isFields(output)) return output;
+  const key = ENVELOPES.find((one) => !(one in Object(input)) && typeof output[one] === typeof input);
+  return key ? output[key] : output;
+}
+
+/** A route's body without the envelope that an interceptor put around it, such as `{ data }`, for a tool with this output. */
+export function outOfEnvelope(body: unknown, output: JsonSchema): unknown {
+  if (!isFields(body)) return body;
+  const declared = Object.keys(output.properties ?? {});
+  const required = (output.required ?? []) as string[];
+  const key = ENVELOPES.find((one) => !declared.includes(one) && typeof body[one] === 'object');
+  if (!key) return body;
+  const found = (value: unknown): number =>
+    isFields(value) && required.every((name) => name in value) ? declared.filter((name) => name in value).length : 0;
+  // An envelope may have a `status` or a `message` of its own, so the one with more of the output wins.
+  return output.type === 'array' || found(body[key]) >= Math.max(1, found(body)) ? body[key] : body;
+}
+
+function holds(envelope: unknown, value: unknown, depth: number): boolean {
+  if (depth === 0 || envelope === value || typeof envelope !== 'object' || envelope === null) return false;
+  return Object.values(envelope).some((field) => field === value || holds(field, value, depth - 1));
+}
