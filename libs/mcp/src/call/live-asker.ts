@@ -44,7 +44,8 @@ export class LiveAsker implements Asker {
     if (call.ended) throw call.aborted ?? new Error(`The question ${quote(key)} comes after the end of its call`);
     if (link.hungUp?.()) throw unanswerable(key);
     if (!link.streams || link.channel === undefined) {
-      throw new McpError(codeOfStatus(406), 'This call asks a question, so the client must accept text/event-stream');
+      const message = `The question ${quote(key)} has no way to reach the client, which must accept text/event-stream`;
+      throw new McpError(codeOfStatus(406), message);
     }
     const max = host.limits.answerTimeoutMs;
     const { id, response, stop } = expectAnswer(host.hub, link.channel, max);

@@ -6,12 +6,22 @@ import { methodFor } from '../methods';
 import type { Result } from '../methods/method';
 import { after, isThenable } from '../protocol/awaitable';
 import { quote, Refusal } from '../protocol/errors';
-import { errorText, isRequestId, type Message, type Request, type RequestId, resultText } from '../protocol/messages';
+import {
+  errorText,
+  invalidRequest,
+  isRequestId,
+  type Message,
+  type Request,
+  type RequestId,
+  resultText,
+} from '../protocol/messages';
 import type { Peer } from '../protocol/peer';
 import { Meta, type Revision } from '../protocol/revision';
 import type { Awaitable, Fields } from '../protocol/types';
 import type { Outcome } from '../telemetry/recorder';
 import { type McpServer, shuttingDown } from './mcp-server';
+
+const BEFORE_HANDSHAKE = new Set(['initialize', 'ping']);
 
 /** The answer to a request. `status` and `headers` count where it is a whole HTTP response. */
 export interface Reply extends Outcome {
@@ -88,6 +98,10 @@ function answer(server: McpServer, call: Call): Awaitable<Reply> {
 function perform(server: McpServer, call: Call): Awaitable<Result> {
   const { method, params, link, peer } = call;
   if (server.closing) throw shuttingDown();
+  if (server.options.onInitialize && !peer.revision.stateless && !peer.sessionId && !BEFORE_HANDSHAKE.has(method)) {
+    // Serving a client that skips the handshake would let it past the hook.
+    throw invalidRequest('This server needs a session. Send initialize first');
+  }
   const tool = method === 'tools/call' && typeof params.name === 'string' ? params.name : undefined;
   const counted = server.access.limit(link.request, call.user, method, tool);
   const run = methodFor(method, peer.revision);

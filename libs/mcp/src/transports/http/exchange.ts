@@ -6,7 +6,7 @@ import type { Peer } from '../../protocol/peer';
 import type { Awaitable } from '../../protocol/types';
 import type { Reply } from '../../server/dispatch';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
-import { type HttpResponse, rawOf, sendJson, setHeader } from './http-response';
+import { type HttpResponse, isSpent, rawOf, sendJson, setHeader } from './http-response';
 import { attach, conversationOf, openSession } from './sessions';
 
 /** One POST and its response: plain JSON, unless a call sends something ahead of its result. */
@@ -37,7 +37,8 @@ export class Exchange implements Link {
   }
 
   get streams(): boolean {
-    return this.stream ? !this.stream.closed || this.name !== undefined : !this.handshake && this.acceptsStreams();
+    if (this.stream) return !this.stream.closed || this.name !== undefined;
+    return !this.handshake && !isSpent(this.response) && this.acceptsStreams();
   }
 
   send(text: string): void {
