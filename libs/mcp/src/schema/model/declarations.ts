@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { ExposeOptions, TransformFnParams, TransformOptions, TypeOptions } from 'class-transformer';
 import { getMetadataStorage, type ValidationArguments } from 'class-validator';
-import { MCP_PROPERTY, type McpPropertyOptions } from '../../decorators/mcp-property.decorator';
+import { MCP_PROPERTY, type PropertyOptions } from '../property-options';
 import { compact, type Data } from '../json';
 import type { Condition } from './field-model';
 
@@ -29,7 +29,7 @@ export interface Declaration {
   property: string;
   reflected: unknown;
   validations: Validation[];
-  options: McpPropertyOptions;
+  options: PropertyOptions;
   /** From `@ApiProperty` and the Swagger CLI plugin. */
   swagger: Data;
   type?: TypeHint;

@@ -1,5 +1,5 @@
 import type { ValidationArguments } from 'class-validator';
-import type { McpPropertyOptions } from '../../decorators/mcp-property.decorator';
+import type { PropertyOptions } from '../property-options';
 import type { Data } from '../json';
 import type { JsonSchema } from '../shape';
 
@@ -89,7 +89,7 @@ export interface FieldModel {
   declared: Kind;
   default: unknown;
   aliases: readonly string[];
-  options: McpPropertyOptions & { deprecated?: boolean };
+  options: PropertyOptions & { deprecated?: boolean };
   /** `options.schema` stands in for the derived schema, rather than adding to it. */
   replaced: boolean;
 }
