@@ -1,4 +1,5 @@
 import { ErrorCode } from './errors';
+import { firstFormOf } from './first-form';
 import { type ContentBlock, defined, type Fields, isFields, type ToolResult } from './types';
 
 /** The keys that the protocol keeps in `_meta`. */
@@ -99,7 +100,8 @@ export class Revision {
   elicitation(params: Fields, id: () => string): Fields {
     if (this.stateless) return params;
     if (params.mode === 'url') return { ...params, elicitationId: id() };
-    return this.primes ? params : defined({ ...params, mode: undefined });
+    if (this.primes) return params;
+    return defined({ ...params, mode: undefined, requestedSchema: firstFormOf(params.requestedSchema as Fields) });
   }
 
   private since(version: string): boolean {
