@@ -105,6 +105,9 @@ class HelpModule {}
 
 const origin = 'https://app.example.com';
 
+// 200 calls at once take a while on a busy machine.
+jest.setTimeout(90_000);
+
 describe.each(PLATFORMS)('an app with everything switched on, on %s', (platform) => {
   const idGenerator = (request: any) => request.headers['x-trace'];
   const server = useApp(

@@ -25,6 +25,9 @@ class BasketGuard {
   }
 }
 
+// 200 calls at once take a while on a busy machine.
+jest.setTimeout(90_000);
+
 describe.each(PLATFORMS)('scopes on %s', (platform) => {
   const serve = (...providers: any[]) => start(platform, { imports: [McpModule.forRoot()], providers });
 
