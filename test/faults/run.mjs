@@ -1,5 +1,7 @@
 // Submits 1,000 tasks through a balancer while it kills replicas and Redis, and fails if an acknowledged one is lost,
 // stuck or wrong. Build first. With --volatile Redis keeps no file, which shows that the run does notice a loss.
+import { request } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { roundRobin } from '../replicas/round-robin.cjs';
 import { fail, freePort, loadReplica, startRedis } from './cluster.mjs';
@@ -11,6 +13,7 @@ const FAULTS = ['replica', 'redis', 'replica', 'replica', 'redis', 'replica'];
 const SHARE = Math.ceil(TASKS / (FAULTS.length + 1));
 const durable = !process.argv.includes('--volatile');
 const began = Date.now();
+const seconds = (since) => Math.round((Date.now() - since) / 1000);
 const deadline = began + 115_000;
 setTimeout(() => fail('The run took two minutes'), 120_000).unref();
 
@@ -42,8 +45,10 @@ async function send(method, params) {
     'mcp-name': params.name ?? params.taskId,
   };
   const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params: { ...params, _meta } });
-  const reply = await fetch(balancer.url, { method: 'POST', headers, body })
-    .then((response) => response.json())
+  const reply = await new Promise((resolve, reject) =>
+    request(balancer.url, { method: 'POST', headers }, resolve).on('error', reject).end(body),
+  )
+    .then(json)
     .catch(() => undefined);
   if (reply && !reply.error?.data?.retryable) return reply;
   refused++;
@@ -80,6 +85,7 @@ async function breakThings() {
   for (const fault of FAULTS) {
     while (counts.acknowledged < (faults + 1) * SHARE) await sleep(5);
     lastFault = Date.now();
+    console.log(`${seconds(began)} s: ${counts.acknowledged} acknowledged, ${runs.size} begun; killing a ${fault}`);
     if (fault === 'redis') {
       await killRedis();
       await sleep(1000);
@@ -124,10 +130,13 @@ const report = {
   requestsRetried: refused,
   // A task with a question runs twice by design.
   tasksRunAgain: [...runs].filter(([n, times]) => times > (n % 10 === 0 ? 2 : 1)).length,
-  secondsFromLastFault: Math.round((Date.now() - lastFault) / 1000),
-  seconds: Math.round((Date.now() - began) / 1000),
+  secondsFromLastFault: seconds(lastFault),
+  seconds: seconds(began),
 };
 console.log(report);
+if (counts.lost + counts.wrong === 0 && counts.completed < TASKS && report.secondsFromLastFault < 45) {
+  fail('The time ran out less than 45 seconds after the last fault. This machine is too slow or busy to tell');
+}
 if (counts.completed !== TASKS) fail(`${TASKS - counts.completed} of ${TASKS} tasks did not complete`);
 if (report.tasksRunAgain === 0) fail('No fault hit a running task, so the run shows nothing');
 console.log(`All ${TASKS} acknowledged tasks completed: none was lost or stuck.`);

@@ -2,7 +2,7 @@ import { McpNotifier } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
 import { describeRedis } from '../support/redis';
-import { post, request } from '../support/wire';
+import { openSession, post, request } from '../support/wire';
 import { accept, as, AUTH, taskClient, useWorkshops } from '../tasks/support';
 import { TableStore } from '../tasks/table-store';
 // What the first release left in Redis, with expiries a century away. Never rewrite it: add a file for a new format.
@@ -78,6 +78,20 @@ describeRedis('format 1 in Redis', () => {
     const stream = await follow(url, headers);
     app.get(McpNotifier).resourceUpdated('notes://a');
     await until(() => stream.messages.some(({ params }) => params.uri === 'notes://a'));
+  });
+
+  it('goes with the messages of a replica that still runs', async () => {
+    const { url, bench } = await cluster.add();
+    const { id, headers } = await openSession(url);
+    const call = request('tools/call', { name: 'hold' });
+    const reply = post(url, call, headers);
+    await until(() => bench.count('start job'));
+    const { client } = cluster.redis;
+    await client.publish(
+      `${cluster.prefix}:shop%2Fmcp:db${client.options.db}:bus`,
+      `{"format":1,"from":"other","message":{"topic":"channel:${id}","signal":{"type":"cancel","id":${call.id}}}}`,
+    );
+    expect([(await reply).messages, bench.count('abort job')]).toEqual([[], 1]);
   });
 
   it('has a count of requests', async () => {

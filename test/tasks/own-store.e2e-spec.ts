@@ -64,6 +64,18 @@ describe("a store of the app's own", () => {
     expect([updatedAt.getTime() >= heldUntil, store.read(taskId).work]).toEqual([true, undefined]);
   });
 
+  it('drops the result of a run that another has replaced', async () => {
+    const { client, close } = await begin();
+    const taskId = await client.start('hold');
+    await client.reach(taskId, ({ statusMessage }) => statusMessage === 'Holding job');
+    const task = store.read(taskId);
+    store.put({ ...task, revision: task.revision + 1, work: { ...task.work, attempts: 2 } });
+    bench.open('job');
+    await client.get(taskId);
+    await close();
+    expect([bench.count('abort job'), store.read(taskId).status]).toEqual([0, 'working']);
+  });
+
   it('runs a task whose job was lost once it is polled', async () => {
     const taskId = await orphan({}, { updatedAt: Date.now() - 60_000 });
     const task = store.read(taskId);

@@ -76,6 +76,10 @@ export class BullTaskQueue implements TaskQueue {
         }
       })
       .on('error', (error) => {
+        // A job whose end could not be recorded gets no other event.
+        for (const id of this.unsettled) if (error.message.includes(`job ${id}`)) this.unsettled.delete(id);
+        // Redis had recorded the job's end, whose reply was lost, so the command was sent twice.
+        if ('code' in error && error.code === load().ErrorCode.JobNotExist) return;
         // The link reports a lost connection.
         if (connection.status === 'ready' && !('code' in error && typeof error.code === 'string')) {
           this.link.log.problem('The task worker met an error', error);
