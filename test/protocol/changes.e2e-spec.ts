@@ -27,7 +27,9 @@ describeRoutes((route) => {
     return () => (caller.cancel(id), caller.journal(''));
   };
   const changes = ({ messages }: Caller) =>
-    messages.filter(({ method }) => /updated|changed/.test(method)).map(({ method, params }) => params?.uri ?? method.split('/')[1]);
+    messages
+      .filter(({ method }) => /updated|changed/.test(method))
+      .map(({ method, params }) => params?.uri ?? method.split('/')[1]);
   /** Updates a note, and waits for that to be heard: all that came before it has then arrived. */
   const update = async (caller: Caller, tag: string) => {
     const before = caller.heard(UPDATED).filter(({ uri }) => uri === `notes://${tag}`).length;
@@ -78,14 +80,16 @@ describeRoutes((route) => {
         for (const list of ['prompts', 'resources', 'tools']) await caller.request('test/change', { list });
         await update(caller, 'a');
         await until(() => changes(caller).includes('tools'));
-        const methodsOf = ({ id }: any) => caller.messages.filter(({ params }) => params?._meta[SUBSCRIPTION] === id).map(({ method }) => method);
+        const methodsOf = ({ id }: any) =>
+          caller.messages.filter(({ params }) => params?._meta[SUBSCRIPTION] === id).map(({ method }) => method);
         expect(methodsOf(first)).toEqual([ACKNOWLEDGED, 'notifications/tools/list_changed']);
         expect(methodsOf(second)).toEqual([ACKNOWLEDGED, UPDATED]);
         expect(changes(caller)).toHaveLength(2);
       });
 
       it('refuses a filter of the wrong shape, and the methods of 2025', async () => {
-        const codeOf = async (method: string, params: object) => (await route.caller.request(method, params)).error.code;
+        const codeOf = async (method: string, params: object) =>
+          (await route.caller.request(method, params)).error.code;
         expect(await codeOf('subscriptions/listen', {})).toBe(-32602);
         expect(await codeOf('subscriptions/listen', { notifications: { resourceSubscriptions: 'a' } })).toBe(-32602);
         expect(await codeOf('resources/subscribe', { uri: 'notes://a' })).toBe(-32601);
@@ -114,8 +118,11 @@ describeRoutes((route) => {
     const { caller, tag: name } = route;
     const trip = { name, arguments: { country: 'it', city: 'Pisa' } };
     const listed = async () =>
-      (await Promise.all(['tools/list', 'prompts/list', 'resources/templates/list'].map((list) => caller.request(list))))
-        .map((reply) => JSON.stringify(reply).includes(name));
+      (
+        await Promise.all(
+          ['tools/list', 'prompts/list', 'resources/templates/list'].map((list) => caller.request(list)),
+        )
+      ).map((reply) => JSON.stringify(reply).includes(name));
     await subscribe(caller, 'notes://a', LISTS);
     expect(await listed()).toEqual([false, false, false]);
 

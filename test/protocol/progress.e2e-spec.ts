@@ -86,7 +86,9 @@ describeRoutes((route) => {
 
   it('refuses a level that does not exist, and the method of the other era', async () => {
     const { caller, era } = route;
-    expect((await caller.request('logging/setLevel', { level: 'loud' })).error.code).toBe(era === '2026' ? -32601 : -32602);
+    expect((await caller.request('logging/setLevel', { level: 'loud' })).error.code).toBe(
+      era === '2026' ? -32601 : -32602,
+    );
     if (era === '2025') return;
     expect((await caller.call('logs', {}, { 'io.modelcontextprotocol/logLevel': 'loud' })).error.code).toBe(-32602);
   });

@@ -43,7 +43,10 @@ describeRoutes((route) => {
     ] as const;
     for (const [answer, why] of cases) {
       route.caller.respond = () => answer;
-      expect((await route.caller.call('guest')).error).toMatchObject({ code: -32602, message: expect.stringMatching(why) });
+      expect((await route.caller.call('guest')).error).toMatchObject({
+        code: -32602,
+        message: expect.stringMatching(why),
+      });
     }
   });
 

@@ -2,7 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { PLATFORMS, type RunningApp, until, useApp } from '../../support/app';
 import { type Era, ERAS } from '../../support/clients';
 import { modernRequest, request } from '../../support/wire';
-import { type Channel, httpChannel, type Receive, socketChannel, spawnWorkshop, sseChannel, stdioChannel } from './channels';
+import {
+  type Channel,
+  httpChannel,
+  type Receive,
+  socketChannel,
+  spawnWorkshop,
+  sseChannel,
+  stdioChannel,
+} from './channels';
 import { workshop } from './workshop';
 
 export const ALL_CAPABILITIES = { elicitation: { form: {}, url: {} }, sampling: {}, roots: { listChanged: true } };
@@ -87,7 +95,11 @@ export class Caller {
     if (!inputRequests) return reply;
     this.rounds.push(Object.keys(inputRequests));
     const answers = Object.entries(inputRequests).map(async ([key, question]) => [key, await this.respond(question)]);
-    return this.request(method, { ...params, requestState, inputResponses: Object.fromEntries(await Promise.all(answers)) });
+    return this.request(method, {
+      ...params,
+      requestState,
+      inputResponses: Object.fromEntries(await Promise.all(answers)),
+    });
   }
 
   call(name: string, args: object = {}, _meta: object = { progressToken: 'token' }) {

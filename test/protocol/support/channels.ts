@@ -65,7 +65,8 @@ export async function sseChannel(url: string, headers: object, receive: Receive)
   if (!response.ok) throw new Error(`Unexpected server response: ${response.status}`);
   let endpoint = '';
   let ended = false;
-  const onData = (data: string) => (endpoint ? receive(JSON.parse(data)) : (endpoint = new URL(data, response.url).href));
+  const onData = (data: string) =>
+    endpoint ? receive(JSON.parse(data)) : (endpoint = new URL(data, response.url).href);
   void readEvents(response, onData).then(() => (ended = true));
   await until(() => endpoint);
   let sent: Promise<unknown> = Promise.resolve();

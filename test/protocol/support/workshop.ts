@@ -46,7 +46,7 @@ class TripDto {
 }
 
 class QueryDto {
-  @McpProperty({ header: 'Region', aliases: ['zone'] }) @IsOptional() @IsString() region?: string;
+  @McpProperty({ header: 'Region' }) @IsOptional() @IsString() region?: string;
   @McpProperty({ header: 'Shard' }) @IsOptional() @IsInt() shard?: number;
   @McpProperty({ header: 'Dry' }) @IsOptional() @IsBoolean() dry?: boolean;
 }
@@ -112,7 +112,7 @@ class Controls {
 
   @McpMethod('test/calls')
   calls() {
-    return { calls: this.connections.calls() };
+    return { calls: this.connections.calls().filter(({ method }) => method !== 'test/calls') };
   }
 
   @McpMethod('test/cancel')
