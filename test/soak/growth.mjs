@@ -1,10 +1,10 @@
 // Prints the server's CPU time for messages of doubling size, to show that it grows linearly. It judges nothing.
-// Usage: npm run build && node test/soak/growth.mjs
+// Usage: npm run build && node test/soak/growth.mjs [part of a case's name]
 import { startServer } from './server.mjs';
 
 const KiB = 1024;
 const SIZES = [512 * KiB, 1024 * KiB, 2048 * KiB, 4096 * KiB];
-const RUNS = 5;
+const RUNS = 3;
 
 const message = (method, params) => `{"jsonrpc":"2.0","id":1,"method":"${method}","params":${params}}`;
 const filled = (piece, bytes) => piece.repeat(Math.floor((bytes - 200) / piece.length));
@@ -27,25 +27,40 @@ const CASES = {
 
 // Far above the default, so that a matcher that backtracks would show.
 const server = await startServer({ limits: { maxUriLength: SIZES.at(-1) } });
-try {
-  const table = {};
-  for (const [name, bodyOf] of Object.entries(CASES)) {
-    const row = (table[name] = {});
-    for (const bytes of SIZES) {
-      const body = bodyOf(bytes);
-      const samples = [];
-      for (let run = 0; run < RUNS; run++) {
-        const before = await server.measure();
-        const response = await fetch(server.url, { method: 'POST', body, signal: AbortSignal.timeout(60_000) });
-        const { result, error } = await response.json();
-        samples.push((await server.usage()).cpuMs - before.cpuMs);
-        row.reply = error?.code ?? (result.isError ? 'isError' : 'ok');
-      }
-      row[`${bytes / KiB} KiB`] = Math.round(samples.sort((a, b) => a - b)[RUNS >> 1]);
-    }
+
+async function costOf(body) {
+  const samples = [];
+  for (let run = 0; run < RUNS; run++) {
+    const before = await server.usage();
+    const response = await fetch(server.url, { method: 'POST', body, signal: AbortSignal.timeout(60_000) });
+    const { result, error } = await response.json();
+    const ms = (await server.usage()).cpuMs - before.cpuMs;
+    samples.push({ ms, reply: error?.code ?? (result.isError ? 'isError' : 'ok') });
   }
-  console.log(`Milliseconds of the server's CPU time for one message, median of ${RUNS}:`);
-  console.table(table);
+  return samples.sort((a, b) => a.ms - b.ms)[RUNS >> 1];
+}
+
+function print(name, cells, reply) {
+  console.log(`${name.padEnd(28)}${cells.map((cell) => String(cell).padStart(7)).join('')}  ${reply}`);
+}
+
+try {
+  console.log(`Milliseconds of the server's CPU time for one message, median of ${RUNS}`);
+  print(
+    'KiB',
+    SIZES.map((bytes) => bytes / KiB),
+    'reply',
+  );
+  for (const [name, bodyOf] of Object.entries(CASES)) {
+    if (!name.includes(process.argv[2] ?? '')) continue;
+    const costs = [];
+    for (const bytes of SIZES) costs.push(await costOf(bodyOf(bytes)));
+    print(
+      name,
+      costs.map(({ ms }) => Math.round(ms)),
+      costs.at(-1).reply,
+    );
+  }
 } finally {
   server.stop();
 }

@@ -51,7 +51,7 @@ function digest(text: string): Buffer {
 }
 
 function secrets(kind: string, given: unknown, scopes: readonly string[] = []): Verify {
-  if (!Array.isArray(scopes as unknown)) throw new Error('auth.scopes must be a list of scopes.');
+  if (typeof scopes !== 'object') throw new Error('auth.scopes must be a list of scopes.');
   const list: unknown[] = Array.isArray(given) && given.length > 0 ? given : [given];
   const known = Array.from(list, (secret) => {
     if (typeof secret !== 'string' || !secret.trim()) {

@@ -32,7 +32,7 @@ export class OpenTelemetry {
   private meters: Api.MeterProvider | undefined;
   private histogram!: Api.Histogram;
 
-  constructor(private readonly declares: Declares | undefined) {}
+  constructor(private readonly declares: Declares) {}
 
   /** Opens a request's span. `within` makes it the parent of the handler's spans. */
   start(info: RequestInfo): { within<T>(run: () => T): T; end(outcome: Outcome, durationMs: number): void } {
@@ -89,7 +89,7 @@ export class OpenTelemetry {
 
   /** A client's made-up names must not each become a span name and a time series. */
   private exists(kind: Parameters<Declares>[0], name: string, { outcome }: Outcome): boolean {
-    if ((kind === 'method' && PROTOCOL_METHODS.has(name)) || this.declares?.(kind, name)) return true;
+    if ((kind === 'method' && PROTOCOL_METHODS.has(name)) || this.declares(kind, name)) return true;
     const key = `${kind} ${name}`;
     if (outcome !== 'error' && outcome !== 'cancelled' && this.supplied.size < MAX_NAMES) this.supplied.add(key);
     return this.supplied.has(key);

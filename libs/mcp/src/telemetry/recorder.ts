@@ -15,7 +15,7 @@ export class Recorder {
   constructor(
     private readonly telemetry: McpTelemetry,
     private readonly server: string,
-    private readonly declares?: Declares,
+    private readonly declares: Declares,
   ) {}
 
   /** Whether anyone is watching. */
