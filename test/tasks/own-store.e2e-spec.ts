@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { checkTaskStore } from 'nestjs-mcp-module/testing';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
@@ -96,6 +97,18 @@ describe("a store of the app's own", () => {
     const taskId = await orphan({ passes: 58 }, { tool: 'retired' });
     const { client } = await begin();
     expect((await client.outcome(taskId)).error.message).toBe('No worker has the tool "retired"');
+  });
+
+  it("may take longer than the tool's timeoutMs, and a task that it stores too late for its call is cancelled", async () => {
+    const { url, tasks } = await start({ tasks: { store }, limits: { timeoutMs: 1000 } }, { bench });
+    const client = await taskClient('extension', url);
+    const create = store.create.bind(store);
+    const after = (ms: number) => (store.create = (task) => sleep(ms).then(() => create(task)));
+    after(100);
+    await client.start('brief');
+    after(1100);
+    expect((await client.call('hold')).error.data.limit).toBe('timeoutMs');
+    await until(async () => (await tasks.list())[1]?.status === 'cancelled');
   });
 
   it('announces no task that the store did not take', async () => {

@@ -43,8 +43,11 @@ export function runsAsTask(tool: ToolEntry, call: Call): boolean {
 export async function startTask(server: Server, tool: ToolEntry, call: Call): Promise<Fields> {
   const { tasks } = server;
   server.work();
+  // The tool's own time limit is for its runs.
+  call.allow(server.limits.timeoutMs);
   const wanted = call.peer.revision.tasks === 'core' ? wantedLife(call.params.task) : Infinity;
   const task = await tasks.create(call, tool.name, { run: true, ttlMs: Math.min(wanted, tasks.settings.ttlMs) });
+  if (call.aborted) await tasks.cancel(task.taskId, 'The call that made the task has ended');
   return announcement(server, call, task);
 }
 

@@ -69,9 +69,12 @@ export function looksOf({ status, statusMessage, questions = {} }: TaskRecord): 
   return JSON.stringify([status, statusMessage, Object.keys(questions)]);
 }
 
-/** Sorts by time, and cannot be guessed. */
+let lastIdAt = 0;
+
+/** Sorts by time, also within a millisecond, and cannot be guessed. */
 export function newTaskId(): string {
-  return `${Date.now().toString(36).padStart(9, '0')}-${randomBytes(16).toString('hex')}`;
+  lastIdAt = Math.max(Date.now(), lastIdAt + 1);
+  return `${lastIdAt.toString(36).padStart(9, '0')}-${randomBytes(16).toString('hex')}`;
 }
 
 /** Whether a client's text could be one of our ids, and so is safe to use in a store's key. */
