@@ -11,7 +11,7 @@ import { OpenStreams } from '../open-streams';
 import { type BodyRequest, bodyOf } from './body';
 import { BusySessions } from './busy-sessions';
 import type { HttpHost } from './event-stream';
-import { type HttpResponse, sendJson, setHeader } from './http-response';
+import { closeAfter, type HttpResponse, sendJson } from './http-response';
 import { LegacySse, legacySessionOf } from './legacy-sse';
 import { type Admitted, manageSession, post } from './streamable';
 import { upgradeOf } from './upgrades';
@@ -37,7 +37,7 @@ export class Endpoint implements HttpHost {
   /** Answers a request, now or later. Every failure becomes a JSON-RPC error. */
   handle(request: McpRequest, response: HttpResponse): void {
     const { access, catalog, closing } = this.server;
-    if (closing) setHeader(response, 'connection', 'close');
+    if (closing) closeAfter(response);
     void attempt(
       () => after(access.admit(request, catalog.admitsAnonymous), (user) => this.route({ request, response, user })),
       (error) => this.refuse(request, response, error),
@@ -67,7 +67,7 @@ export class Endpoint implements HttpHost {
     const unknown = unknownId(REVISIONS.get(request.headers['mcp-protocol-version'] as string));
     const known = isRequestId(id) && (method !== undefined || !('result' in (request.body as Fields))) ? id : unknown;
     const { status, text, headers } = replyOfError(known, error, 'The MCP endpoint');
-    if (this.server.closing) setHeader(response, 'connection', 'close');
+    if (this.server.closing) closeAfter(response);
     sendJson(response, status, text, headers);
   }
 }

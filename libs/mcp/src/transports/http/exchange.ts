@@ -6,7 +6,7 @@ import type { Peer } from '../../protocol/peer';
 import type { Awaitable } from '../../protocol/types';
 import type { Reply } from '../../server/dispatch';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
-import { type HttpResponse, isSpent, rawOf, sendJson, setHeader } from './http-response';
+import { closeAfter, type HttpResponse, isSpent, rawOf, sendJson, setHeader } from './http-response';
 import { attach, conversationOf, openSession } from './sessions';
 
 /** One POST and its response: plain JSON, unless a call sends something ahead of its result. */
@@ -100,7 +100,7 @@ export class Exchange implements Link {
 
   private finishJson(status: number, text?: string, headers?: Record<string, string>): void {
     this.finished = true;
-    if (this.host.server.closing) setHeader(this.response, 'connection', 'close');
+    if (this.host.server.closing) closeAfter(this.response);
     sendJson(this.response, status, text, headers);
   }
 

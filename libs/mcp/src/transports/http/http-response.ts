@@ -39,6 +39,11 @@ export function setHeader(response: HttpResponse, name: string, value: string): 
   else if (!response.headersSent) response.setHeader(name, value);
 }
 
+/** Keeps a connection from being used again. HTTP/2 has no header for that. */
+export function closeAfter(response: HttpResponse): void {
+  if (rawOf(response).req.httpVersionMajor === 1) setHeader(response, 'connection', 'close');
+}
+
 /** Sends JSON, or no body. On Fastify it goes through the reply, so that the app's hooks see it. */
 export function sendJson(response: HttpResponse, status: number, text?: string, headers?: Headers): void {
   if (isSpent(response)) return;

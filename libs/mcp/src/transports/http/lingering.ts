@@ -1,4 +1,5 @@
 import type { Server } from 'node:http';
+import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import { flushed } from '../open-streams';
 import { matcherOf } from './path-pattern';
@@ -20,6 +21,8 @@ export function watchLingering(server: Server, patterns: string[]): () => Promis
   const sockets = new Set<HttpSocket>();
   const track = (socket: Socket): void => void sockets.add(socket.once('close', () => sockets.delete(socket)));
   server.on('connection', track).on('secureConnection', track);
+  const sessions = new Set<Http2Session>();
+  server.on('session', (session: Http2Session) => sessions.add(session.once('close', () => sessions.delete(session))));
   const isOurs = ({ _httpMessage: response }: HttpSocket): boolean =>
     Boolean(response) && paths.some((path) => path.test(response!.req.originalUrl ?? response!.req.url ?? ''));
 
@@ -30,6 +33,8 @@ export function watchLingering(server: Server, patterns: string[]): () => Promis
     const sweeper = setInterval(() => {
       if (server.listening) return;
       for (const socket of sockets) if (socket.bytesRead === 0 || isOurs(socket)) socket.destroy();
+      // An HTTP/2 connection is never idle to Node. This lets the requests on it finish.
+      for (const session of sessions) session.close();
     }, SWEEP_MS).unref();
     server.once('close', () => clearInterval(sweeper));
   };
