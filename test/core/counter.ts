@@ -8,7 +8,11 @@ class SumDto {
 }
 
 class RegionDto {
-  @McpProperty({ header: 'Region' }) region!: string;
+  @McpProperty({ header: 'Region', aliases: ['zone'] }) region!: string;
+}
+
+class ParcelDto {
+  @McpProperty({ aliases: ['target'] }) to!: RegionDto;
 }
 
 /** What the suites of the controller call. */
@@ -30,6 +34,11 @@ export class Counter {
   @Tool()
   route({ region }: RegionDto) {
     return region;
+  }
+
+  @Tool()
+  ship({ to }: ParcelDto) {
+    return to.region;
   }
 
   @Tool()

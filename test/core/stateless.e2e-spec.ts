@@ -102,6 +102,18 @@ describe.each(PLATFORMS)('2026-07-28 on %s', (platform) => {
     expect([status, body.error?.code ?? textOf(body.result)]).toEqual(code ? [400, code] : [200, region]);
   });
 
+  it.each([
+    [{ target: { zone: 'eu' } }, 'eu', 'eu'],
+    [{ to: { zone: 'eu' } }, undefined, -32020],
+    [{ to: null, target: { region: 'eu' } }, undefined, -32020],
+    [{ to: '{"region":"eu"}' }, undefined, -32020],
+    ['{"to":{"region":"eu"}}', undefined, -32020],
+  ])('lets no alias or JSON text hide an argument from its header: %j', async (args, header, expected) => {
+    const headers = header ? { 'mcp-param-region': header } : {};
+    const { body } = await modern(server.url, 'tools/call', { name: 'ship', arguments: args }, { headers });
+    expect(body.error?.code ?? textOf(body.result)).toBe(expected);
+  });
+
   it('gives 400 and -32022 for a version that it lacks, with those that it has', async () => {
     const requested = '2099-01-01';
     expect(await bent({ 'mcp-protocol-version': requested }, { [`${KEY}protocolVersion`]: requested })).toMatchObject({

@@ -55,7 +55,11 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
     execution: task && { taskSupport: task },
     _meta: meta,
   });
-  return { ...base, listing, output, headers: headerParameters(base.input.schema), task, ui };
+  const headers = headerParameters(base.input.schema).map(({ header, path }) => ({
+    header,
+    steps: base.input.namesAlong?.(path) ?? path.map((step) => [step]),
+  }));
+  return { ...base, listing, output, headers, task, ui };
 }
 
 /** As `compileTool`, for a prompt. */

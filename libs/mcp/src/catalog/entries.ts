@@ -1,8 +1,9 @@
 import type { Type } from '@nestjs/common';
 import type { McpEntryInfo } from '../access/access.options';
 import type { Call } from '../call/call';
+import type { MirroredArgument } from '../protocol/headers';
 import type { Awaitable } from '../protocol/types';
-import type { HeaderParameter, InputShape, OutputShape } from '../schema';
+import type { InputShape, OutputShape } from '../schema';
 import type { McpCompletion } from './completer';
 import type { McpListedResource } from './definitions';
 import type { UriTemplate } from './uri-template';
@@ -43,7 +44,7 @@ export interface Entry extends McpEntryInfo {
 /** A tool. */
 export interface ToolEntry extends Entry {
   readonly output: OutputShape | undefined;
-  readonly headers: readonly HeaderParameter[];
+  readonly headers: readonly MirroredArgument[];
   readonly task: 'optional' | 'required' | undefined;
   readonly ui: string | undefined;
 }

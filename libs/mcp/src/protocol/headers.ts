@@ -30,18 +30,35 @@ export function checkMessageHeaders(headers: IncomingHttpHeaders, method: string
   if (decode('Mcp-Name', sent) !== params[key]) throw mismatch('Mcp-Name', sent, `params.${key}`);
 }
 
-/** Throws unless each `Mcp-Param-*` header says what its argument says. */
+/** An argument that the header `Mcp-Param-<header>` repeats. */
+export interface MirroredArgument {
+  readonly header: string;
+  /** The properties that lead to it, each as its name and then its aliases. */
+  readonly steps: readonly (readonly string[])[];
+}
+
+/** Throws unless each `Mcp-Param-*` header says what its argument says, under whichever name that came. */
 export function checkParameterHeaders(
   headers: IncomingHttpHeaders,
-  parameters: readonly { header: string; path: string[] }[],
+  mirrored: readonly MirroredArgument[],
   args: unknown,
 ): void {
-  for (const { header, path } of parameters) {
+  for (const { header, steps } of mirrored) {
     const name = `Mcp-Param-${header}`;
     const sent = decode(name, headers[name.toLowerCase()]);
-    const value = path.reduce((at, key) => (isFields(at) && Object.hasOwn(at, key) ? at[key] : undefined), args);
-    if (!agrees(sent, value)) throw mismatch(name, sent, `the argument ${path.join('.')}`);
+    let values = [args];
+    for (const names of steps) values = values.flatMap((holder) => membersOf(holder, names, name));
+    if (values.length > 0 ? values.every((value) => agrees(sent, value)) : sent === undefined) continue;
+    throw mismatch(name, sent, `the argument ${steps.map(([first]) => first).join('.')}`);
   }
+}
+
+function membersOf(holder: unknown, names: readonly string[], header: string): unknown[] {
+  // The argument reader would parse it, and give the handler a value that no gateway saw.
+  if (typeof holder === 'string' && holder !== '')
+    throw refuse(`${header} needs its argument in an object, not in text`);
+  if (!isFields(holder)) return [];
+  return names.filter((name) => Object.hasOwn(holder, name) && holder[name] !== null).map((name) => holder[name]);
 }
 
 function agrees(sent: string | undefined, value: unknown): boolean {

@@ -64,7 +64,18 @@ function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
     const { complete, aliases } = model.names.get(field.name)!.options;
     return compact({ ...field, complete, aliases });
   });
-  return { schema, fields, read: (args) => readDto(model, args, settings) };
+  return {
+    schema,
+    fields,
+    read: (args) => readDto(model, args, settings),
+    namesAlong: (path) => namesAlong(model, path),
+  };
+}
+
+function namesAlong(model: DtoModel | undefined, [name, ...rest]: readonly string[]): string[][] {
+  if (name === undefined) return [];
+  const field = model?.names.get(name);
+  return [[name, ...(field?.aliases ?? [])], ...namesAlong(field?.value.dto, rest)];
 }
 
 function cached<T>(cache: Cache<T>, source: unknown, settings: ShapeSettings, compile: () => T): T {

@@ -51,6 +51,8 @@ export interface InputShape {
   readonly schema: JsonSchema;
   readonly fields: readonly InputField[];
   read(args: unknown): Reading | Promise<Reading>;
+  /** For each step of a path of properties, its name and its aliases. */
+  namesAlong?(path: readonly string[]): string[][];
 }
 
 /** What a tool returns. `write` gives plain JSON data that satisfies `schema`. */
