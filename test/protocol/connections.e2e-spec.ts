@@ -96,6 +96,8 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       await expect(openSocket(url, {}, 'chat')).rejects.toThrow(/subprotocol/);
       const socket = await openSocket(url);
       expect(socket.protocol).toBe('mcp');
+      const latin = Buffer.from(JSON.stringify(request('ping', { word: 'Café' })), 'latin1');
+      expect((await exchange(socket, latin)).error.message).toContain('not valid UTF-8');
       expect((await exchange(socket, '{')).error.code).toBe(-32700);
       expect((await exchange(socket, Buffer.from(JSON.stringify(request('ping'))))).result).toEqual({});
     });

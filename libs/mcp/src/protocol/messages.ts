@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { ErrorCode, type McpError, overLimit, Refusal } from './errors';
 import type { Limits } from './limits';
 import { type Fields, isFields } from './types';
@@ -39,14 +40,19 @@ export function invalidRequest(message: string): Refusal {
 }
 
 /** Parses a message or batch, and throws a `Refusal` if it is no JSON. The parser's message may quote a secret. */
-export function parseJson(text: string): unknown {
+export function parseJson(source: string | Buffer): unknown {
+  if (typeof source !== 'string' && !isUtf8(source)) throw unreadable('is not valid UTF-8');
+  const text = source.toString();
   try {
     return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   } catch (error) {
     const position = /at position \d+/.exec((error as Error).message)?.[0];
-    const cause = text.trim() ? `is not valid JSON in UTF-8${position ? ` (${position})` : ''}` : 'is empty';
-    throw new Refusal(400, ErrorCode.parse, `Parse error: the message ${cause}`);
+    throw unreadable(text.trim() ? `is not valid JSON in UTF-8${position ? ` (${position})` : ''}` : 'is empty');
   }
+}
+
+function unreadable(cause: string): Refusal {
+  return new Refusal(400, ErrorCode.parse, `Parse error: the message ${cause}`);
 }
 
 /** Reads a parsed message or batch. Throws a `Refusal` for a batch that is empty or too long. */

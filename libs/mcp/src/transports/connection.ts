@@ -45,10 +45,10 @@ export class Connection implements Conversation {
     });
   }
 
-  /** Takes the text of one message or batch. */
-  read(text: string, sender: Sender): void {
+  /** Takes the bytes of one message or batch. */
+  read(bytes: Buffer, sender: Sender): void {
     try {
-      this.accept(readMessages(parseJson(text), this.server.limits), sender);
+      this.accept(readMessages(parseJson(bytes), this.server.limits), sender);
     } catch (error) {
       this.refuse(error);
     }

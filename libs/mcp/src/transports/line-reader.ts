@@ -1,11 +1,13 @@
-/** Splits bytes into lines, however they arrive. A line that is too long is reported once and skipped. */
+const SPACE = 32;
+
+/** Splits bytes into lines that are not blank, however they arrive. A line that is too long is reported once and skipped. */
 export class LineReader {
   private parts: Buffer[] = [];
   private length = 0;
 
   constructor(
     private readonly maxBytes: number,
-    private readonly onLine: (line: string) => void,
+    private readonly onLine: (line: Buffer) => void,
     private readonly onTooLong: () => void,
   ) {}
 
@@ -21,10 +23,10 @@ export class LineReader {
 
   /** Ends the current line. */
   flush(): void {
-    const line = Buffer.concat(this.parts).toString().trim();
+    const line = Buffer.concat(this.parts);
     this.parts = [];
     this.length = 0;
-    if (line) this.onLine(line);
+    if (line.some((byte) => byte > SPACE)) this.onLine(line);
   }
 
   private keep(part: Buffer): void {

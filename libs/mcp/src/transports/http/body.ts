@@ -39,7 +39,7 @@ export function readBody(
     source.off('error', onEnd);
     const bytes = (request.rawBody = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
     try {
-      request.body = parseJson(bytes.toString());
+      request.body = parseJson(bytes);
     } catch (error) {
       request[FAULT] = error;
     }
@@ -56,5 +56,5 @@ export function bodyOf(request: BodyRequest): unknown {
   if (fault) throw fault as Error;
   if (request.rawBody && !Buffer.isBuffer(body)) return body;
   // A host such as a serverless platform may have read the body before we could.
-  return typeof body === 'string' || Buffer.isBuffer(body) || body === undefined ? parseJson(String(body ?? '')) : body;
+  return typeof body === 'string' || Buffer.isBuffer(body) || body === undefined ? parseJson(body ?? '') : body;
 }

@@ -70,7 +70,7 @@ export class WebSockets {
     ws.on('ping', () => void (backlog.admits(ws.bufferedAmount, '', false) || ws.terminate()));
     const read = (data: Buffer): void => {
       if (data.length > limits.maxMessageBytes) connection.refuse(tooLarge(limits));
-      else connection.read(data.toString(), sender);
+      else connection.read(data, sender);
     };
     // In the async context that the app's middleware set up for the upgrade.
     ws.on('message', AsyncResource.bind(read));
