@@ -64,6 +64,18 @@ describe.each(SPREAD)('lists under %s, on %s', (version, platform) => {
   });
 });
 
+describe.each(ERAS)('a property whose schema is a boolean, for the %s client', (era) => {
+  const server = useApp('fastify', { imports: [McpModule.forRoot()] });
+
+  it('does not cost the list', async () => {
+    const inputSchema = { type: 'object', properties: { any: true, none: false } };
+    server.app.get(McpRegistry).addTool({ name: 'a', inputSchema, handler });
+    const { tools } = await (await connect(era, server.url)).listTools();
+    const spelledOut = { any: {}, none: { not: {} } };
+    expect(tools[0].inputSchema.properties).toEqual(era === '2025' ? spelledOut : inputSchema.properties);
+  });
+});
+
 describe('a long list', () => {
   const server = useApp('fastify', { imports: [McpModule.forRoot()] });
   const client = useRevision(server, MODERN);

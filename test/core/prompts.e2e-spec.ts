@@ -101,6 +101,9 @@ describe.each(SPREAD)('prompts under %s, on %s', (version, platform) => {
       user(image(PNG, 'image/png')),
       [{ role: 'user', content: { type: 'image', data: PNG.toString('base64'), mimeType: 'image/png' } }],
     ],
+    ['messages in an object', { messages: [user('a')] }, [said('user', 'a')]],
+    ['data that has other messages', { messages: ['a'] }, [said('user', '{"messages":["a"]}')]],
+    ['helpers inside raw()', raw({ messages: [assistant('a')] }), [said('assistant', 'a')]],
     ['raw()', raw({ messages: [said('assistant', 'a')] }), [said('assistant', 'a')]],
   ])('makes messages of %s', async (_, value, messages) => {
     expect(await resultOf(value)).toEqual({ messages });

@@ -73,6 +73,8 @@ describe.each(SPREAD)("a tool's results under %s, on %s", (version, platform) =>
     ['text()', text('a', { priority: 1 }), [{ ...textBlock('a'), annotations: { priority: 1 } }]],
     ['json()', json('a'), [textBlock('"a"')]],
     ['image() of bytes', image(PNG, 'image/png'), [png]],
+    ['image() without a type', image(PNG), [png]],
+    ['helpers inside raw()', raw({ content: [text('a'), json(1), image(PNG)] }), [textBlock('a'), textBlock('1'), png]],
     ['image() of Base64', image(png.data, 'image/png'), [png]],
     ['image() of a data URL', image(`data:image/png;base64,${png.data}`, 'image/png'), [png]],
     [
@@ -99,7 +101,7 @@ describe.each(SPREAD)("a tool's results under %s, on %s", (version, platform) =>
       version >= '2025-03-26'
         ? { type: 'audio', data, mimeType: 'audio/wav' }
         : attachment('audio/wav', data, 'attachment:audio');
-    expect(await resultOf(() => [audio(WAV, 'audio/wav'), WAV, resourceLink(link)])).toEqual({
+    expect(await resultOf(() => [audio(WAV, 'audio/wav'), WAV, resourceLink(link.uri, link.name)])).toEqual({
       content: [
         sound,
         sound,
@@ -120,6 +122,7 @@ describe.each(SPREAD)("a tool's results under %s, on %s", (version, platform) =>
     ['a list of messages', throwing(new BadRequestException(['No sku', 'No price'])), 'No sku; No price'],
     ['a body with no message', throwing(new BadRequestException({ sku: 'is unknown' })), '{"sku":"is unknown"}'],
     ['a thrown toolError()', throwing(toolError('Out of stock')), 'Out of stock'],
+    ['a returned exception', () => new ConflictException('Already paid'), 'Already paid'],
     ['a returned toolError()', () => toolError('Out of stock'), 'Out of stock'],
   ])('makes isError of %s, and logs nothing', async (_, run, message) => {
     expect(await resultOf(run)).toEqual({ content: [textBlock(message)], isError: true });
@@ -143,6 +146,7 @@ describe.each(SPREAD)("a tool's results under %s, on %s", (version, platform) =>
     ['a rejection with nothing', () => Promise.reject(), /a thrown undefined/],
     ['a result that is no JSON', () => circular, /circular/],
     ['a helper of prompts', () => user('a'), /for a prompt/],
+    ['a word in place of Base64', () => image('hello', 'image/png'), /bytes or Base64/],
     ['text in place of Base64', () => image('<svg/>', 'image/svg+xml'), /bytes or Base64/],
   ])('logs %s, and gives the client only a reference', async (_, run, logged) => {
     const result = await resultOf(run);

@@ -170,6 +170,7 @@ describe('a mistake in the options stops the boot', () => {
     [{ tasks: { worker: false } }, 'needs a shared backend'],
     [{ unknownArguments: 'keep' }, 'unknownArguments must be'],
     [{ cacheTtlMs: -1 }, 'cacheTtlMs must be'],
+    [{ authh: {} }, 'McpModule: the option authh is not known; did you mean "auth"?'],
     [{ auth: null }, 'auth is null'],
   ])('%j', (options, message) => expect(boot(Empty, options)).rejects.toThrow(message));
 
@@ -179,7 +180,35 @@ describe('a mistake in the options stops the boot', () => {
   });
 });
 
+describe('a misspelt option', () => {
+  class Open {
+    @Tool({ scope: ['admin'] } as any) run() {}
+  }
+  class Named {
+    @Tool('named' as any) run() {}
+  }
+
+  it.each([
+    [Open, 'Open.run: the option scope is not known; did you mean "scopes"?'],
+    [Named, 'Named.run: its options must be an object'],
+  ])('stops the boot of %p', (type, message) => expect(boot(type)).rejects.toThrow(message));
+});
+
 describe('the boot warns', () => {
+  it('of an unknown option, and of an input without decorators', async () => {
+    class Bare {
+      limit = 10;
+    }
+    class Careless {
+      @Tool({ parameters: IdDto } as any) run(_input: Bare) {}
+    }
+    expect(await boot(Careless, { logging: false })).toEqual([
+      expect.stringMatching(/^McpModule: the option logging /),
+      expect.stringMatching(/^Careless\.run: the option parameters /),
+      expect.stringMatching(/^Bare takes no arguments/),
+    ]);
+  });
+
   it('of each tool name that some clients refuse', async () => {
     class Names {
       @Tool({ name: 'orders.list' }) dotted() {}

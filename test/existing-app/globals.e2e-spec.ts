@@ -5,7 +5,7 @@ import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { IsInt, IsString, ValidateNested } from 'class-validator';
 import { image, json, McpContext, McpError, McpModule, progress, Prompt, raw } from 'nestjs-mcp-module';
 import { Resource, structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
-import { map, of, tap } from 'rxjs';
+import { catchError, map, of, tap } from 'rxjs';
 import { dataOf, resultOf, say, start } from '../discovery/support';
 import { PLATFORMS } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
@@ -139,6 +139,31 @@ describe.each(PLATFORMS)('global enhancers on %s', (platform) => {
     }
     const { url } = await serve(...interceptors(Masking));
     expect((await resultOf(url, 'declared')).structuredContent).toEqual({ name: '***', visits: 2 });
+  });
+
+  it('tells an envelope from an output that has a data of its own', async () => {
+    class Page {
+      @IsInt({ each: true }) data!: number[];
+    }
+    class Pages {
+      @Tool({ output: Page }) numbers() {
+        return { data: [1] };
+      }
+    }
+    class Copying {
+      intercept = (_: any, next: any) => next.handle().pipe(map((data: any) => ({ data: { ...data } })));
+    }
+    const { url } = await serve(Pages, ...interceptors(Copying));
+    expect((await resultOf(url, 'numbers')).structuredContent).toEqual({ data: [1] });
+  });
+
+  it('lets no interceptor that turns errors into a 5xx mask invalid arguments', async () => {
+    class Masking {
+      intercept = (_: any, next: any) => next.handle().pipe(catchError(() => Promise.reject(new Error('Failed'))));
+    }
+    const { url } = await serve(...interceptors(Masking));
+    expect(await say(url, 'order', {})).toMatch(/^error: Invalid arguments/);
+    expect(await say(url, 'missing')).toMatch(/^error: Internal error/);
   });
 
   it('hides what the serializer hides, in plain data and inside json()', async () => {

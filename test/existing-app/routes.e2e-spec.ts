@@ -1,5 +1,16 @@
 import { Body, Controller, Delete, Get, Injectable, Ip, Module, NotFoundException, Param } from '@nestjs/common';
-import { Patch, Post, Put, Query, Req, Scope, UseGuards, UseInterceptors, ValidationPipe } from '@nestjs/common';
+import {
+  ParseArrayPipe,
+  Patch,
+  Post,
+  Put,
+  Query,
+  Req,
+  Scope,
+  UseGuards,
+  UseInterceptors,
+  ValidationPipe,
+} from '@nestjs/common';
 import { ApiBody, ApiOperation, ApiParam, ApiProperty } from '@nestjs/swagger';
 import { Transform, Type } from 'class-transformer';
 import { IsInt, IsOptional, IsString, ValidateNested } from 'class-validator';
@@ -168,6 +179,31 @@ describe.each(PLATFORMS)('a route as a tool on %s', (platform) => {
     const deep = { size: 1, next: { size: 2, next: { size: 3 } } };
     expect(await dataOf(server.url, 'tree', deep)).toEqual(deep);
     expect(await say(server.url, 'tree', { next: { next: { size: 0 } } })).toMatch(/^error: .*next\.next\.size/s);
+  });
+
+  it('sends a list in the form that the route reads', async () => {
+    class Search {
+      @Transform(({ value }) => value.split(';')) @IsString({ each: true }) tags!: string[];
+    }
+    @Controller('search')
+    class Searches {
+      @Tool() @Get() search(
+        @Query('ids', new ParseArrayPipe({ items: Number })) ids: number[],
+        @Query() { tags }: Search,
+      ) {
+        return { ids, tags };
+      }
+    }
+    const root = { imports: [McpModule.forRoot()], controllers: [Searches] };
+    const { url } = await start(platform, root, {
+      setup: (app) => app.useGlobalPipes(new ValidationPipe({ transform: true })),
+    });
+    for (const args of [
+      { ids: [1, 2], tags: ['a', 'b'] },
+      { ids: [1], tags: ['a'] },
+    ])
+      expect(await dataOf(url, 'search', args)).toEqual(args);
+    expect(await say(url, 'search', { ids: [1], tags: ['a;b'] })).toBe('error: No item of tags may contain ";"');
   });
 
   it('takes a declared output out of its envelope, as the route wrote it', async () => {

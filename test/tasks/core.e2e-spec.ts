@@ -1,5 +1,5 @@
 import { CallToolResultSchema } from '@modelcontextprotocol/sdk/types.js';
-import { Tool } from 'nestjs-mcp-module';
+import { McpConnections, Tool } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { connect, textOf } from '../support/clients';
 import { listenTo, openSession, request, send } from '../support/wire';
@@ -42,6 +42,13 @@ describeBackends('the tasks of 2025-11-25', (start) => {
     expect(await client.experimental.tasks.cancelTask(held)).toMatchObject({ status: 'cancelled' });
     expect((await client.experimental.tasks.listTasks()).tasks).toMatchObject([{ taskId }, { taskId: held }]);
     await expect(client.experimental.tasks.getTaskResult(held, CallToolResultSchema)).rejects.toThrow('cancelled');
+  });
+
+  it('tells the official client what is wrong with the arguments', async () => {
+    const { url, tasks } = await start();
+    const { error } = (await run(await connect('2025', url), 'double')).at(-1);
+    expect([error.code, error.message]).toEqual([-32602, expect.stringContaining('count')]);
+    expect(await tasks.list()).toEqual([]);
   });
 
   it('asks again after an invalid answer', async () => {
@@ -121,6 +128,28 @@ describeBackends('the tasks of 2025-11-25', (start) => {
       { jsonrpc: '2.0', method: 'notifications/tasks/status', params: await client.get(taskId) },
     ]);
     await stream.close();
+  });
+
+  it.each([
+    ['before its stream began', false],
+    ['and does not resume its stream', true],
+  ])('frees the place of a wait whose client leaves %s', async (_when, streaming) => {
+    const { url, app } = await start({ limits: streaming ? { keepAliveMs: 20, timeoutMs: 1000 } : {} });
+    const client = await taskClient('core', url);
+    const taskId = await client.start('hold');
+    const waits = () =>
+      app
+        .get(McpConnections)
+        .calls()
+        .filter(({ method }) => method === 'tasks/result');
+    const leave = new AbortController();
+    const body = JSON.stringify(request('tasks/result', { taskId }));
+    const sent = fetch(url, { method: 'POST', headers: client.session.headers, body, signal: leave.signal });
+    await (streaming ? sent : until(() => waits().length));
+    leave.abort();
+    await sent.catch(() => {});
+    await until(() => waits().length === 0);
+    expect((await client.get(taskId)).status).toBe('working');
   });
 
   it('counts a wait for a result as a stream, whose cancellation leaves the task alone', async () => {

@@ -27,8 +27,12 @@ describeBackends('the life of a task', (start) => {
 
     it('gives structured content, and checks arguments before there is a task', async () => {
       const { client, tasks } = await begin();
-      const { result } = await client.call('double', { count: 0 });
-      expect([result.isError, textOf(result)]).toEqual([true, expect.stringContaining('count')]);
+      const text = expect.stringContaining('count');
+      expect(await client.call('double', { count: 0 })).toMatchObject(
+        form === 'core'
+          ? { error: { code: -32602, message: text } }
+          : { result: { isError: true, content: [{ text }] } },
+      );
       expect(await tasks.list()).toEqual([]);
       const outcome = await client.outcome(await client.start('double', { count: 2 }));
       expect(outcome.result.structuredContent).toEqual({ count: 4 });

@@ -61,12 +61,25 @@ describeBackends("a task's owner", (start) => {
       expect(textOf((await ann.outcome(await ann.start('scoped'))).result)).toBe('worked');
     });
 
+    it('needs the scopes to reach the task, too', async () => {
+      const { url } = await start({ auth: AUTH }, { providers });
+      const taskId = await (await taskClient(form, url, as('ann'))).start('scoped');
+      const narrow = await taskClient(form, url, as('ann.guest'));
+      for (const method of ['tasks/get', 'tasks/cancel', form === 'core' ? 'tasks/result' : 'tasks/update']) {
+        const { status, body } = await narrow.raw(method, { taskId, inputResponses: {} });
+        expect([status, body.error.data]).toEqual([403, { requiredScopes: ['work'] }]);
+      }
+      expect((await (await taskClient('core', url, as('ann.guest'))).send('tasks/list')).result.tasks).toEqual([]);
+    });
+
     it("may be known only to the tool's own guard", async () => {
       const { url, tasks } = await start({}, { providers });
       const [ann, bob, nobody] = await Promise.all(
         [{ badge: 'ann' }, { badge: 'bob' }, {}].map((headers) => taskClient(form, url, headers)),
       );
-      expect((await nobody.call('count_mine')).result.isError).toBe(true);
+      expect(await nobody.call('count_mine')).toMatchObject(
+        form === 'core' ? { error: { code: -31403 } } : { result: { isError: true } },
+      );
       expect(await tasks.list()).toEqual([]);
       await bob.start('count_mine');
       const taskId = await ann.start('count_mine');

@@ -13,9 +13,9 @@ export const CAPABILITIES = { elicitation: {}, extensions: { 'io.modelcontextpro
 
 export const accept = (count: unknown) => ({ action: 'accept', content: { count } });
 
-/** Takes any token for the name of a user, who may `work` unless that is `guest`. */
+/** Takes any token for the name of a user, who may `work` unless it ends in `guest`. */
 export const AUTH = {
-  verify: (token: string) => ({ id: token.split('.')[0], scopes: token === 'guest' ? [] : ['work'], token }),
+  verify: (token: string) => ({ id: token.split('.')[0], scopes: token.endsWith('guest') ? [] : ['work'], token }),
 };
 export const as = (token: string) => ({ authorization: `Bearer ${token}` });
 

@@ -15,7 +15,7 @@ import {
   sampleEnquiry,
   urlEnquiry,
 } from '../../mcp/src/call/questions';
-import type { McpRequest, McpUser } from '../../mcp/src/protocol/caller';
+import type { GivenUser, McpRequest, McpUser } from '../../mcp/src/protocol/caller';
 import { DEFAULT_LIMITS } from '../../mcp/src/protocol/limits';
 import { type Peer, strangerPeer } from '../../mcp/src/protocol/peer';
 import {
@@ -35,7 +35,7 @@ const PEER: Peer = {
 
 /** The options of `McpTestContext`. */
 export interface McpTestContextOptions {
-  user?: McpUser;
+  user?: GivenUser;
   headers?: McpRequest['headers'];
   signal?: AbortSignal;
   params?: Fields;

@@ -1,5 +1,5 @@
 import type { Awaitable, Fields } from '../protocol/types';
-import type { McpRequest, McpUser } from '../protocol/caller';
+import type { GivenUser, McpRequest, McpUser } from '../protocol/caller';
 
 /** An OAuth 2.1 resource server that takes JWT access tokens from one issuer. */
 export interface McpOAuth {
@@ -37,7 +37,7 @@ export type McpAuth =
     }
   | {
       /** Gives the caller, or null for a wrong credential. */
-      verify(credential: string, request: McpRequest): Awaitable<McpUser | null | undefined>;
+      verify(credential: string, request: McpRequest): Awaitable<GivenUser | null | undefined>;
       /** Where the credential is. Default: the bearer token in `Authorization`. */
       header?: string;
     }

@@ -69,6 +69,15 @@ export class Access {
     return this.identities.essentials(user);
   }
 
+  /** Whether a caller may use an entry. */
+  permits(entry: McpEntryInfo, user: unknown, local: boolean): boolean {
+    // Whoever starts a stdio process already holds all that the process holds.
+    if (!user) return local || (entry.scopes.length === 0 && (entry.anonymous || !this.auth));
+    if (entry.scopes.length === 0) return true;
+    const { scopes } = this.identify(user)!;
+    return entry.scopes.every((scope) => scopes.includes(scope));
+  }
+
   /** Throws the 401 or 403 for a caller who may not use an entry. */
   require(entry: McpEntryInfo, user: unknown, local: boolean): void {
     if (this.permits(entry, user, local)) return;
@@ -118,14 +127,6 @@ export class Access {
   /** Serves the OAuth metadata, if there is any. Call it before routes are registered. */
   mount(adapter: AbstractHttpAdapter): void {
     this.auth?.oauth?.mount(adapter);
-  }
-
-  private permits(entry: McpEntryInfo, user: unknown, local: boolean): boolean {
-    // Whoever starts a stdio process already holds all that the process holds.
-    if (!user) return local || (entry.scopes.length === 0 && (entry.anonymous || !this.auth));
-    if (entry.scopes.length === 0) return true;
-    const { scopes } = this.identify(user)!;
-    return entry.scopes.every((scope) => scopes.includes(scope));
   }
 
   private async authenticate(auth: Authenticator, sent: string, request: McpRequest): Promise<McpUser> {

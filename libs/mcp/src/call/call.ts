@@ -50,6 +50,8 @@ export class Call {
   task: { readonly taskId: string; report(message: string): void } | undefined;
   /** The task that the handler left to outside work. */
   handedTo: string | undefined;
+  /** What its entry needs, and so any task that it makes. */
+  scopes: readonly string[] | undefined;
   /** Whether class-transformer has already made the result plain. */
   serialized = false;
 

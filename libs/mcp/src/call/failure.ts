@@ -25,6 +25,16 @@ export function complaintOf(error: unknown): { status: number; message: string }
   return status >= 400 && status < 500 ? { status, message: messageOf(error) } : undefined;
 }
 
+/** Whether an error is for the caller to read. */
+export function isMeant(error: unknown): error is Error {
+  return error instanceof McpError || complaintOf(error) !== undefined;
+}
+
+/** Whether an error is already in the protocol's terms. */
+export function isProtocolError(error: unknown): boolean {
+  return error instanceof McpError || error instanceof McpToolError;
+}
+
 /** A body without a message, such as `{ sku: 'is unknown' }`, says more than the name of its exception. */
 function messageOf(error: HttpException): string {
   const body = error.getResponse();

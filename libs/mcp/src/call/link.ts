@@ -28,6 +28,8 @@ export interface Link {
   send(text: string): void;
   /** Calls back when the client goes away, where that cancels the request. */
   onDisconnect?(listener: () => void): void;
+  /** Calls back when the response closes, whether or not that cancels, and says if the client can resume it. */
+  onBreak?(listener: (resumable: boolean) => void): void;
   /** Whether the client has closed its sending half, so that no answer can come. */
   hungUp?(): boolean;
   /** Closes the connection, for the client to resume the stream later. */

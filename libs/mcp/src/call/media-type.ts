@@ -26,10 +26,10 @@ export function mediaTypeOf(bytes: Bytes): string {
 /** Bytes as Base64. A string must be that already, or a data URL of it: clients refuse a result with any other. */
 export function base64Of(data: Bytes | string): string {
   if (typeof data !== 'string') return bufferOf(data).toString('base64');
-  const text = data.replace(/^data:[^,]*;base64,/, '').replace(/[\r\n]/g, '');
-  if (/[^A-Za-z\d+/=]/.test(text))
+  const text = data.replace(/^data:[^,]*;base64,/, '').replace(/[\r\n]|={1,2}\s*$/g, '');
+  if (/[^A-Za-z\d+/]/.test(text) || text.length % 4 === 1)
     throw new Error('Binary data must be bytes or Base64. For text, give Buffer.from(text)');
-  return text;
+  return text.padEnd(Math.ceil(text.length / 4) * 4, '=');
 }
 
 function bufferOf(bytes: Bytes): Buffer {

@@ -26,6 +26,8 @@ export function toolResultOf(
   serialized: boolean,
 ): Awaitable<ToolResult> {
   if (!isContent(value)) {
+    // Its JSON would pass for a success, and may hold what no client should see.
+    if (value instanceof Error) throw value;
     if (!output) return { content: value === undefined ? [] : [blockOf(value)] };
     return after(checked(value, output, serialized), (data) => ({
       content: [{ type: 'text', text: jsonOf(data) }],
@@ -100,13 +102,16 @@ export function messagesOf(value: unknown): PromptMessage[] {
   return itemsOf(value).map((item) => {
     const part = partOf(item);
     if (part?.kind === 'message') return { role: part.role, content: blockOf(part.content) };
-    if (!isFields(item) || !ROLES.includes(item.role) || item.content == null) {
-      return { role: 'user', content: blockOf(item) };
-    }
+    if (!isMessage(item)) return { role: 'user', content: blockOf(item) };
     const role = item.role === 'assistant' ? item.role : 'user';
     const isBlock = isFields(item.content) && typeof item.content.type === 'string';
     return { role, content: isBlock ? (item.content as ContentBlock) : blockOf(item.content) };
   });
+}
+
+/** Whether a value is a message of a prompt: from a helper, or as `{ role, content }`. */
+export function isMessage(item: unknown): item is Fields {
+  return partOf(item)?.kind === 'message' || (isFields(item) && ROLES.includes(item.role) && item.content != null);
 }
 
 /** The result inside `raw()`. */

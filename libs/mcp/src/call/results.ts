@@ -1,5 +1,5 @@
 import type { Annotations, ContentBlock, Fields, ResourceContents, ResourceListing } from '../protocol/types';
-import { base64Of, isBytes } from './media-type';
+import { base64Of, isBytes, mediaTypeOf } from './media-type';
 
 /** What a helper stands for. */
 export type ResultPart =
@@ -19,6 +19,19 @@ export class McpResult {
   /** @internal */
   constructor(part: ResultPart) {
     this.part = part;
+  }
+
+  /**
+   * A block or a message in the protocol's form, for a helper inside `raw()` or other data.
+   * @internal
+   */
+  toJSON(): unknown {
+    const { part } = this;
+    if (part.kind === 'block') return part.block;
+    if ('data' in part)
+      return { type: 'text', text: JSON.stringify(part.data) ?? 'null', annotations: part.annotations };
+    if (part.kind !== 'message') throw new Error('raw(), appHtml() and progress() cannot be inside other data');
+    return { role: part.role, content: typeof part.content === 'string' ? text(part.content) : part.content };
   }
 }
 
@@ -53,18 +66,32 @@ export function json(value: unknown, annotations?: Annotations): McpResult {
   return new McpResult({ kind: 'json', data: value, annotations });
 }
 
-/** An image, from bytes or Base64. */
-export function image(data: Uint8Array | string, mimeType: string, annotations?: Annotations): McpResult {
-  return block({ type: 'image', data: base64Of(data), mimeType, annotations });
+function media(
+  type: 'image' | 'audio',
+  given: Uint8Array | string,
+  mimeType?: string,
+  annotations?: Annotations,
+): McpResult {
+  const data = base64Of(given);
+  mimeType ??= mediaTypeOf(Buffer.from(data.slice(0, 16), 'base64'));
+  return block({ type, data, mimeType, annotations });
 }
 
-/** A sound, from bytes or Base64. */
-export function audio(data: Uint8Array | string, mimeType: string, annotations?: Annotations): McpResult {
-  return block({ type: 'audio', data: base64Of(data), mimeType, annotations });
+/** An image, from bytes or Base64. `mimeType` defaults to what its first bytes show. */
+export function image(data: Uint8Array | string, mimeType?: string, annotations?: Annotations): McpResult {
+  return media('image', data, mimeType, annotations);
+}
+
+/** A sound, as for `image`. */
+export function audio(data: Uint8Array | string, mimeType?: string, annotations?: Annotations): McpResult {
+  return media('audio', data, mimeType, annotations);
 }
 
 /** A pointer to a resource that the client can read. `name` defaults to the URI. */
-export function resourceLink(link: Omit<ResourceListing, 'name'> & { name?: string }): McpResult {
+export function resourceLink(uri: string, name?: string): McpResult;
+export function resourceLink(link: Omit<ResourceListing, 'name'> & { name?: string }): McpResult;
+export function resourceLink(given: string | { uri: string; name?: string }, name?: string): McpResult {
+  const link = typeof given === 'string' ? { uri: given, name } : given;
   return block({ ...link, type: 'resource_link', name: link.name ?? link.uri });
 }
 

@@ -66,6 +66,17 @@ export interface McpPromptOptions<Input = object> extends ListedOptions<Input> {
   complete?: Record<string, McpCompletion>;
 }
 
+const HANDLER = ['name', 'input', 'inputSchema', 'scopes', 'anonymous', 'timeoutMs'] as const;
+const LISTED = [...HANDLER, 'title', 'description', 'icons', 'meta'] as const;
+
+/** The names of each kind's options. */
+export const OPTION_KEYS = {
+  tool: [...LISTED, 'output', 'outputSchema', 'annotations', 'task', 'ui'],
+  resource: [...LISTED, 'uri', 'mimeType', 'size', 'annotations', 'ttlMs', 'list', 'complete'],
+  prompt: [...LISTED, 'complete'],
+  method: HANDLER,
+} satisfies Record<string, readonly (keyof McpToolOptions | keyof McpResourceOptions)[]>;
+
 interface Defined<Input> {
   name: string;
   /** Gets checked arguments, and returns whatever a decorated method may. */

@@ -2,7 +2,7 @@ import type { Access } from '../access/access';
 import type { Call } from '../call/call';
 import { complaintOf, failureOf, InvalidArguments } from '../call/failure';
 import { errorResult, toolResultOf } from '../call/render';
-import { isContent, McpToolError } from '../call/results';
+import { isContent } from '../call/results';
 import { Round } from '../call/round';
 import { after, attempt, isThenable } from '../protocol/awaitable';
 import { McpError } from '../protocol/errors';
@@ -12,6 +12,7 @@ import type { Entry, Invocation, ToolEntry } from './entries';
 /** Lets a call through to an entry, or throws: scopes, then the app's guards. */
 export function authorize(access: Access, entry: Entry, call: Call): Awaitable<void> {
   const { handler } = entry;
+  call.scopes = entry.scopes;
   if (entry.timeoutMs !== undefined) call.allow(entry.timeoutMs);
   // Without `auth`, the entry's own guard may be what identifies the caller.
   if (call.user || access.authenticates || !handler.guarded) access.require(entry, call.user, call.local);
@@ -67,10 +68,10 @@ function unlessSuspended(call: Call, error: unknown): undefined {
   return undefined;
 }
 
-/** As `invoke`, where a returned `toolError` is as good as a thrown one. */
+/** As `invoke`, where a returned error is as good as a thrown one. */
 export function invokeOrThrow(entry: Entry, call: Call, args: unknown): unknown {
   return after(invoke(entry, call, args), (value) => {
-    if (value instanceof McpToolError) throw value;
+    if (value instanceof Error) throw value;
     return value;
   });
 }

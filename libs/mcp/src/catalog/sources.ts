@@ -2,10 +2,11 @@ import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import { logFailure } from '../call/failure';
 import { McpError } from '../protocol/errors';
-import type { ShapeSettings } from '../schema';
+import type { Fields } from '../protocol/types';
+import { checkOptionKeys, type ShapeSettings } from '../schema';
 import type { ResourceMatch } from './catalog';
 import { compilePrompt, compileResource, compileTool, declaredAt } from './compile-entry';
-import type { McpResourceDefinition, McpSource, McpToolDefinition } from './definitions';
+import { type McpResourceDefinition, type McpSource, type McpToolDefinition, OPTION_KEYS } from './definitions';
 import type { Entries, Handler } from './entries';
 import { TemplateIndex } from './template-index';
 import { normalizeUri } from './uri-template';
@@ -17,6 +18,7 @@ export type Family = keyof McpSource;
 export type Definition = Pick<McpToolDefinition<never>, 'name' | 'handler'>;
 
 const COMPILERS = { tools: compileTool, resources: compileResource, prompts: compilePrompt };
+const KINDS = { tools: 'tool', resources: 'resource', prompts: 'prompt' } as const;
 
 /** Entries that come from definitions, and not from decorators. */
 export class Sources {
@@ -48,6 +50,7 @@ export class Sources {
     const origin = `The definition of ${JSON.stringify(definition.name)}`;
     return declaredAt(origin, () => {
       if (typeof definition.handler !== 'function') throw new Error('handler must be a function');
+      checkOptionKeys<Fields>(definition, [...OPTION_KEYS[KINDS[family]], 'handler']);
       const binding = { name: definition.name, origin, handler: this.bind(definition) };
       return COMPILERS[family](definition as McpResourceDefinition<object>, binding, this.settings) as Entries[F];
     });

@@ -1,4 +1,4 @@
-import { isFields } from '../protocol/types';
+import { type Fields, isFields } from '../protocol/types';
 import type { JsonSchema } from '../schema';
 
 /** Where an envelope keeps its contents, for when they cannot be told by their identity. */
@@ -8,7 +8,12 @@ const ENVELOPES = ['data', 'result', 'payload'];
 export function unwrapped(input: unknown, output: unknown): unknown {
   if (input == null || holds(output, input, 2)) return input;
   if (!isFields(output)) return output;
-  const key = ENVELOPES.find((one) => !(one in Object(input)) && typeof output[one] === typeof input);
+  const own = Object(input) as object;
+  // A value may have a `data` of its own. Then only the envelope's holds all of its keys.
+  const isCopy = (held: unknown): boolean => isFields(held) && Object.keys(own).every((name) => name in held);
+  const wraps = (one: string): boolean =>
+    one in own ? isCopy(output[one]) && !isCopy((own as Fields)[one]) : typeof output[one] === typeof input;
+  const key = ENVELOPES.find(wraps);
   return key ? output[key] : output;
 }
 

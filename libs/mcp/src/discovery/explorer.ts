@@ -11,13 +11,13 @@ import {
   compileTool,
   declaredAt,
 } from '../catalog/compile-entry';
-import type { McpListedResource, McpResourceOptions } from '../catalog/definitions';
+import { type McpListedResource, type McpResourceOptions, OPTION_KEYS } from '../catalog/definitions';
 import type { Entry, Handler } from '../catalog/entries';
 import type { Definition } from '../catalog/sources';
 import type { Declaration } from '../decorators/declarations';
 import { after } from '../protocol/awaitable';
 import type { Fields } from '../protocol/types';
-import { compileFields, isDtoClass, type ShapeSettings } from '../schema';
+import { checkOptionKeys, compileFields, isDtoClass, type ShapeSettings } from '../schema';
 import { type Container, instanceFor } from './container';
 import { ENHANCER_KEYS } from './enhancers';
 import { outOfEnvelope } from './envelopes';
@@ -66,6 +66,7 @@ export class Explorer {
   private entryOf(declarer: Declarer, declaration: Declaration, origin: string): Entry {
     const { module, wrapper, type } = declarer;
     const { kind, key, options, subject } = declaration;
+    checkOptionKeys(options, OPTION_KEYS[kind], origin);
     const name = options.name ?? snakeCase(subject);
     const method = methodOf(type, declaration);
     if (isRoute(method) && declarer.isController) return this.routeOf(declarer, declaration, name, origin);

@@ -4,10 +4,9 @@ import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-hos
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
-import { complaintOf, logFailure, messageOfBody } from '../call/failure';
-import { isContent, McpToolError } from '../call/results';
+import { complaintOf, isMeant, isProtocolError, logFailure, messageOfBody } from '../call/failure';
+import { isContent } from '../call/results';
 import { responseOf, StandInResponse } from '../call/stand-in-response';
-import { McpError } from '../protocol/errors';
 
 /**
  * Shows an error to the first filter that catches it, with a response that goes nowhere. A 4xx that the filter writes
@@ -30,7 +29,7 @@ export async function applyFilters(filters: ExceptionFilter[], error: unknown, c
   }
 
   // These are already in the protocol's terms, and a filter written for HTTP takes them for a 500.
-  if (error instanceof McpError || error instanceof McpToolError) throw error;
+  if (isProtocolError(error)) throw error;
   if (isMeant(returned)) throw returned;
   if (isContent(returned)) return returned;
   const { statusCode, body } = response;
@@ -42,10 +41,6 @@ export async function applyFilters(filters: ExceptionFilter[], error: unknown, c
 function catches(filter: ExceptionFilter, error: unknown): boolean {
   const types = (Reflect.getMetadata(FILTER_CATCH_EXCEPTIONS, filter.constructor) ?? []) as Type[];
   return types.length === 0 || types.some((type) => error instanceof type);
-}
-
-function isMeant(error: unknown): error is Error {
-  return error instanceof McpError || complaintOf(error) !== undefined;
 }
 
 function parsed(body: unknown): unknown {

@@ -1,8 +1,9 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
-import { defer, from, isObservable, map, mergeAll, Observable, of, tap } from 'rxjs';
+import { catchError, defer, from, isObservable, map, mergeAll, Observable, of, tap, throwError } from 'rxjs';
 import type { Call } from '../call/call';
 import { lastOf } from '../call/collect';
+import { isMeant, isProtocolError } from '../call/failure';
 import { isContent, mapData } from '../call/results';
 import type { Invocation } from '../catalog/entries';
 import { isThenable } from '../protocol/awaitable';
@@ -30,7 +31,10 @@ export function intercept(interceptors: NestInterceptor[], subject: Intercepted)
         return isThenable(value) ? from(value) : of(value);
       }
       let inner: { value: unknown } | undefined;
-      const rest = level(index + 1).pipe(tap((value) => (inner = { value })));
+      let failure: unknown;
+      const rest = level(index + 1).pipe(
+        tap({ next: (value) => (inner = { value }), error: (error) => (failure = error) }),
+      );
       // The rest runs in the async context in which `handle` was called, which is what `nestjs-cls` counts on.
       const handle = (): Observable<unknown> => {
         const scope = new AsyncResource('McpInterceptor');
@@ -38,7 +42,13 @@ export function intercept(interceptors: NestInterceptor[], subject: Intercepted)
       };
       const output = interceptor.intercept(subject.context, { handle });
       const outer: Observable<unknown> = isObservable(output) ? output : from(Promise.resolve(output)).pipe(mergeAll());
-      return outer.pipe(map((value) => (inner ? choose(inner.value, value, interceptor, subject) : value)));
+      return outer.pipe(
+        map((value) => (inner ? choose(inner.value, value, interceptor, subject) : value)),
+        // An interceptor written for HTTP takes the protocol's errors for a 500.
+        catchError((error: unknown) =>
+          throwError(() => (isProtocolError(failure) && !isMeant(error) ? failure : error)),
+        ),
+      );
     });
   return lastOf(level(0), subject.call);
 }

@@ -1,9 +1,9 @@
 import type { Call } from '../call/call';
-import { messagesOf, rawOf } from '../call/render';
+import { isMessage, messagesOf, rawOf } from '../call/render';
 import type { PromptEntry } from '../catalog/entries';
 import { authorize, invokeOrThrow } from '../catalog/invoke';
 import { invalidParams, quote } from '../protocol/errors';
-import type { Fields, PromptMessage } from '../protocol/types';
+import { type Fields, isFields } from '../protocol/types';
 import { lookUp, type Server, stringParam } from './method';
 import { inputRequired, resume } from './rounds';
 
@@ -22,7 +22,11 @@ export async function getPrompt(server: Server, call: Call): Promise<Fields> {
   const value = await invokeOrThrow(prompt, call, call.params.arguments);
   const questions = inputRequired(server, call);
   if (questions) return questions;
-  const result = rawOf(value) ?? { description: prompt.description, messages: messagesOf(value) };
-  const messages = (result.messages ?? []) as PromptMessage[];
+  const listed = isFields(value) && Array.isArray(value.messages) && value.messages.some(isMessage) ? value : undefined;
+  const result = rawOf(value) ?? {
+    description: listed?.description ?? prompt.description,
+    messages: listed?.messages ?? value,
+  };
+  const messages = messagesOf(result.messages);
   return { ...result, messages: messages.map((one) => ({ ...one, content: call.peer.revision.block(one.content) })) };
 }

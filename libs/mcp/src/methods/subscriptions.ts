@@ -58,7 +58,10 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
   const uris: string[] = [];
   for (const uri of wantedUris) if (await isReadable(server, call, uri).catch(refused)) uris.push(uri);
   const watched: TaskRecord[] = [];
-  for (const taskId of wantedTasks) watched.push(...[(await ownTask(server, call, taskId)) ?? []].flat());
+  for (const taskId of wantedTasks) {
+    const task = await ownTask(server, call, taskId).catch(refused);
+    if (task) watched.push(task);
+  }
 
   call.allow(Infinity);
   const _meta = { [Meta.subscription]: call.id };

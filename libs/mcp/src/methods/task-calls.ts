@@ -25,6 +25,11 @@ export function unknownTask(taskId: string): McpError {
   return invalidParams(`Unknown task: ${quote(taskId)}. It may have expired`);
 }
 
+/** Whether a call has the core protocol's `params.task`, which a server that declares no tasks must ignore. */
+export function asksForTask(tool: ToolEntry, { peer, params, host }: Call): boolean {
+  return peer.revision.tasks === 'core' && params.task != null && (!!tool.task || (host as Server).offersTasks);
+}
+
 /** Whether a call of this tool becomes a task. Throws where the client and the tool cannot agree. */
 export function runsAsTask(tool: ToolEntry, call: Call): boolean {
   const { tasks } = call.peer.revision;
@@ -32,8 +37,7 @@ export function runsAsTask(tool: ToolEntry, call: Call): boolean {
     if (tool.task === 'required') requireTasks(call);
     return tool.task !== undefined && declaresTasks(call);
   }
-  // A server that did not declare tasks must ignore the request for one.
-  const asked = tasks === 'core' && call.params.task != null && (!!tool.task || (call.host as Server).offersTasks);
+  const asked = asksForTask(tool, call);
   if (asked ? tool.task !== undefined : tool.task !== 'required') return asked;
   const remedy = asked ? 'cannot run as a task' : 'runs only as a task: send params.task, with revision 2025-11-25';
   throw new McpError(ErrorCode.methodNotFound, `The tool ${quote(tool.name)} ${remedy}`);

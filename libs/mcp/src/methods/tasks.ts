@@ -1,4 +1,5 @@
-import type { Call } from '../call/call';
+import type { McpEntryInfo } from '../access/access.options';
+import { type Call, Cancelled } from '../call/call';
 import { cursorAfter, keyOfCursor } from '../catalog/paging';
 import { attempt, ignore } from '../protocol/awaitable';
 import { invalidParams } from '../protocol/errors';
@@ -9,7 +10,7 @@ import { detailedTask, taskFields } from '../tasks/task-wire';
 import { methodNotFound, type Server, stringParam } from './method';
 import { outcomeOf, requireTasks, unknownTask } from './task-calls';
 
-/** The task of that id, if it is the caller's. */
+/** The task of that id, if it is the caller's. Throws the 403 for a credential that lacks its tool's scopes. */
 export async function ownTask(server: Server, call: Call, taskId: string): Promise<TaskRecord | undefined> {
   const { tasks, access } = server;
   const task = await tasks.get(taskId);
@@ -18,7 +19,9 @@ export async function ownTask(server: Server, call: Call, taskId: string): Promi
   if (task.owner && !call.user && !access.authenticates) {
     await attempt(() => server.catalog.shelves.tools.get(task.tool)?.handler.guard(call), ignore);
   }
-  return task.owner === access.ownerOf(call.user) ? task : undefined;
+  if (task.owner !== access.ownerOf(call.user)) return undefined;
+  access.require(needsOf(task), call.user, call.local);
+  return task;
 }
 
 /** `tasks/get`. */
@@ -51,6 +54,11 @@ export async function cancelTask(server: Server, call: Call): Promise<Fields> {
 export async function taskResult(server: Server, call: Call): Promise<Fields> {
   const task = await namedTask(server, call);
   call.allow(Infinity);
+  // A task may run for hours, and a client that has left for good must not keep its place that long.
+  call.link.onBreak?.((resumable) => {
+    if (resumable) call.allow(server.limits.timeoutMs);
+    else if (!call.ended) call.abort(new Cancelled('The client went away'));
+  });
   const result = await outcomeOf(server, call, task);
   return { ...result, _meta: { ...result._meta, [Meta.relatedTask]: { taskId: task.taskId } } };
 }
@@ -63,10 +71,15 @@ export async function listTasks({ tasks, access, limits }: Server, call: Call): 
   if (!owner && !call.local) return { tasks: [] };
   const limit = Math.min(limits.pageSize, 100);
   const found = await tasks.list({ owner, after, limit: limit + 1 });
+  const permitted = found.slice(0, limit).filter((task) => access.permits(needsOf(task), call.user, call.local));
   return {
-    tasks: found.slice(0, limit).map((task) => taskFields(task, 'core', tasks.settings.pollIntervalMs)),
+    tasks: permitted.map((task) => taskFields(task, 'core', tasks.settings.pollIntervalMs)),
     nextCursor: found.length > limit ? cursorAfter('tasks', found[limit - 1].taskId) : undefined,
   };
+}
+
+function needsOf({ tool, scopes = [] }: TaskRecord): McpEntryInfo {
+  return { kind: 'tool', name: tool, scopes, anonymous: true };
 }
 
 async function namedTask(server: Server, call: Call): Promise<TaskRecord> {

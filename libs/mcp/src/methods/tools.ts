@@ -7,7 +7,7 @@ import { checkParameterHeaders } from '../protocol/headers';
 import type { Awaitable, ToolResult } from '../protocol/types';
 import { lookUp, type Result, type Server, stringParam } from './method';
 import { inputRequired, resume } from './rounds';
-import { handOver, runsAsTask, startTask } from './task-calls';
+import { asksForTask, handOver, runsAsTask, startTask } from './task-calls';
 
 /** `tools/call`. */
 export function callTool(server: Server, call: Call): Awaitable<Result> {
@@ -39,6 +39,10 @@ function callAuthorized(server: Server, tool: ToolEntry, call: Call): Awaitable<
 function failureOfStep(tool: ToolEntry, call: Call, step: () => unknown): Awaitable<ToolResult | undefined> {
   return attempt(
     () => after(step(), () => undefined),
-    (error) => toolFailure(tool, call, error),
+    (error) => {
+      // Such a client takes a task or an error, and no result.
+      if (asksForTask(tool, call)) throw error;
+      return toolFailure(tool, call, error);
+    },
   );
 }

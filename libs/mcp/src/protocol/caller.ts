@@ -7,6 +7,9 @@ export interface McpUser {
   [claim: string]: unknown;
 }
 
+/** A caller as the app gives one. An interface has no index signature, and so is no `McpUser`. */
+export type GivenUser = McpUser | { id: string; scopes?: readonly string[] };
+
 /** The part that Fastify's and Express's requests share. Cast it to theirs for the rest. */
 export interface McpRequest {
   headers: IncomingHttpHeaders;

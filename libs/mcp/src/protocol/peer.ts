@@ -36,7 +36,8 @@ export function statelessPeer({ method, params }: Request, headers?: IncomingHtt
   const header = headers?.['mcp-protocol-version'] as string | undefined;
   if (version === undefined || withHandshake(version)) {
     if (method === 'initialize') return undefined;
-    if (method !== 'server/discover' && (header === undefined || withHandshake(header))) return undefined;
+    const discovers = method === 'server/discover' && version === undefined;
+    if (!discovers && (header === undefined || withHandshake(header))) return undefined;
     if (version === undefined && header !== undefined && !REVISIONS.has(header)) throw unsupported(header);
   }
   if (typeof version !== 'string') throw badMeta(Meta.version, 'a string');

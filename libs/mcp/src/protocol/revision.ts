@@ -68,7 +68,9 @@ export class Revision {
     if ('inputSchema' in shown && !this.since('2025-03-26')) delete shown.annotations;
     if (Array.isArray(shown.arguments)) shown.arguments = shown.arguments.map((one: object) => this.listing(one));
     if (this.tasks !== 'core') delete shown.execution;
-    if (!this.stateless && (shown.outputSchema as Fields | undefined)?.type !== 'object') delete shown.outputSchema;
+    if (this.stateless) return shown;
+    if ((shown.outputSchema as Fields | undefined)?.type !== 'object') delete shown.outputSchema;
+    for (const key of ['inputSchema', 'outputSchema']) if (shown[key]) shown[key] = spelledOut(shown[key] as Fields);
     return shown;
   }
 
@@ -107,6 +109,14 @@ export class Revision {
   private since(version: string): boolean {
     return this.version >= version;
   }
+}
+
+/** Before 2026 a property's schema must be an object, and one `true` makes a client refuse the whole list. */
+function spelledOut(schema: Fields): Fields {
+  const properties = Object.entries(schema.properties ?? {});
+  if (properties.every(([, value]) => isFields(value))) return schema;
+  const objectOf = (value: unknown): unknown => (isFields(value) ? value : value ? {} : { not: {} });
+  return { ...schema, properties: Object.fromEntries(properties.map(([name, value]) => [name, objectOf(value)])) };
 }
 
 /** The revisions that are served, newest first. */

@@ -53,6 +53,13 @@ describe('compileForm', () => {
       /Dto\.home: a form holds only/,
     );
     expect(() => compileForm(dto({ tags: [Array, v.IsString({ each: true })] }), settings)).toThrow(/Dto\.tags/);
+    const nested = { type: 'object', properties: { home: { type: 'object' } } };
+    expect(() => compileForm(nested, settings)).toThrow(/The form\.home/);
+  });
+
+  it('takes a blank that an optional field refuses for no answer', () => {
+    const Contact = dto({ email: [String, v.IsOptional(), v.IsEmail()], note: [String, v.IsOptional()] });
+    expect({ ...valueOf(compileForm(Contact, settings).read({ email: '', note: '' })) }).toEqual({ note: '' });
   });
 });
 
@@ -122,8 +129,8 @@ describe('headerParameters', () => {
       extra: [Object, McpProperty({ example: marked('') })],
     });
     expect(headerParameters(schemaOf(Outer))).toEqual([
-      { header: 'Region', path: ['region'], type: 'string' },
-      { header: 'Shard', path: ['inner', 'shard'], type: 'integer' },
+      { header: 'Region', path: ['region'] },
+      { header: 'Shard', path: ['inner', 'shard'] },
     ]);
   });
 
@@ -132,6 +139,7 @@ describe('headerParameters', () => {
     [{ a: marked('A\r\nB') }, /not an HTTP header name/],
     [{ a: marked(5) }, /not an HTTP header name/],
     [{ a: marked('A', 'number') }, /string, integer or boolean/],
+    [{ a: marked('A', ['string', 'null']) }, /string, integer or boolean/],
     [{ a: marked('A'), b: marked('a') }, /also used by a/],
     [{ a: { type: 'array', items: marked('A') } }, /"properties" alone/],
     [{ a: { anyOf: [{ properties: { b: marked('A') } }] } }, /"properties" alone/],

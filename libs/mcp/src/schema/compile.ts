@@ -1,3 +1,4 @@
+import { Logger } from '@nestjs/common';
 import { writeDto } from './dto-writer';
 import { formSchemaOf } from './form-schema';
 import { compact, isData } from './json';
@@ -21,7 +22,12 @@ export function compileInput(source: ShapeSource | undefined, settings: ShapeSet
   if (source === undefined) return compileFields([], settings);
   return cached(inputs, source, settings, () => {
     if (isStandardSchema(source)) return standardInput(source, settings);
-    return isDtoClass(source) ? modelInput(dtoModelOf(source, 'input'), settings) : rawInput(source, settings);
+    if (!isDtoClass(source)) return rawInput(source, settings);
+    const model = dtoModelOf(source, 'input');
+    if (model.empty && Object.keys(model.create()).length > 0) {
+      new Logger('Mcp').warn(`${model.name} takes no arguments: its properties need a validator or @McpProperty().`);
+    }
+    return modelInput(model, settings);
   });
 }
 
@@ -43,13 +49,14 @@ export function compileOutput(source: ShapeSource, settings: ShapeSettings): Out
   });
 }
 
-/** What a person is asked for in an elicitation form. A raw schema is sent as it is. */
+/** What a person is asked for in an elicitation form. A raw schema must be flat too, and is sent as it is. */
 export function compileForm(source: ShapeSource, settings: ShapeSettings): InputShape {
   return cached(forms, source, settings, () => {
     const input = compileInput(source, { ...settings, textual: true });
     if (isStandardSchema(source))
       return { ...input, schema: formSchemaOf(input.schema, `The ${source['~standard'].vendor} schema`) };
-    return isDtoClass(source) ? { ...input, schema: formSchemaOf(input.schema, source.name) } : input;
+    const schema = formSchemaOf(input.schema, isDtoClass(source) ? source.name : 'The form');
+    return isDtoClass(source) ? { ...input, schema } : input;
   });
 }
 
@@ -61,8 +68,8 @@ export function compileFields(parts: FieldPart[], settings: ShapeSettings): Inpu
 function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
   const schema: JsonSchema = schemaOf(model, settings.refuseUnknown);
   const fields = fieldsOf(schema).map((field) => {
-    const { complete, aliases } = model.names.get(field.name)!.options;
-    return compact({ ...field, complete, aliases });
+    const { options, separator } = model.names.get(field.name)!;
+    return compact({ ...field, complete: options.complete, aliases: options.aliases, separator });
   });
   return {
     schema,

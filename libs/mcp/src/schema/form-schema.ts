@@ -20,7 +20,7 @@ const IN_WORDS: Record<string, string> = {
 
 /** Restricts a derived schema to what elicitation allows. What a form cannot state is told in words and still checked. */
 export function formSchemaOf(schema: JsonSchema, owner: string): JsonSchema {
-  const properties = Object.entries(schema.properties as Record<string, JsonSchema>).map(([name, property]) => {
+  const properties = Object.entries((schema.properties ?? {}) as Record<string, JsonSchema>).map(([name, property]) => {
     const control = controlOf(property);
     if (control) return [name, control];
     throw new Error(

@@ -6,9 +6,9 @@ export interface HeaderParameter {
   header: string;
   /** The property names that lead to the argument. */
   path: string[];
-  type: 'string' | 'integer' | 'boolean';
 }
 
+const TYPES: unknown[] = ['string', 'integer', 'boolean'];
 const TOKEN = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
 
 /** The `x-mcp-header` annotations of an input schema. Throws on one that makes clients drop the tool. */
@@ -28,16 +28,12 @@ export function headerParameters(schema: JsonSchema): HeaderParameter[] {
         'is not on a property that "properties" alone leads to. Move it out of arrays, unions and recursive types',
       );
     }
-    const types = [part.type].flat().filter((type) => type !== 'null');
-    const [type] = types;
-    if (types.length !== 1 || (type !== 'string' && type !== 'integer' && type !== 'boolean')) {
-      return refuse(
-        'needs a property of type string, integer or boolean. Use @IsInt() for a number, and drop `nullable`',
-      );
+    if (!TYPES.includes(part.type)) {
+      refuse('needs a property of type string, integer or boolean. Use @IsInt() for a number, and drop `nullable`');
     }
     const other = found.get(header.toLowerCase());
     if (other) refuse(`is also used by ${other.path.join('.')}, and case does not tell headers apart. Rename one`);
-    found.set(header.toLowerCase(), { header, path: location.filter((_, index) => index % 2 === 1), type });
+    found.set(header.toLowerCase(), { header, path: location.filter((_, index) => index % 2 === 1) });
   });
   return [...found.values()];
 }

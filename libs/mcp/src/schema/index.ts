@@ -2,4 +2,6 @@ export { compileFields, compileForm, compileInput, compileOutput } from './compi
 export { headerParameters } from './header-parameters';
 export { describeIssues } from './issues';
 export { isDtoClass } from './model/declarations';
+export { joined } from './model/query-transforms';
+export { checkOptionKeys } from './option-keys';
 export type * from './shape';

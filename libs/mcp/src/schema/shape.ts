@@ -28,7 +28,7 @@ export interface ShapeSettings {
   /** Refuse every unknown property, where the default is to drop those that are no near miss. */
   refuseUnknown: boolean;
   maxIssues: number;
-  /** Values are text from a prompt or a URI: a lone string fills a list, and a blank choice is no choice. */
+  /** Values are text from a prompt or a URI: a lone string fills a list, and a blank that is not allowed is no value. */
   textual?: boolean;
 }
 
@@ -44,6 +44,8 @@ export interface InputField {
   complete?: unknown;
   /** Other names that it is accepted under. */
   aliases?: readonly string[];
+  /** Where a route's `@Transform` splits text into this list: by what. */
+  separator?: string;
 }
 
 /** What a handler accepts. `read` is synchronous unless the source has asynchronous checks. */

@@ -2,9 +2,10 @@ import type { Type } from '@nestjs/common';
 import type { AccessOptions } from '../access/access.options';
 import type { McpBackend } from '../backend/backend';
 import type { McpContext } from '../call/mcp-context';
+import { declaredAt } from '../catalog/compile-entry';
 import { type Limits, resolveLimits } from '../protocol/limits';
 import { defined, type Implementation, type McpIcon } from '../protocol/types';
-import type { ShapeSettings } from '../schema';
+import { checkOptionKeys, type ShapeSettings } from '../schema';
 import { type McpTaskOptions, resolveTaskOptions, type TaskSettings } from '../tasks/task-options';
 
 const TRANSPORTS = ['http', 'sse', 'websocket'] as const;
@@ -41,6 +42,20 @@ export interface McpModuleOptions extends AccessOptions {
   onInitialize?(ctx: McpContext): unknown;
 }
 
+const KEYS = [
+  ...(['name', 'version', 'title', 'instructions', 'icons', 'path', 'include', 'transports', 'secret'] as const),
+  ...(['limits', 'backend', 'tasks', 'unknownArguments', 'cacheTtlMs', 'decorators', 'onInitialize', 'auth'] as const),
+  ...([
+    'allowedOrigins',
+    'allowedHosts',
+    'rateLimit',
+    'identify',
+    'impliedScopes',
+    'listForbidden',
+    'visible',
+  ] as const),
+];
+
 /** The options that need checking, checked and with their defaults. */
 export interface Settings {
   readonly info: Implementation;
@@ -57,6 +72,7 @@ export const DEFAULT_NAME = 'mcp';
 
 /** Throws on a mistake, with its remedy. */
 export function settingsOf(options: McpModuleOptions): Settings {
+  declaredAt('McpModule', () => checkOptionKeys(options, KEYS, 'McpModule'));
   const {
     name = DEFAULT_NAME,
     version = '1.0.0',

@@ -41,6 +41,8 @@ export interface TaskRecord extends McpStoredTask {
   readonly updatedAt: number;
   /** Who asked for it, without any credential. */
   readonly user?: McpUser;
+  /** What the tool needed, which a credential must still have to reach the task. */
+  readonly scopes?: readonly string[];
   /** Where a 2025 client hears of its status. */
   readonly sessionId?: string;
   readonly questions?: Record<string, Question>;

@@ -66,6 +66,7 @@ export class Tasks {
       createdAt: now,
       updatedAt: now,
       user: access.essentials(call.user),
+      scopes: call.scopes?.length ? call.scopes : undefined,
       sessionId: call.params.task ? sessionId : undefined,
       work: options.run
         ? { args: call.params.arguments, client, turn: 0, attempts: 0, answers: {}, steps: {} }

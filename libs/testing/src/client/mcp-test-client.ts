@@ -8,18 +8,16 @@ import type {
   Fields,
   McpLogLevel,
   PromptListing,
-  PromptMessage,
   Question,
   ResourceContents,
   ResourceListing,
   TemplateListing,
   ToolListing,
-  ToolResult,
 } from '../../../mcp/src/protocol/types';
 import { serverOf } from '../server-of';
 import { Conversation } from './conversation';
 import { callTool } from './tool-call';
-import type { McpTestAnswer, McpTestClientOptions, McpTestNotification } from './types';
+import type { McpTestAnswer, McpTestBlock, McpTestClientOptions, McpTestNotification, McpTestResult } from './types';
 import { Wire } from './wire';
 
 /**
@@ -103,12 +101,18 @@ export class McpTestClient {
   }
 
   /** Gives the final result, through any questions and task. `signal` cancels the call. */
-  async callTool(name: string, args?: object, { signal }: { signal?: AbortSignal } = {}): Promise<ToolResult> {
+  async callTool<Output = Fields>(
+    name: string,
+    args?: object,
+    { signal }: { signal?: AbortSignal } = {},
+  ): Promise<McpTestResult<Output>> {
     const { catalog, sources } = this.host.server;
     const known = catalog.shelves.tools.get(name)?.listing as ToolListing | undefined;
     const listing =
       known ?? (sources.supply('tools') ? (await this.listTools()).find((one) => one.name === name) : undefined);
-    return plain(await callTool(this.conversation, { name, args, listing, tasks: this.tasks, signal })) as ToolResult;
+    return plain(
+      await callTool(this.conversation, { name, args, listing, tasks: this.tasks, signal }),
+    ) as McpTestResult<Output>;
   }
 
   /** Reads a resource. */
@@ -117,7 +121,10 @@ export class McpTestClient {
   }
 
   /** Gets a prompt. */
-  getPrompt(name: string, args?: Record<string, string>): Promise<{ description?: string; messages: PromptMessage[] }> {
+  getPrompt(
+    name: string,
+    args?: Record<string, string>,
+  ): Promise<{ description?: string; messages: { role: 'user' | 'assistant'; content: McpTestBlock }[] }> {
     return this.request('prompts/get', { name, arguments: args });
   }
 

@@ -1,4 +1,11 @@
-import type { Awaitable, ClientCapabilities, Fields, Question } from '../../../mcp/src/protocol/types';
+import type {
+  Awaitable,
+  ClientCapabilities,
+  ContentBlock,
+  Fields,
+  Question,
+  ToolResult,
+} from '../../../mcp/src/protocol/types';
 
 /** The answer to one question, in the protocol's form, or a function that gives it. */
 export type McpTestAnswer = Fields | ((question: Question) => Awaitable<Fields>);
@@ -20,6 +27,15 @@ export interface McpTestClientOptions {
   /** The endpoint's path, where the global prefix has a parameter. */
   path?: string;
 }
+
+/** A block whose `text` a test may read without first checking its type. */
+export type McpTestBlock = ContentBlock & { text?: string };
+
+/** The result of a tool, whose structured content is an `Output`. */
+export type McpTestResult<Output> = Pick<ToolResult, 'isError' | '_meta'> & {
+  content: McpTestBlock[];
+  structuredContent?: Output;
+};
 
 /** A notification from the server. */
 export interface McpTestNotification {

@@ -1,4 +1,5 @@
 import {
+  BadRequestException,
   DefaultValuePipe,
   ParseArrayPipe,
   ParseBoolPipe,
@@ -12,7 +13,7 @@ import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constan
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum';
 
 import type { Fields } from '../../protocol/types';
-import { compileFields, compileInput, isDtoClass } from '../../schema';
+import { compileFields, compileInput, isDtoClass, joined } from '../../schema';
 import type { FieldPart, InputShape, JsonSchema, NamedPart, ShapeSettings, StandardSchema } from '../../schema';
 import { detached, refersToSwagger, withoutDefinitions } from './references';
 import type { PathParameter } from './route-path';
@@ -47,6 +48,10 @@ interface Documented {
 
 const KINDS = { path: RouteParamtypes.PARAM, query: RouteParamtypes.QUERY, body: RouteParamtypes.BODY };
 const SCALARS: unknown[] = [String, Number, Boolean, Date];
+const ITEM_TYPES = new Map<unknown, string>([
+  [Number, 'number'],
+  [Boolean, 'boolean'],
+]);
 const PARSERS: [Type<object>, unknown, JsonSchema?][] = [
   [ParseIntPipe, Number, { type: 'integer' }],
   [ParseFloatPipe, Number],
@@ -119,10 +124,11 @@ export function routeInput(
   const hasBody = [...places.values()].includes('body');
   const pick = (args: Fields, place: Place): Fields =>
     Object.fromEntries(Object.entries(args).filter(([name]) => places.get(name) === place));
+  const shape = compileFields(parts, settings);
   return {
-    shape: compileFields(parts, settings),
+    shape,
     split: (args) => ({
-      query: pick(args, 'query'),
+      query: withListsAsText(pick(args, 'query'), shape),
       body: wholeBody ? args.body : hasBody ? pick(args, 'body') : undefined,
     }),
   };
@@ -135,6 +141,17 @@ export function checkFit(declared: InputShape, route: InputShape): void {
   if (extra) throw new Error(`its input has "${extra.name}", which no @Param, @Query or @Body reads. Remove it`);
   const missing = route.fields.find(({ name, required }) => required && !has(declared, name));
   if (missing) throw new Error(`its input lacks "${missing.name}", which the route needs. Add it`);
+}
+
+/** A list that the route splits out of text cannot go as a repeated key. */
+function withListsAsText(query: Fields, { fields }: InputShape): Fields {
+  for (const { name, separator } of fields) {
+    const list = query[name];
+    if (separator === undefined || !Array.isArray(list) || list.length === 0) continue;
+    query[name] = joined(list, separator);
+    if (query[name] === undefined) throw new BadRequestException(`No item of ${name} may contain "${separator}"`);
+  }
+  return query;
 }
 
 function parametersOf(controller: Type<object>, key: string, ...kinds: RouteParamtypes[]): Parameter[] {
@@ -192,7 +209,7 @@ function namedPart(
   const root = item && compileFields([{ dto: item }], settings).schema;
   const list = root
     ? detached({ items: withoutDefinitions(root) }, root)
-    : place === 'query' && { items: { type: 'string' } };
+    : place === 'query' && { items: { type: ITEM_TYPES.get(pipe?.options?.items ?? docs?.type) ?? 'string' } };
 
   const schema: JsonSchema = {
     ...keywords,

@@ -7,6 +7,7 @@ import { type Constraint, constraintsOf } from './constraints';
 import type { Declaration } from './declarations';
 import { type DtoModel, type FieldModel, type Purpose, type ValueModel, valueOf, wireType } from './field-model';
 import { defaultOf, presenceOf } from './presence';
+import { separatorOf } from './query-transforms';
 import { activeTransforms, applies, bindTransforms, transformed } from './transforms';
 import { valueModelOf } from './value-model';
 
@@ -27,7 +28,8 @@ export function fieldOf(declaration: Declaration, samples: Data[], purpose: Purp
   const { schema } = options;
   const presence = presenceOf(declaration);
   const constraints = constraintsOf(validations);
-  const transforming = activeTransforms(declaration, purpose).length > 0;
+  const [first] = activeTransforms(declaration, purpose);
+  const transforming = first !== undefined;
   const initial = samples[0] && Object.hasOwn(samples[0], property) ? samples[0][property] : undefined;
   const opaque = transforming || schema !== undefined;
 
@@ -70,6 +72,7 @@ export function fieldOf(declaration: Declaration, samples: Data[], purpose: Purp
     selfMade: transforming && purpose === 'input' && (replaced || (!declaration.type && isMade(value))),
     exposed: applies(expose, purpose),
     unchecked: purpose === 'wire' && (transforming || presence.conditions.length > 0),
+    separator: purpose === 'wire' && first ? separatorOf(String(first.transformFn)) : undefined,
     declared,
     default: fixed === null && !nullable ? undefined : fixed,
     aliases,

@@ -75,7 +75,9 @@ function choices(values: unknown[], { kind, rules }: ValueModel): unknown[] {
     return rules.every(({ test, when }) => when || !test || test(value));
   });
   if (!possible.length)
-    throw new Error('no JSON value is among its allowed values. Correct its @IsEnum, @IsIn or @Equals');
+    throw new Error(
+      'no JSON value is among its allowed values. Correct its @IsEnum, @IsIn, @Equals or @IsEmpty. Those of every group apply',
+    );
   return possible;
 }
 

@@ -1,6 +1,7 @@
 import { type ExposeOptions, TransformationType } from 'class-transformer';
 import type { Declaration } from './declarations';
 import { type Purpose, type Transformer, type ValueModel, valueOf } from './field-model';
+import { forJson } from './query-transforms';
 
 /** Whether a decorator of class-transformer is in force in this direction. No group is ever selected. */
 export function applies(options: ExposeOptions | undefined, purpose: Purpose): boolean {
@@ -19,33 +20,10 @@ export function bindTransforms(declaration: Declaration, purpose: Purpose, value
   const type = purpose === 'output' ? TransformationType.CLASS_TO_PLAIN : TransformationType.PLAIN_TO_CLASS;
   const key = declaration.property;
   return activeTransforms(declaration, purpose).map(({ transformFn }, index) => {
-    const adapt = index === 0 && purpose === 'input' && value ? textFor(String(transformFn), value) : undefined;
-    return (sent, obj) => transformFn({ value: adapt ? adapt(sent) : sent, key, obj, type, options: {} });
+    const transform: Transformer = (sent, obj) => transformFn({ value: sent, key, obj, type, options: {} });
+    const first = index === 0 && purpose === 'input' && value;
+    return first ? forJson(transform, String(transformFn), declaration.expose?.name ?? key, value) : transform;
   });
-}
-
-/**
- * A transform written for a query string, such as `value === 'true'`, would turn the advertised `true` into false.
- * The three common ones are known by their source, and get the text that they expect.
- */
-function textFor(source: string, { kind, items }: ValueModel): ((value: unknown) => unknown) | undefined {
-  if (kind === 'boolean' && /(['"`])true\1/.test(source)) {
-    return (value) => (typeof value === 'boolean' ? String(value) : value);
-  }
-  if (
-    items?.dto ||
-    items?.union ||
-    /typeof|isArray|instanceof|\.(map|flatMap)\(.*(\.split|JSON\.parse)\(/s.test(source)
-  ) {
-    return undefined;
-  }
-  if ((kind === 'array' || kind === 'record') && /JSON\.parse\(\w+\)/.test(source)) {
-    return (value) => (typeof value === 'object' && value ? JSON.stringify(value) : value);
-  }
-  const separator = kind === 'array' ? /\.split\((['"`])([^\\'"`]+)\1\)/.exec(source)?.[2] : undefined;
-  if (separator === undefined) return undefined;
-  const survives = (item: unknown): boolean => typeof item !== 'object' && !`${item as string}`.includes(separator);
-  return (value) => (Array.isArray(value) && value.length && value.every(survives) ? value.join(separator) : value);
 }
 
 /** What a result's property is after its transforms. They may mask, round or convert what the validators describe. */

@@ -35,6 +35,10 @@ const ZOD = z
   })
   .partial();
 
+it('advertises no list of types for a Standard Schema', () => {
+  expect(schemaOf(ZOD).properties.note).toEqual({ anyOf: [{ type: 'string' }, { type: 'null' }] });
+});
+
 describe.each([
   ['raw JSON Schema', RAW],
   ['a Standard Schema', ZOD],

@@ -6,6 +6,7 @@ import type { InputShape, JsonSchema, OutputShape, Reading, ShapeSettings, Stand
 import { checkerOf } from './ajv';
 import { clean } from './cleaner';
 import { fieldsOf } from './raw-shape';
+import { eachSchema } from './subschemas';
 
 interface Outcome {
   value?: unknown;
@@ -85,6 +86,7 @@ function convert({ vendor, jsonSchema }: Standard, side: 'input' | 'output'): Js
       target: 'draft-2020-12',
       libraryOptions: vendor === 'zod' ? zodOptions(side) : undefined,
     });
+    eachSchema(schema, splitTypes);
     return schema;
   } catch (error) {
     throw new Error(
@@ -94,6 +96,13 @@ function convert({ vendor, jsonSchema }: Standard, side: 'input' | 'output'): Js
       },
     );
   }
+}
+
+/** Some clients refuse a list of types. */
+function splitTypes(schema: JsonSchema): void {
+  if (!Array.isArray(schema.type) || schema.anyOf) return;
+  schema.anyOf = schema.type.map((type: unknown) => ({ type }));
+  delete schema.type;
 }
 
 interface ZodNode {

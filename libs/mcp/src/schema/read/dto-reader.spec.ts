@@ -223,6 +223,29 @@ describe('@Transform', () => {
     expect(valueOf(read(Query, expected))).toEqual(expected);
     expect(valueOf(read(Query, { flag: 'true', tags: 'a, b', filter: '{"a":1}' }))).toEqual(expected);
     expect(pathsOf(read(Query, { ...expected, tags: ['a,b'] }))).toEqual(['tags']);
+    expect(valueOf(read(Query, { ...expected, tags: [] })).tags).toEqual([]);
+  });
+
+  const isTrue = (text: unknown) => text === 'true';
+  it.each<[string, (params: any) => unknown, boolean]>([
+    ['a helper', ({ value }) => isTrue(value), true],
+    ['the object', ({ obj, key }) => obj[key] === 'true', true],
+    ['digits', ({ value }) => value === '1', true],
+    ['a method of strings', ({ value }) => value.toLowerCase() === 'true', true],
+    [
+      'a table',
+      ({ value }) =>
+        new Map([
+          ['true', true],
+          ['false', false],
+        ]).get(value),
+      true,
+    ],
+    ['a negation, which it leaves alone', ({ value }) => value !== true, false],
+  ])('knows one for a boolean by what it does: %s', (_, transform, keeps) => {
+    const Flag = dto({ flag: [Boolean, v.IsBoolean(), Transform(transform)] });
+    const flags = [false, true, 'true', 'false'].map((flag) => valueOf(read(Flag, { flag })).flag);
+    expect(flags).toEqual([!keeps, keeps, keeps, !keeps]);
   });
 
   it('gets the JSON itself where no @Type converts it first', () => {

@@ -80,9 +80,10 @@ function buildField(field: FieldModel, value: unknown, source: Data, object: Dat
 function meansAbsent(field: FieldModel, value: null | '', run: Run): boolean {
   if (value === null) return !field.nullable && !field.required;
   if (field.required) return false;
-  const { kind, keywords } = field.value;
+  const { kind, keywords, rules } = field.value;
   if (field.replaced) return typeof field.options.schema!.type === 'string' && field.options.schema!.type !== 'string';
   if (run.settings.textual && Array.isArray(keywords.enum)) return !keywords.enum.includes('');
+  if (run.settings.textual && rules.some(({ test }) => test?.('') === false)) return true;
   return kind !== 'string' && kind !== 'any';
 }
 

@@ -63,9 +63,10 @@ export class Endpoint implements HttpHost {
   }
 
   private refuse(request: BodyRequest, response: HttpResponse, error: unknown): void {
-    const { id, method } = (request.body ?? {}) as Fields;
+    const { id, method, result, error: answered } = (request.body ?? {}) as Fields;
     const unknown = unknownId(REVISIONS.get(request.headers['mcp-protocol-version'] as string));
-    const known = isRequestId(id) && (method !== undefined || !('result' in (request.body as Fields))) ? id : unknown;
+    const isAnswer = method === undefined && (result !== undefined || answered !== undefined);
+    const known = isRequestId(id) && !isAnswer ? id : unknown;
     const { status, text, headers } = replyOfError(known, error, 'The MCP endpoint');
     if (this.server.closing) closeAfter(response);
     sendJson(response, status, text, headers);

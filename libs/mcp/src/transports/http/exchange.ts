@@ -60,10 +60,13 @@ export class Exchange implements Link {
 
   /** With a session the client can come back for the result, so going away cancels nothing. */
   onDisconnect(listener: () => void): void {
-    if (this.session) return;
+    if (!this.session) this.onBreak(listener);
+  }
+
+  onBreak(listener: (resumable: boolean) => void): void {
     const raw = rawOf(this.response);
-    if (raw.destroyed) listener();
-    else raw.once('close', listener);
+    if (raw.destroyed) listener(false);
+    else raw.once('close', () => listener(this.name !== undefined));
   }
 
   release(): void {
