@@ -33,7 +33,7 @@ export function intercept(interceptors: NestInterceptor[], subject: Intercepted)
       let inner: { value: unknown } | undefined;
       let failure: unknown;
       const rest = level(index + 1).pipe(
-        tap({ next: (value) => (inner = { value }), error: (error) => (failure = error) }),
+        tap({ next: (value) => (inner = { value }), error: (error: unknown) => (failure = error) }),
       );
       // The rest runs in the async context in which `handle` was called, which is what `nestjs-cls` counts on.
       const handle = (): Observable<unknown> => {
