@@ -47,19 +47,17 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
   const meta = ui
     ? { ...options.meta, ui: { ...(options.meta?.ui as Fields | undefined), resourceUri: ui } }
     : options.meta;
-  const listing = defined({
-    ...base.listing,
-    inputSchema: base.input.schema,
-    outputSchema: output?.schema,
-    annotations,
-    execution: task && { taskSupport: task },
-    _meta: meta,
-  });
+  const execution = task && { taskSupport: task };
+  // Not by spreading, which is slow enough to show in the boot of a thousand tools.
+  Object.assign(
+    base.listing,
+    defined({ inputSchema: base.input.schema, outputSchema: output?.schema, annotations, execution, _meta: meta }),
+  );
   const headers = headerParameters(base.input.schema).map(({ header, path }) => ({
     header,
     steps: base.input.namesAlong?.(path) ?? path.map((step) => [step]),
   }));
-  return { ...base, listing, output, headers, task, ui };
+  return Object.assign(base, { output, headers, task, ui });
 }
 
 /** As `compileTool`, for a prompt. */

@@ -133,5 +133,7 @@ export function isLogLevel(value: unknown): value is McpLogLevel {
 
 /** A copy without the properties that are undefined. */
 export function defined<T extends object>(value: T): T {
-  return Object.fromEntries(Object.entries(value).filter(([, field]) => field !== undefined)) as T;
+  const copy = {} as T;
+  for (const key in value) if (value[key] !== undefined) copy[key] = value[key];
+  return copy;
 }

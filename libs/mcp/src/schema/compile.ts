@@ -1,7 +1,8 @@
 import { Logger } from '@nestjs/common';
+import { defined } from '../protocol/types';
 import { writeDto } from './dto-writer';
 import { formSchemaOf } from './form-schema';
-import { compact, isData } from './json';
+import { isData } from './json';
 import { schemaOf } from './json-schema';
 import { isDtoClass } from './model/declarations';
 import { dtoModelOf, partsModelOf } from './model/dto-model';
@@ -9,7 +10,7 @@ import type { DtoModel } from './model/field-model';
 import { fieldsOf, rawInput, rawOutput } from './raw/raw-shape';
 import { isStandardSchema, standardInput, standardOutput } from './raw/standard-shape';
 import { readDto } from './read/dto-reader';
-import type { FieldPart, InputShape, JsonSchema, OutputShape, ShapeSettings, ShapeSource } from './shape';
+import type { FieldPart, InputField, InputShape, JsonSchema, OutputShape, ShapeSettings, ShapeSource } from './shape';
 
 type Cache<T> = WeakMap<object, Map<string, T>>;
 
@@ -67,13 +68,16 @@ export function compileFields(parts: FieldPart[], settings: ShapeSettings): Inpu
 
 function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
   const schema: JsonSchema = schemaOf(model, settings.refuseUnknown);
-  const fields = fieldsOf(schema).map((field) => {
-    const { options, separator } = model.names.get(field.name)!;
-    return compact({ ...field, complete: options.complete, aliases: options.aliases, separator });
-  });
+  let fields: InputField[] | undefined;
   return {
     schema,
-    fields,
+    // A tool has no use for them.
+    get fields() {
+      return (fields ??= fieldsOf(schema).map((field) => {
+        const { options, separator } = model.names.get(field.name)!;
+        return defined({ ...field, complete: options.complete, aliases: options.aliases, separator });
+      }));
+    },
     read: (args) => readDto(model, args, settings),
     namesAlong: (path) => namesAlong(model, path),
   };

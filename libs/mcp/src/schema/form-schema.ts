@@ -1,4 +1,5 @@
-import { compact, type Data, isData } from './json';
+import { defined } from '../protocol/types';
+import { type Data, isData } from './json';
 import { expectation } from './issues';
 import { withNotes } from './json-schema';
 import type { JsonSchema } from './shape';
@@ -27,7 +28,7 @@ export function formSchemaOf(schema: JsonSchema, owner: string): JsonSchema {
       `${owner}.${name}: a form holds only strings, numbers, booleans, enums and lists of a string enum, and this is ${expectation(property)}. Flatten it, or ask for it as text`,
     );
   });
-  return compact({ type: 'object', properties: Object.fromEntries(properties) as Data, required: schema.required });
+  return defined({ type: 'object', properties: Object.fromEntries(properties) as Data, required: schema.required });
 }
 
 function controlOf(property: JsonSchema): JsonSchema | undefined {
@@ -61,7 +62,7 @@ function controlOf(property: JsonSchema): JsonSchema | undefined {
   const initial = schema.default as string | number | boolean | unknown[] | null | undefined;
   if (initial != null)
     control.default = Array.isArray(initial) ? initial.map(String) : control.enum ? String(initial) : initial;
-  return compact({
+  return defined({
     ...control,
     title: schema.title,
     description: withNotes(schema.description as string | undefined, notes),

@@ -1,4 +1,5 @@
-import { compact, type Data, isData, jsonType } from './json';
+import { defined } from '../protocol/types';
+import { type Data, isData, jsonType } from './json';
 import { type DtoModel, type FieldModel, type ValueModel, wireType } from './model/field-model';
 import { eachSchema } from './raw/subschemas';
 import type { JsonSchema } from './shape';
@@ -60,7 +61,7 @@ class Emitter {
       properties[field.name] = this.field(field, headers);
       if (field.required) required.add(field.name);
     }
-    return compact({
+    return defined({
       type: 'object',
       properties,
       required: required.size ? [...required] : undefined,
@@ -77,7 +78,7 @@ class Emitter {
     if (stated && !field.replaced) schema = overlay(schema, stated);
     if (schema.type === 'array' && !schema.items && !schema.prefixItems) schema.items = orNull({ anyOf: ANY_TYPE });
     if (field.nullable) schema = orNull(schema);
-    const annotations = compact({
+    const annotations = defined({
       title,
       description: withNotes(told, field.replaced ? [] : field.value.notes),
       default: initial,
@@ -120,8 +121,11 @@ class Emitter {
     if (items) {
       const inner = this.value(items);
       const open = items.kind === 'any' && !items.rules.length;
-      const described = compact({ ...(open ? orNull(inner) : inner), description: withNotes(undefined, items.notes) });
-      return { ...outline, [kind === 'array' ? 'items' : 'additionalProperties']: described };
+      const described = Object.assign({}, open ? orNull(inner) : inner, {
+        description: withNotes(undefined, items.notes),
+      });
+      outline[kind === 'array' ? 'items' : 'additionalProperties'] = defined(described);
+      return outline;
     }
     if (kind !== 'any') return outline;
     const { enum: values, ...rest } = outline;

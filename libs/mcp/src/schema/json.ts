@@ -18,13 +18,6 @@ export function jsonType(value: unknown): string {
   return Number.isInteger(value) ? 'integer' : typeof value;
 }
 
-/** A copy without the entries that are undefined. */
-export function compact<T extends object>(data: T): T {
-  const copy = {} as T;
-  for (const key in data) if (data[key] !== undefined) copy[key] = data[key];
-  return copy;
-}
-
 /** Cuts text that goes into a message. */
 export function clip(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length)}…` : text;

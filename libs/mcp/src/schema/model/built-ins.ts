@@ -1,3 +1,4 @@
+import { defined } from '../../protocol/types';
 import { type Data, isData, listOf } from '../json';
 import type { JsonSchema } from '../shape';
 import type { Kind } from './field-model';
@@ -79,7 +80,8 @@ const PLAIN_EMAIL = /^[\w+-]+(\.[\w+-]+)*@([a-z\d]+(-[a-z\d]+)*\.)+[a-z]{2,}$/;
 
 function length(min = 0, max?: number): Meaning {
   return {
-    ...string({ ...(min > 0 && { minLength: min }), ...(max !== undefined && { maxLength: max }) }),
+    kinds: ['string'],
+    keywords: defined({ minLength: min > 0 ? min : undefined, maxLength: max }),
     shortcut: (value) =>
       value.length >= min && value.length <= (max ?? Infinity) && (min <= 0 || !UNCOUNTED.test(value)),
   };

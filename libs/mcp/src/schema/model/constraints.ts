@@ -16,18 +16,21 @@ export interface Constraint {
 /** Turns the validating decorators of one property into constraints, in an order that their own order cannot change. */
 export function constraintsOf(validations: Validation[]): Constraint[] {
   const storage = getMetadataStorage();
-  const constraints = validations.flatMap((validation) => {
+  const constraints: Constraint[] = [];
+  for (const validation of validations) {
     const { constraintCls } = validation;
-    if (!constraintCls) return [];
-    return storage.getTargetValidatorConstraints(constraintCls).map((registered) => {
+    if (!constraintCls) continue;
+    for (const registered of storage.getTargetValidatorConstraints(constraintCls)) {
       // A validator given as an object is wrapped in a class of this name, which has no state and which no
       // container can know of.
       const inline =
         constraintCls.name === 'CustomConstraint' && (constraintCls.prototype as ValidatorConstraintInterface);
       // Any other is looked up for each use, as `useContainer` may be called after boot.
-      return constraintOf(validation, registered.name, inline || undefined, () => inline || registered.instance);
-    });
-  });
+      constraints.push(
+        constraintOf(validation, registered.name, inline || undefined, () => inline || registered.instance),
+      );
+    }
+  }
   return constraints.sort(
     (a, b) =>
       Number(b.builtIn) - Number(a.builtIn) ||

@@ -1,8 +1,9 @@
 import type { Type } from '@nestjs/common';
 import type { ExposeOptions, TransformFnParams, TransformOptions, TypeOptions } from 'class-transformer';
 import { getMetadataStorage, type ValidationArguments } from 'class-validator';
+import { defined } from '../../protocol/types';
 import { MCP_PROPERTY, type PropertyOptions } from '../property-options';
-import { compact, type Data } from '../json';
+import type { Data } from '../json';
 import type { Condition } from './field-model';
 
 /** One use of a class-validator decorator. */
@@ -101,7 +102,7 @@ export function declarationsOf(type: Type<object>): Declaration[] {
     for (const validation of validationsOf(owner)) {
       if (typeof validation.propertyName !== 'string') continue;
       const declaration = at(validation.propertyName);
-      if (validation.type === MCP_PROPERTY) Object.assign(declaration.options, compact(validation.constraints![0]!));
+      if (validation.type === MCP_PROPERTY) Object.assign(declaration.options, defined(validation.constraints![0]!));
       else if (owner === type || !overridden(validation, ownValidations)) declaration.validations.push(validation);
     }
     each(transformer._typeMetadatas, owner, (declaration, hint) => (declaration.type = hint));
@@ -119,7 +120,7 @@ export function declarationsOf(type: Type<object>): Declaration[] {
     const { swagger } = at(key.slice(1));
     // `@ApiProperty` repeats the reflected type, which says less than the plugin's.
     const vague = swagger.type && (data.type === Array || data.type === Object);
-    Object.assign(swagger, compact(vague ? { ...data, type: undefined } : data));
+    Object.assign(swagger, defined(vague ? { ...data, type: undefined } : data));
   }
   return [...found.values()];
 }

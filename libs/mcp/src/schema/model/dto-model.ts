@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
-import { compact, type Data } from '../json';
+import { defined } from '../../protocol/types';
+import type { Data } from '../json';
 import type { FieldPart, NamedPart } from '../shape';
 import { blankDeclaration, type Declaration, declarationsOf, excludesAll } from './declarations';
 import { fieldOf, type ModelOf } from './field';
@@ -54,7 +55,7 @@ export function partsModelOf(parts: FieldPart[]): DtoModel {
 
 function partField(part: NamedPart, modelOf: ModelOf): FieldModel {
   const declaration = blankDeclaration(part.name, part.type);
-  declaration.options = compact({ description: part.description, schema: part.schema });
+  declaration.options = defined({ description: part.description, schema: part.schema });
   declaration.swagger.required = part.required;
   return blaming(`The parameter "${part.name}"`, () => fieldOf(declaration, [], 'wire', modelOf));
 }

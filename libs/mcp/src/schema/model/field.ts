@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
-import { compact, type Data } from '../json';
+import { defined } from '../../protocol/types';
+import type { Data } from '../json';
 import { checkSchema } from '../raw/ajv';
 
 import type { JsonSchema } from '../shape';
@@ -86,7 +87,7 @@ function optionsOf({ swagger, options }: Declaration): FieldModel['options'] {
   const example: unknown = swagger.example ?? (Array.isArray(examples) ? examples[0] : undefined);
   if (options.schema) checkSchema(options.schema);
   return Object.assign(
-    compact({ description, title, example, nullable, deprecated }),
+    defined({ description, title, example, nullable, deprecated }),
     options,
   ) as FieldModel['options'];
 }

@@ -20,8 +20,12 @@ export function presenceOf({ property, validations }: Declaration): Presence {
   for (const { type, name, constraints } of validations) {
     if (type !== 'conditionalValidation') continue;
     const condition = constraints![0] as Condition;
+    if (name === 'isOptional' || UNNAMED_IS_OPTIONAL.test(String(condition))) {
+      presence.optional = true;
+      continue;
+    }
+    presence.conditions.push(condition);
     const [absent, nulled] = [undefined, null].map((value) => skips(condition, property, value));
-    if (name !== 'isOptional' && !UNNAMED_IS_OPTIONAL.test(String(condition))) presence.conditions.push(condition);
     if (absent === undefined || nulled === undefined) presence.dependent = true;
     else if (absent) presence.optional = true;
     else if (nulled) presence.nullable = true;

@@ -81,7 +81,7 @@ export function valueModelOf(clues: Clues): ValueModel {
 
   allowedKinds(outer, container);
   const inner = constraints.filter(({ each }) => each);
-  const item = { converted: kindOf(converted) === container ? undefined : converted, values: swagger.values };
+  const item = kindOf(converted) === container ? undefined : converted;
   const others = [
     swagger.depth ? swagger.type : undefined,
     typeOfSample(Array.isArray(sample) ? sample[0] : undefined),
@@ -89,7 +89,7 @@ export function valueModelOf(clues: Clues): ValueModel {
   const plain = purpose !== 'input';
   // `each` reaches one level down, so in a list of lists it is about the inner lists.
   const deep = swagger.depth > 1 || inner.some(({ meaning }) => meaning.kinds?.[0] === 'array');
-  let items = single({ ...item, others }, deep ? [] : inner, clues);
+  let items = single({ converted: item, others, values: swagger.values }, deep ? [] : inner, clues);
   for (let level = 2; level < swagger.depth; level++) items = valueOf('array', plain, { items });
   if (deep) items = constrain(valueOf('array', plain, { items }), inner, purpose);
   const set = nameOf(reflected) === 'Set' && !outer.some(({ meaning }) => meaning.kinds?.[0] === 'array');

@@ -1,5 +1,6 @@
+import { defined } from '../../protocol/types';
 import { toJson } from '../dto-writer';
-import { compact, type Data, isData } from '../json';
+import { type Data, isData } from '../json';
 import { rootOf } from '../read/dto-reader';
 import { Run } from '../read/run';
 import type { InputField, InputShape, JsonSchema, OutputShape, ShapeSettings } from '../shape';
@@ -46,7 +47,7 @@ export function fieldsOf(schema: JsonSchema): InputField[] {
   return Object.entries((schema.properties ?? {}) as Data).map(([name, property]) => {
     const { title, description } = (isData(property) ? property : {}) as Partial<InputField>;
     const choices = choicesOf(property, schema, 0);
-    return compact({
+    return defined({
       name,
       title,
       description,

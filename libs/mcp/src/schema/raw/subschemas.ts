@@ -23,7 +23,9 @@ export function eachSchema(
 ): void {
   if (!isData(schema)) return;
   visit(schema, path);
-  for (const [keyword, value] of Object.entries(schema)) {
+  for (const keyword in schema) {
+    const value = schema[keyword];
+    if (typeof value !== 'object') continue;
     if (SCHEMAS.has(keyword) && !Array.isArray(value)) eachSchema(value, visit, [...path, keyword]);
     else if (SCHEMAS.has(keyword) || (SCHEMA_MAPS.has(keyword) && isData(value))) {
       for (const [key, inner] of Object.entries(value as object)) eachSchema(inner, visit, [...path, keyword, key]);
