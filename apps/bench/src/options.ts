@@ -8,8 +8,8 @@ With no option, it measures everything and rewrites the figures in docs/performa
 
   --only a,b/c     the measures whose id has all the parts of one of these, such as "growth" or "order/2026"
   --servers a,b    the servers to compare: some of ${SERVERS.join(', ')}
-  --rounds n       timed rounds for each server (default 5)
-  --seconds n      length of a round (default 1.5)
+  --rounds n       timed rounds for each server (default 15)
+  --seconds n      length of a round (default 0.5)
   --warmup n       the most seconds of load before the first round (default 10)
   --profile        also record a CPU profile of our server under each load, in results/bench
   --write          rewrite the sections of docs/performance.md that this run measures in full
@@ -37,8 +37,8 @@ export function parseOptions(args: string[]): Options {
     options: {
       only: { type: 'string' },
       servers: { type: 'string', default: SERVERS.join() },
-      rounds: { type: 'string', default: '5' },
-      seconds: { type: 'string', default: '1.5' },
+      rounds: { type: 'string', default: '15' },
+      seconds: { type: 'string', default: '0.5' },
       warmup: { type: 'string', default: '10' },
       profile: flag,
       write: flag,

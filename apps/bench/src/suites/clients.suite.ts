@@ -57,24 +57,30 @@ function sessions(): Promise<Finding[]> {
   });
 }
 
-/** The server's processor time for one update, in microseconds. Every delivery is counted at the other end. */
-async function updateCost(server: ServerProcess, streams: Streams, audience: number, rounds: number): Promise<number> {
-  const updates = DELIVERIES / audience;
-  const costs: number[] = [];
+/** The server's processor time for one update to each audience, in microseconds. Every delivery is counted. */
+async function updateCosts(
+  server: ServerProcess,
+  streams: Streams,
+  audiences: number[],
+  rounds: number,
+): Promise<number[]> {
+  const costs = audiences.map((): number[] => []);
   const warmUps = 2;
   for (let round = 0; round < warmUps + rounds; round++) {
-    const before = await server.ask('cpuMs');
-    await server.ask('update', sharedUri(audience), updates);
-    await streams.receive(DELIVERIES);
-    costs.push((((await server.ask('cpuMs')) - before) * 1000) / updates);
+    for (const [index, audience] of audiences.entries()) {
+      const updates = DELIVERIES / audience;
+      const before = await server.ask('cpuMs');
+      await server.ask('update', sharedUri(audience), updates);
+      await streams.receive(DELIVERIES);
+      costs[index].push((((await server.ask('cpuMs')) - before) * 1000) / updates);
+    }
   }
-  return median(costs.slice(warmUps));
+  return costs.map((all) => median(all.slice(warmUps)));
 }
 
 function streaming(era: Era, { rounds }: Options): Promise<Finding[]> {
   return ServerProcess.with(SETTINGS, async (server) => {
     const streams = new Streams(server.port, era);
-    const cost = (audience: number): Promise<number> => updateCost(server, streams, audience, rounds);
     const ratio = (title: string, larger: number, smaller: number, most: number): Finding => ({
       title: `${title}, ${era}`,
       detail: `${number(larger)} µs and ${number(smaller)} µs`,
@@ -84,14 +90,15 @@ function streaming(era: Era, { rounds }: Options): Promise<Finding[]> {
     });
     try {
       await streams.growTo(FIRST_CLIENTS, urisOf);
-      const amongFew = await cost(10);
+      const [amongFew] = await updateCosts(server, streams, [10], rounds);
       const memory = await memoryOfEach(`Memory of an open stream, ${era}`, 30, server, () =>
         streams.growTo(FIRST_CLIENTS + CLIENTS, urisOf),
       );
+      const [ten, hundred, thousand] = await updateCosts(server, streams, AUDIENCES, rounds);
       return [
         memory,
-        ratio(`An update for 10 subscribers among ${number(CLIENTS)} more streams`, await cost(10), amongFew, 1.5),
-        ratio('An update for 1,000 subscribers, against 100', await cost(1000), await cost(100), 15),
+        ratio(`An update for 10 subscribers among ${number(CLIENTS)} more streams`, ten, amongFew, 1.5),
+        ratio('An update for 1,000 subscribers, against 100', thousand, hundred, 15),
       ];
     } finally {
       streams.close();
