@@ -96,11 +96,16 @@ export interface FieldModel {
   replaced: boolean;
 }
 
+/** Gives the finished and checked object, or undefined to leave it to the general reader. */
+export type FlatReader = (source: Data) => Data | undefined;
+
 /** A DTO class, as it is seen for one purpose. */
 export interface DtoModel {
   name: string;
   type: (new () => object) | undefined;
-  create(): Data;
+  create(this: void): Data;
+  /** Made on first use, to spare the boot. */
+  readFlat?: FlatReader;
   /** It declares no property. Known before `fields` is filled, for a class that refers to itself. */
   empty: boolean;
   fields: FieldModel[];

@@ -6,6 +6,7 @@ import { type DtoModel, type FieldModel, type ValueModel, wireType } from '../mo
 import { checkerOf } from '../raw/ajv';
 import { clean } from '../raw/cleaner';
 import type { JsonSchema, Reading, ShapeSettings } from '../shape';
+import { flatReaderOf } from './flat-reader';
 import { dateOf, fromText, unknownKeyMessage } from './leniency';
 import { MAX_DEPTH, Run } from './run';
 import { checksLate, expected, isTooLong, REFUSED, verifyObject } from './verify';
@@ -34,6 +35,8 @@ function buildObject(model: DtoModel, source: Data, run: Run, check: boolean, ta
     run.fail('is nested too deeply');
     return REFUSED;
   }
+  const flat = tag === undefined ? (model.readFlat ??= flatReaderOf(model))(source) : undefined;
+  if (flat) return flat;
   run.depth++;
   const object = model.create();
   if (keepTag) object[tag!] = source[tag!];
