@@ -18,6 +18,7 @@ import { Explorer } from './discovery/explorer';
 import { patternsOf } from './discovery/routes/route-address';
 import { fenceRoutes } from './discovery/routes/route-fence';
 import { putRoutesFirst } from './discovery/routes/route-order';
+import { hasDeclaringController } from './discovery/scan';
 import type { McpRequest } from './protocol/caller';
 import { McpServer, namespaceOf } from './server/mcp-server';
 import { type McpModuleOptions, type Settings, settingsOf } from './server/options';
@@ -86,7 +87,8 @@ export class McpHost
     const { container, controller } = this.parts;
     const { path, limits, transports } = this.settings;
     const adapter = this.adapter()!;
-    fenceRoutes(container.config);
+    // A global guard costs every route of the app a little.
+    if (hasDeclaringController(container.modules)) fenceRoutes(container.config);
     this.drainBefore(adapter);
     if (transports.size === 0) return;
     const rivals = McpHost.allOf(container).filter(

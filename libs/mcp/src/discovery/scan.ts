@@ -37,6 +37,11 @@ export function scan(modules: ModulesContainer, include: Type[] | undefined): De
   return [...chosen.values()];
 }
 
+/** Whether any controller declares something, and so may have a route that is a tool. */
+export function hasDeclaringController(modules: ModulesContainer): boolean {
+  return [...modules.values()].some(({ controllers }) => [...controllers.values()].some(declarerOf));
+}
+
 /** A controller has the routes, and Nest has made the enhancers of a class that it instantiates itself. */
 function rankOf({ wrapper, type, isController }: Declarer): number {
   return isController ? 0 : (wrapper.token === type ? 1 : 3) + (wrapper.inject ? 1 : 0);

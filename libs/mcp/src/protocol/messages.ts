@@ -41,8 +41,9 @@ export function invalidRequest(message: string): Refusal {
 
 /** Parses a message or batch, and throws a `Refusal` if it is no JSON. The parser's message may quote a secret. */
 export function parseJson(source: string | Buffer): unknown {
-  if (typeof source !== 'string' && !isUtf8(source)) throw unreadable('is not valid UTF-8');
   const text = source.toString();
+  // Decoding turns each bad byte into U+FFFD.
+  if (typeof source !== 'string' && text.includes('\uFFFD') && !isUtf8(source)) throw unreadable('is not valid UTF-8');
   try {
     return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   } catch (error) {
