@@ -91,11 +91,6 @@ export class Access {
     );
   }
 
-  /** Throws the 401 when `auth` is set and the caller is anonymous. */
-  requireUser(user: unknown, local: boolean): void {
-    if (this.auth && !user && !local) throw this.unauthorized();
-  }
-
   /** Whether an entry belongs in this caller's lists. */
   shows(entry: McpEntryInfo, user: unknown, request: McpRequest, local: boolean): boolean {
     return (this.options.listForbidden || this.permits(entry, user, local)) && !this.hides(entry, user, request);

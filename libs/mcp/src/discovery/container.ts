@@ -19,7 +19,7 @@ import type { Call } from '../call/call';
 import type { Awaitable } from '../protocol/types';
 
 /** An instance that exists only for a call. */
-export class PerCall<T> {
+class PerCall<T> {
   constructor(readonly resolve: (call: Call) => Promise<T>) {}
 }
 

@@ -11,7 +11,7 @@ import { taskFields } from '../tasks/task-wire';
 import type { Server } from './method';
 
 /** Whether the client of a request declared the tasks extension. */
-export function declaresTasks({ peer }: Call): boolean {
+function declaresTasks({ peer }: Call): boolean {
   return peer.revision.tasks === 'extension' && Boolean(peer.capabilities.extensions?.[Extension.tasks]);
 }
 

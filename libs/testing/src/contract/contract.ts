@@ -4,7 +4,7 @@ import { isFields } from '../../../mcp/src/protocol/types';
 import type { JsonSchema } from '../../../mcp/src/schema';
 
 /** The version of the file's form. Every later release must read what this one wrote. */
-export const CONTRACT_FORMAT = 1;
+const CONTRACT_FORMAT = 1;
 
 /** The sections of a contract, and what each calls one of its entries. */
 export const SECTIONS = { tools: 'tool', prompts: 'prompt', resources: 'resource', methods: 'method' } as const;

@@ -14,7 +14,7 @@ const POLICY_VIOLATION = 1008;
 const MAX_UNANSWERED_PINGS = 4;
 
 /** Loads the optional peer, or throws with the remedy. */
-export function loadWs(): typeof Ws {
+function loadWs(): typeof Ws {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer
     return require('ws') as typeof Ws;
