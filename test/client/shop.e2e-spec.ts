@@ -2,7 +2,11 @@ import { join } from 'node:path';
 import { caller, ERAS, gateway } from './own-server';
 import { afterTest, boot, collect, command, eventually, HttpProcess, textOf } from './support';
 
-const shop = (file: string) => ['-r', join(__dirname, 'from-source.cjs'), join(__dirname, '../../apps/shop/src', file)];
+const shop = (file: string) => [
+  '-r',
+  join(__dirname, '../support/from-source.cjs'),
+  join(__dirname, '../../apps/shop/src', file),
+];
 const confirm = () => ({ action: 'accept' as const, content: { reason: 'late' } });
 
 jest.setTimeout(90_000);

@@ -99,7 +99,9 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       const latin = Buffer.from(JSON.stringify(request('ping', { word: 'Café' })), 'latin1');
       expect((await exchange(socket, latin)).error.message).toContain('not valid UTF-8');
       expect((await exchange(socket, '{')).error.code).toBe(-32700);
-      expect((await exchange(socket, Buffer.from(JSON.stringify(request('ping'))))).result).toEqual({});
+      expect((await exchange(socket, Buffer.from(JSON.stringify(request('ping', { word: '\uFFFD' }))))).result).toEqual(
+        {},
+      );
     });
 
     it('is pinged, and dropped when it does not answer', async () => {

@@ -12,7 +12,7 @@ jest.setTimeout(90_000);
 
 const argsOf = (entry: string) => [
   '--require',
-  join(__dirname, 'from-source.cjs'),
+  join(__dirname, '../support/from-source.cjs'),
   join(__dirname, '../../apps/shop/src', entry),
 ];
 

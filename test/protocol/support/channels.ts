@@ -22,7 +22,12 @@ export type Receive = (message: any) => void;
 
 /** The arguments of `node` that serve the workshop on stdio. */
 export function stdioArgs(options: object = {}): string[] {
-  return ['-r', join(__dirname, 'register.cjs'), join(__dirname, 'stdio-main.ts'), JSON.stringify(options)];
+  return [
+    '-r',
+    join(__dirname, '../../support/from-source.cjs'),
+    join(__dirname, 'stdio-main.ts'),
+    JSON.stringify(options),
+  ];
 }
 
 /** The workshop in a process of its own. */

@@ -19,5 +19,5 @@ Module._extensions['.ts'] = (module, filename) => {
 const resolve = Module._resolveFilename;
 Module._resolveFilename = (name, ...rest) =>
   name === 'nestjs-mcp-module'
-    ? join(__dirname, '../../../libs/mcp/src/index.ts')
+    ? join(__dirname, '../../libs/mcp/src/index.ts')
     : resolve.call(Module, name, ...rest);
