@@ -18,6 +18,4 @@ Module._extensions['.ts'] = (module, filename) => {
 
 const resolve = Module._resolveFilename;
 Module._resolveFilename = (name, ...rest) =>
-  name === 'nestjs-mcp-module'
-    ? join(__dirname, '../../libs/mcp/src/index.ts')
-    : resolve.call(Module, name, ...rest);
+  name === 'nestjs-mcp-module' ? join(__dirname, '../../libs/mcp/src/index.ts') : resolve.call(Module, name, ...rest);
