@@ -82,9 +82,14 @@ export class McpHost
     return this.parts.ref.get();
   }
 
+  /** The paths at which the app routes a verb to this server. */
+  patternsOf(verb: string): string[] {
+    return patternsOf(this.parts.controller, verb, this.parts.container.config);
+  }
+
   /** Prepares the app's HTTP stack. Nest is about to register its routes. */
   configure(): void {
-    const { container, controller } = this.parts;
+    const { container } = this.parts;
     const { path, limits, transports } = this.settings;
     const adapter = this.adapter()!;
     // A global guard costs every route of the app a little.
@@ -95,12 +100,11 @@ export class McpHost
       ({ settings }) => settings.path === path && settings.transports.size > 0,
     );
     if (rivals.length > 1) throw new Error(`McpModule: two servers have the path ${path}. Give each forRoot its own.`);
-    const patterns = patternsOf(controller, 'post', container.config);
+    const patterns = this.patternsOf('post');
     readBodiesAt(adapter, patterns, limits);
     this.settle = watchLingering(adapter.getHttpServer() as Server, patterns);
     this.access.mount(adapter);
-    if (transports.has('websocket'))
-      routeUpgrades(adapter.getHttpServer() as Server, patternsOf(controller, 'get', container.config)[0]);
+    if (transports.has('websocket')) routeUpgrades(adapter.getHttpServer() as Server, this.patternsOf('get')[0]);
   }
 
   async onModuleInit(): Promise<void> {
@@ -109,12 +113,12 @@ export class McpHost
     const home = [...container.modules.values()].find(({ providers }) => providers.get(McpHost)?.instance === this)!;
     const { guards, interceptors } = enhancersOf(container, home, [(controller.prototype as { post: object }).post]);
     const identifies = access.authenticates || guards.length > 0;
-    const explorer = new Explorer(container, home, this.adapter(), settings.shapes, identifies);
+    const adapter = this.adapter();
+    const explorer = new Explorer(container, home, adapter, settings.shapes, identifies);
     explorer.explore(catalog, options.include);
     const sources = new Sources(settings.shapes, (definition) => explorer.bind(definition));
     this.intercepted = interceptors.length > 0;
-    const adapter = this.adapter();
-    const patterns = ['post', 'get', 'delete'].flatMap((key) => patternsOf(controller, key, container.config));
+    const patterns = ['post', 'get', 'delete'].flatMap((verb) => this.patternsOf(verb));
     if (adapter?.getType() === 'express') putRoutesFirst(adapter, patterns);
 
     const backend = options.backend ?? memoryBackend();

@@ -1,5 +1,5 @@
 import type { Call } from '../call/call';
-import { complaintOf, logFailure } from '../call/failure';
+import { isMeant, logFailure } from '../call/failure';
 import { shelfOf } from '../catalog/catalog';
 import type { McpListedResource } from '../catalog/definitions';
 import type { Entry, ResourceEntry } from '../catalog/entries';
@@ -7,7 +7,6 @@ import { keyOfCursor, pageOf } from '../catalog/paging';
 import { byKey, type Listed } from '../catalog/shelf';
 import type { Family } from '../catalog/sources';
 import { after } from '../protocol/awaitable';
-import { McpError } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
 import type { Method, Server } from './method';
 
@@ -61,7 +60,7 @@ async function listedBy({ access }: Server, template: ResourceEntry, call: Call)
     access.require(template, call.user, call.local);
     return (await template.list!(call)).map((found) => lineOf(found, template));
   } catch (error) {
-    if (!(error instanceof McpError) && !complaintOf(error)) logFailure(error, `The lister of ${template.origin}`);
+    if (!isMeant(error)) logFailure(error, `The lister of ${template.origin}`);
     return [];
   }
 }

@@ -1,9 +1,9 @@
 import { type Signal, Topic } from '../backend/hub';
 import type { Call } from '../call/call';
-import { complaintOf } from '../call/failure';
+import { isMeant } from '../call/failure';
 import { authorize } from '../catalog/invoke';
 import { normalizeUri } from '../catalog/uri-template';
-import { invalidParams, McpError, overLimit } from '../protocol/errors';
+import { invalidParams, type McpError, overLimit } from '../protocol/errors';
 import { invalidRequest, messageText } from '../protocol/messages';
 import { Meta } from '../protocol/revision';
 import { defined, type Fields, isFields } from '../protocol/types';
@@ -102,7 +102,7 @@ async function isReadable(server: Server, call: Call, uri: string): Promise<bool
 
 /** What is refused is left out of the acknowledgement. */
 function refused(error: unknown): false {
-  if (error instanceof McpError || complaintOf(error)) return false;
+  if (isMeant(error)) return false;
   throw error;
 }
 

@@ -43,18 +43,31 @@ export interface McpModuleOptions extends AccessOptions {
 }
 
 const KEYS = [
-  ...(['name', 'version', 'title', 'instructions', 'icons', 'path', 'include', 'transports', 'secret'] as const),
-  ...(['limits', 'backend', 'tasks', 'unknownArguments', 'cacheTtlMs', 'decorators', 'onInitialize', 'auth'] as const),
-  ...([
-    'allowedOrigins',
-    'allowedHosts',
-    'rateLimit',
-    'identify',
-    'impliedScopes',
-    'listForbidden',
-    'visible',
-  ] as const),
-];
+  'name',
+  'version',
+  'title',
+  'instructions',
+  'icons',
+  'path',
+  'include',
+  'transports',
+  'secret',
+  'limits',
+  'backend',
+  'tasks',
+  'unknownArguments',
+  'cacheTtlMs',
+  'decorators',
+  'onInitialize',
+  'auth',
+  'allowedOrigins',
+  'allowedHosts',
+  'rateLimit',
+  'identify',
+  'impliedScopes',
+  'listForbidden',
+  'visible',
+] as const;
 
 /** The options that need checking, checked and with their defaults. */
 export interface Settings {

@@ -1,9 +1,7 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
-import type { INestApplication, Type } from '@nestjs/common';
-import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { patternsOf } from '../../../mcp/src/discovery/routes/route-address';
-import { McpHost } from '../../../mcp/src/mcp-host';
+import type { INestApplication } from '@nestjs/common';
+import type { McpHost } from '../../../mcp/src/mcp-host';
 import type {
   Fields,
   McpLogLevel,
@@ -35,7 +33,11 @@ export async function createMcpTestClient(
   if (!host.settings.transports.has('http'))
     throw new Error("createMcpTestClient needs the server's 'http' transport.");
   await (app.getHttpAdapter().getInstance() as { ready?(): unknown }).ready?.();
-  const wire = new Wire(app.getHttpServer() as Server, options.path ?? pathOf(app, host), options.headers ?? {});
+  const wire = new Wire(
+    app.getHttpServer() as Server,
+    options.path ?? host.patternsOf('post')[0],
+    options.headers ?? {},
+  );
   const conversation = new Conversation(wire, options);
   await conversation.open();
   return new McpTestClient(conversation, host, options.tasks ?? true);
@@ -180,12 +182,4 @@ export class McpTestClient {
 function plain({ resultType, ttlMs, cacheScope, _meta, ...result }: Fields): Fields {
   const own = Object.entries(_meta ?? {}).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
   return own.length > 0 ? { ...result, _meta: Object.fromEntries(own) } : result;
-}
-
-function pathOf(app: INestApplication, host: McpHost): string {
-  const home = [...app.get(ModulesContainer).values()].find(
-    ({ providers }) => providers.get(McpHost)?.instance === host,
-  )!;
-  const [controller] = home.controllers.keys();
-  return patternsOf(controller as Type<object>, 'post', app.get(ApplicationConfig))[0];
 }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JsonSchema } from '../../../mcp/src/schema';
+import { jsonType } from '../../../mcp/src/schema/json';
 
 /** Keywords that refuse values in a way that only equality can compare. */
 const OPAQUE = [
@@ -39,16 +40,12 @@ export function stricterKeywords(sender: JsonSchema, receiver: JsonSchema): stri
 export function coversType(sender: JsonSchema, receiver: JsonSchema): boolean {
   if (receiver.type === undefined) return true;
   const taken = [receiver.type].flat();
-  const given = sender.type === undefined ? choicesOf(sender)?.map(typeOf) : [sender.type].flat();
+  const given = sender.type === undefined ? choicesOf(sender)?.map(jsonType) : [sender.type].flat();
   return Boolean(given?.every((type) => taken.includes(type) || (type === 'integer' && taken.includes('number'))));
 }
 
 function choicesOf(schema: JsonSchema): unknown[] | undefined {
   return 'const' in schema ? [schema.const] : (schema.enum as unknown[] | undefined);
-}
-
-function typeOf(value: unknown): string {
-  return value === null ? 'null' : Array.isArray(value) ? 'array' : Number.isInteger(value) ? 'integer' : typeof value;
 }
 
 function boundOf(

@@ -1,5 +1,6 @@
 import { isFields } from '../../../mcp/src/protocol/types';
 import type { JsonSchema } from '../../../mcp/src/schema';
+import { resolvePointer } from '../../../mcp/src/schema/raw/subschemas';
 import { coversType, stricterKeywords } from './keyword-changes';
 
 /** A change to a schema that can break a caller. */
@@ -122,9 +123,8 @@ function targetOf(schema: JsonSchema, root: JsonSchema): JsonSchema {
 
 /** A reference that is no JSON Pointer into the same schema can only be compared by its text. */
 function resolve(ref: string, root: JsonSchema): unknown {
-  const steps = ref.split('/').map((step) => decodeURIComponent(step).replaceAll('~1', '/').replaceAll('~0', '~'));
-  const target = steps.slice(1).reduce<unknown>((at, step) => (at as JsonSchema | undefined)?.[step], root);
-  return steps[0] === '#' && target !== undefined ? target : { allOf: [{ $ref: ref }] };
+  const target = resolvePointer(root, ref);
+  return target === undefined ? { allOf: [{ $ref: ref }] } : target;
 }
 
 function schemaOf(value: unknown): JsonSchema {
