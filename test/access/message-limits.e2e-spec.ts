@@ -44,6 +44,17 @@ describe.each(EVERYWHERE)('a server with the default limits on $name', (where) =
     expect(await channel.refusalOf(abyss)).toMatchObject(naming('maxDepth', 64));
   });
 
+  it('refuses a long message for its depth under its id, and takes brackets in text for text', async () => {
+    const channel = await server.connect();
+    const padded = (levels: number) => {
+      const { id, ...message } = nested(levels);
+      const pad = '\\"[{'.repeat(100_000);
+      return { ...message, params: { _meta: { pad }, ...message.params }, id };
+    };
+    expect((await channel.ask(padded(64))).result.isError).toBeFalsy();
+    expect((await channel.ask(padded(500))).error).toMatchObject(naming('maxDepth', 64));
+  });
+
   it('takes a batch of 100, and runs none of a longer one', async () => {
     const channel = await server.connect();
     const batch = (length: number) => Array.from({ length }, () => request('ping'));

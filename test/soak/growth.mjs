@@ -21,6 +21,7 @@ const CASES = {
   'valid items, JSON Schema': lines('raw_order', '{"count":1}'),
   'undeclared keys, DTO': (bytes) => call('order', `{"lines":[],${keys(bytes)}}`),
   'nesting, refused': (bytes) => call('order', `{"lines":${filled('[', bytes / 2)}${filled(']', bytes / 2)}}`),
+  'nesting, 40 levels each': lines('order', '['.repeat(40) + ']'.repeat(40)),
   'URI, {+a}/{+b}/{+c}/end': read('files://', 'a/', 'end?'),
   'URI, {a}-{b}-{c}.{d}{?e,f}': read('parts://', 'a-', '.d/'),
 };

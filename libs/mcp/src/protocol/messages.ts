@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { ErrorCode, type McpError, overLimit, Refusal } from './errors';
 import type { Limits } from './limits';
+import { emptiedPast, isDeeper } from './nesting';
 import { type Fields, isFields } from './types';
 
 /** The id of a JSON-RPC request. */
@@ -40,12 +41,13 @@ export function invalidRequest(message: string): Refusal {
 }
 
 /** Parses a message or batch, and throws a `Refusal` if it is no JSON. The parser's message may quote a secret. */
-export function parseJson(source: string | Buffer): unknown {
+export function parseJson(source: string | Buffer, limits: Limits): unknown {
   const text = source.toString();
   // Decoding turns each bad byte into U+FFFD.
   if (typeof source !== 'string' && text.includes('\uFFFD') && !isUtf8(source)) throw unreadable('is not valid UTF-8');
   try {
-    return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
+    // A batch is one more level around its messages.
+    return JSON.parse(emptiedPast(limits.maxDepth + 1, text.charCodeAt(0) === 0xfeff ? text.slice(1) : text));
   } catch (error) {
     const position = /at position \d+/.exec((error as Error).message)?.[0];
     throw unreadable(text.trim() ? `is not valid JSON in UTF-8${position ? ` (${position})` : ''}` : 'is empty');
@@ -93,21 +95,6 @@ export function isRequestId(value: unknown): value is RequestId {
 
 function invalid(id: RequestId | null, message: string): Message {
   return { kind: 'invalid', id, error: invalidRequest(message) };
-}
-
-function isDeeper(value: object, levels: number): boolean {
-  if (levels === 0) return true;
-  if (Array.isArray(value)) {
-    for (const item of value as unknown[]) {
-      if (typeof item === 'object' && item !== null && isDeeper(item, levels - 1)) return true;
-    }
-    return false;
-  }
-  for (const key in value) {
-    const field = (value as Fields)[key];
-    if (typeof field === 'object' && field !== null && isDeeper(field, levels - 1)) return true;
-  }
-  return false;
 }
 
 /** A response, from a result that is already JSON. */

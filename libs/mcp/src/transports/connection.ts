@@ -47,8 +47,9 @@ export class Connection implements Conversation {
 
   /** Takes the bytes of one message or batch. */
   read(bytes: Buffer, sender: Sender): void {
+    const { limits } = this.server;
     try {
-      this.accept(readMessages(parseJson(bytes), this.server.limits), sender);
+      this.accept(readMessages(parseJson(bytes, limits), limits), sender);
     } catch (error) {
       this.refuse(error);
     }

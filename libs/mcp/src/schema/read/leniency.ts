@@ -1,3 +1,4 @@
+import { emptiedPast, isDeeper } from '../../protocol/nesting';
 import { clip } from '../json';
 import type { Run } from './run';
 
@@ -32,18 +33,13 @@ function parse(text: string, run: Run): unknown {
   // A failure is slow, and by now there are more than will be reported.
   if (run.misparsed > run.settings.maxIssues) return text;
   try {
-    const value: unknown = JSON.parse(text);
+    const value = JSON.parse(emptiedPast(MAX_NESTING, text)) as object;
     // The transport's limit on nesting cannot see inside a string.
-    return isShallow(value, MAX_NESTING) ? value : text;
+    return isDeeper(value, MAX_NESTING) ? text : value;
   } catch {
     run.misparsed++;
     return text;
   }
-}
-
-function isShallow(value: unknown, room: number): boolean {
-  if (typeof value !== 'object' || value === null) return true;
-  return room > 0 && (Array.isArray(value) ? value : Object.values(value)).every((item) => isShallow(item, room - 1));
 }
 
 /** The moment that an RFC 3339 date-time or a date (at midnight UTC) names. A time without a zone names none. */

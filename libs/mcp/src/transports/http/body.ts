@@ -39,7 +39,7 @@ export function readBody(
     source.off('error', onEnd);
     const bytes = (request.rawBody = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
     try {
-      request.body = parseJson(bytes);
+      request.body = parseJson(bytes, limits);
     } catch (error) {
       request[FAULT] = error;
     }
@@ -51,10 +51,10 @@ export function readBody(
 }
 
 /** The parsed body. Throws the `Refusal` of one that was too large or no JSON. */
-export function bodyOf(request: BodyRequest): unknown {
+export function bodyOf(request: BodyRequest, limits: Limits): unknown {
   const { body, [FAULT]: fault } = request;
   if (fault) throw fault as Error;
   if (request.rawBody && !Buffer.isBuffer(body)) return body;
   // A host such as a serverless platform may have read the body before we could.
-  return typeof body === 'string' || Buffer.isBuffer(body) || body === undefined ? parseJson(body ?? '') : body;
+  return typeof body === 'string' || Buffer.isBuffer(body) || body === undefined ? parseJson(body ?? '', limits) : body;
 }

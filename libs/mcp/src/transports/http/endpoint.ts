@@ -48,7 +48,8 @@ export class Endpoint implements HttpHost {
     const { request } = admitted;
     const { legacy, sockets } = this;
     if (request.method === 'POST') {
-      const input = readMessages(bodyOf(request), this.server.limits);
+      const { limits } = this.server;
+      const input = readMessages(bodyOf(request, limits), limits);
       const id = legacy && legacySessionOf(request);
       if (id !== undefined) return legacy!.post(id, admitted, input);
       if (this.transports.has('http')) return post(this, admitted, input);
