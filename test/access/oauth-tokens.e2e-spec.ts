@@ -1,6 +1,7 @@
 import { createPublicKey, createSecretKey } from 'node:crypto';
 import { APP_GUARD } from '@nestjs/core';
 import { UnsecuredJWT } from 'jose';
+import { McpRegistry } from 'nestjs-mcp-module';
 import { type Platform, PLATFORMS, type RunningApp, startApp } from '../support/app';
 import { textOf } from '../support/clients';
 import { modern } from '../support/wire';
@@ -77,6 +78,27 @@ describe('an access token', () => {
     expect(await userOf({ scp: ['a'], sub: undefined, client_id: 'bot' })).toMatchObject({ id: 'bot', scopes: ['a'] });
   });
 
+  it('stops working when it expires, however often it has passed', async () => {
+    await start();
+    const token = await issuer.sign({ aud, exp: now() + 60 });
+    for (let use = 0; use < 3; use++) expect(await statusOf(token)).toBe(200);
+    expect(await statusOf(`${token.slice(0, -8)}AAAAAAAA`)).toBe(401);
+    travel(61_000);
+    expect((await call(token)).body.error.message).toBe('The token has expired');
+  });
+
+  it('gives each request a caller of its own', async () => {
+    const seen: string[][] = [];
+    await start();
+    server.app.get(McpRegistry).addTool({
+      name: 'promote',
+      handler: (_args, { user }: any) => void (seen.push([...user.roles]), user.roles.push('admin')),
+    });
+    const token = await issuer.sign({ aud, roles: ['clerk'] });
+    for (let use = 0; use < 4; use++) await call(token, 'promote');
+    expect(seen).toEqual(Array(4).fill(['clerk']));
+  });
+
   it('is checked against the audience, algorithms and keys that are set', async () => {
     await start({ audience: 'api://shop', algorithms: ['PS256'], jwksUri: `${issuer.url}/jwks` });
     expect(await statusOf(issuer.sign({ aud: 'api://shop' }, oldKey, 'PS256'))).toBe(200);
@@ -109,9 +131,18 @@ describe("the issuer's keys", () => {
   it('are trusted for ten minutes after they are withdrawn', async () => {
     await start();
     const token = await issuer.sign({ aud });
-    expect(await statusOf(token)).toBe(200);
+    for (let use = 0; use < 3; use++) expect(await statusOf(token)).toBe(200);
     issuer.useKeys(nextKey);
     travel(10 * 60_000);
+    expect(await statusOf(token)).toBe(401);
+  });
+
+  it('take their tokens with them as soon as a fetch shows that they are withdrawn', async () => {
+    await start();
+    const token = await issuer.sign({ aud });
+    for (let use = 0; use < 3; use++) expect(await statusOf(token)).toBe(200);
+    issuer.useKeys(nextKey);
+    expect(await statusOf(issuer.sign({ aud }))).toBe(200);
     expect(await statusOf(token)).toBe(401);
   });
 

@@ -31,11 +31,17 @@ export class IssuerKeys {
     private readonly jwksUri: string | undefined,
   ) {}
 
+  /** The keys, while they can be trusted without asking the issuer. Each fetch gives another object. */
+  get current(): JWTVerifyGetKey | undefined {
+    return Date.now() - this.loadedAt < MAX_AGE_MS ? this.keys : undefined;
+  }
+
   /** The key for a token. Throws a 503 when the issuer must be asked and does not answer. */
   readonly find: JWTVerifyGetKey = async (header, token) => {
-    if (this.keys && Date.now() - this.loadedAt < MAX_AGE_MS) {
+    const { current } = this;
+    if (current) {
       try {
-        return await this.keys(header, token);
+        return await current(header, token);
       } catch (error) {
         if (!(error instanceof errors.JWKSNoMatchingKey)) throw error;
       }

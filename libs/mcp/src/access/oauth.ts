@@ -1,5 +1,6 @@
+import { createHash } from 'node:crypto';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { decodeProtectedHeader, errors, jwtVerify, type JWTPayload, type JWTVerifyOptions } from 'jose';
+import { decodeJwt, decodeProtectedHeader, errors, jwtVerify, type JWTPayload, type JWTVerifyOptions } from 'jose';
 import { Refusal } from '../protocol/errors';
 import type { McpOAuth } from './access.options';
 import type { McpUser } from '../protocol/caller';
@@ -22,6 +23,7 @@ const ASYMMETRIC = [
 ];
 /** For an issuer whose clock is ahead of ours. Expiry gets no such grace. */
 const CLOCK_SKEW_S = 30;
+const MAX_KNOWN_TOKENS = 10_000;
 const EXPIRED = 'The token has expired';
 
 /** The OAuth 2.1 resource server: checks access tokens, and tells clients where to get one. */
@@ -30,6 +32,8 @@ export class ResourceServer {
   private readonly metadataPath: string;
   private readonly keys: IssuerKeys;
   private readonly checks: JWTVerifyOptions;
+  /** The hashes of tokens that passed, by the keys of that time, so that none outlasts a withdrawn key. */
+  private readonly known = new WeakMap<object, Set<string>>();
 
   constructor(
     private readonly options: McpOAuth,
@@ -77,7 +81,7 @@ export class ResourceServer {
     if (claims.cnf !== undefined) return 'The token is bound to a key, and only bearer tokens are accepted';
     const id = claims.sub ?? claims.client_id;
     if (typeof id !== 'string' || !id) return 'The token names no subject';
-    return { ...claims, id, scopes: scopesOf({ scope: claims.scope, scp: claims.scp }) };
+    return Object.assign(claims, { id, scopes: scopesOf({ scope: claims.scope, scp: claims.scp }) });
   }
 
   /** Serves the RFC 9728 metadata on the adapter itself, where no prefix or guard applies. */
@@ -104,7 +108,21 @@ export class ResourceServer {
     };
   }
 
+  /** A signature costs twice the rest of a call. Of the checks only `exp` can come to fail, and `verify` repeats that. */
   private async claimsOf(token: string): Promise<JWTPayload> {
+    const { current } = this.keys;
+    if (!current) return this.checkThroughRotation(token);
+    const known = this.known.get(current) ?? this.known.set(current, new Set()).get(current)!;
+    const hash = createHash('sha256').update(token).digest('base64');
+    // Decoded anew, since a handler may change its `ctx.user`.
+    if (known.has(hash)) return decodeJwt(token);
+    const claims = await this.checkThroughRotation(token);
+    if (known.size >= MAX_KNOWN_TOKENS) known.clear();
+    known.add(hash);
+    return claims;
+  }
+
+  private async checkThroughRotation(token: string): Promise<JWTPayload> {
     try {
       return await this.check(token);
     } catch (error) {
