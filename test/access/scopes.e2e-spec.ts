@@ -162,6 +162,24 @@ describe('the rules of access', () => {
     expect((await call('peek', bearer('bob:vault:read'))).status).toBe(200);
   });
 
+  it('give each caller their own list, however many views there are, and follow changes', async () => {
+    const identify = jest.fn((user: any) => user);
+    await start({ auth: { verify }, identify });
+    const registry = server.app.get(McpRegistry);
+    const add = (name: string, scope: string) => registry.addTool({ name, scopes: [scope], handler: () => name });
+    const listed = async (scope: string) => {
+      const { body } = await modern(server.url, 'tools/list', {}, { headers: bearer(`ann:${scope}`) });
+      return body.result.tools.map(({ name }: any) => name).filter((name: string) => name.startsWith('only_'));
+    };
+    const roles = Array.from({ length: 40 }, (_, index) => `role${index}`);
+    const [remove] = roles.map((role) => add(`only_${role}`, role));
+    for (const role of [...roles, ...roles.toReversed()]) expect(await listed(role)).toEqual([`only_${role}`]);
+    expect(identify).toHaveBeenCalledTimes(80);
+    remove();
+    add('only_new', 'role0');
+    expect(await listed('role0')).toEqual(['only_new']);
+  });
+
   it('show nothing when the callback is asynchronous', async () => {
     await start({ visible: (async () => false) as any });
     expect((await modern(server.url, 'tools/list')).body.error.code).toBe(-32603);

@@ -70,11 +70,11 @@ export class Access {
   }
 
   /** Whether a caller may use an entry. */
-  permits(entry: McpEntryInfo, user: unknown, local: boolean): boolean {
+  permits(entry: McpEntryInfo, user: unknown, local: boolean, identity?: Identity): boolean {
     // Whoever starts a stdio process already holds all that the process holds.
     if (!user) return local || (entry.scopes.length === 0 && (entry.anonymous || !this.auth));
     if (entry.scopes.length === 0) return true;
-    const { scopes } = this.identify(user)!;
+    const { scopes } = identity ?? this.identify(user)!;
     return entry.scopes.every((scope) => scopes.includes(scope));
   }
 
@@ -91,9 +91,12 @@ export class Access {
     );
   }
 
-  /** Whether an entry belongs in this caller's lists. */
-  shows(entry: McpEntryInfo, user: unknown, request: McpRequest, local: boolean): boolean {
-    return (this.options.listForbidden || this.permits(entry, user, local)) && !this.hides(entry, user, request);
+  /** Tells which entries belong in this caller's lists, and identifies the caller once for them all. */
+  viewOf(user: unknown, request: McpRequest, local: boolean): (entry: McpEntryInfo) => boolean {
+    let identity: Identity | undefined;
+    const permitted = (entry: McpEntryInfo): boolean =>
+      this.permits(entry, user, local, entry.scopes.length > 0 ? (identity ??= this.identify(user)) : undefined);
+    return (entry) => (this.options.listForbidden || permitted(entry)) && !this.hides(entry, user, request);
   }
 
   /** Whether the `visible` callback makes an entry unknown to this caller. */

@@ -1,6 +1,14 @@
 import { invalidParams } from '../protocol/errors';
 import type { Revision } from '../protocol/revision';
-import type { Listed } from './shelf';
+
+/** One line of a list, before it is written for a revision. */
+export interface Listed {
+  readonly key: string;
+  readonly listing: object;
+}
+
+/** An app has few roles, but a `visible` callback may show each caller something else. */
+const MAX_FIRST_PAGES = 32;
 
 const written = new WeakMap<Revision, WeakMap<object, string>>();
 
@@ -36,6 +44,23 @@ export function pageOf(
   const lines = `"${list}":[${page.map(({ listing }) => write(listing, revision)).join(',')}]`;
   const last = page.at(-1);
   return last && last !== items.at(-1) ? `${lines},"nextCursor":"${cursorAfter(list, last.key)}"` : lines;
+}
+
+/** The first pages of one list, written once for each revision and each choice of items that a caller sees. */
+export class FirstPages {
+  private readonly kept: { revision: Revision; items: readonly Listed[]; text: string }[] = [];
+
+  of(revision: Revision, items: readonly Listed[], page: (items: readonly Listed[]) => string): string {
+    const found = this.kept.find((one) => one.revision === revision && areSame(one.items, items));
+    if (found) return found.text;
+    const text = page(items);
+    if (this.kept.push({ revision, items, text }) > MAX_FIRST_PAGES) this.kept.shift();
+    return text;
+  }
+}
+
+function areSame(a: readonly Listed[], b: readonly Listed[]): boolean {
+  return a === b || (a.length === b.length && a.every((item, at) => item === b[at]));
 }
 
 function write(listing: object, revision: Revision): string {

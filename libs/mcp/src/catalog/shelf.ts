@@ -1,16 +1,9 @@
-import type { Revision } from '../protocol/revision';
 import type { Entry } from './entries';
-
-/** One line of a list, before it is written for a revision. */
-export interface Listed {
-  readonly key: string;
-  readonly listing: object;
-}
+import { FirstPages, type Listed } from './paging';
 
 /** The entries of one kind. Their order and their listing are worked out once, until the next change. */
 export class Shelf<T extends Entry> {
-  /** The first page for a caller who sees everything. */
-  readonly firstPages = new Map<Revision, string>();
+  firstPages = new FirstPages();
   /** Whether it ever held anything: a client that saw the capability keeps it. */
   used = false;
   /** How many entries have scopes. */
@@ -53,7 +46,7 @@ export class Shelf<T extends Entry> {
   private changed(entry: T, by: number): void {
     if (entry.scopes.length > 0) this.scoped += by;
     this.ordered = undefined;
-    this.firstPages.clear();
+    this.firstPages = new FirstPages();
   }
 }
 

@@ -3,11 +3,9 @@ import { isMeant, logFailure } from '../call/failure';
 import { shelfOf } from '../catalog/catalog';
 import type { McpListedResource } from '../catalog/definitions';
 import type { Entry, ResourceEntry } from '../catalog/entries';
-import { keyOfCursor, pageOf } from '../catalog/paging';
-import { byKey, type Listed } from '../catalog/shelf';
+import { keyOfCursor, type Listed, pageOf } from '../catalog/paging';
+import { byKey } from '../catalog/shelf';
 import type { Family } from '../catalog/sources';
-import { after } from '../protocol/awaitable';
-import type { Awaitable } from '../protocol/types';
 import type { Method, Server } from './method';
 
 type List = Family | 'resourceTemplates';
@@ -26,31 +24,29 @@ export function lister(list: List): Method {
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
-    if (filtered) return after(itemsOf(server, list, call, changing), (items) => page(items) + hints);
-    if (from !== undefined) return page(shelf.all()) + hints;
-    let first = shelf.firstPages.get(revision);
-    if (first === undefined) shelf.firstPages.set(revision, (first = page(shelf.all())));
-    return first + hints;
+    if (changing) return itemsOf(server, list, call).then((items) => page(items) + hints);
+
+    const all: readonly Entry[] = shelf.all();
+    const items = filtered ? all.filter(access.viewOf(call.user, call.link.request, call.local)) : all;
+    return (from === undefined ? shelf.firstPages.of(revision, items, page) : page(items)) + hints;
   };
 }
 
-function itemsOf(server: Server, list: List, call: Call, changing: boolean): Awaitable<readonly Listed[]> {
+/** The catalog's entries together with those that sources and listers have for this call. */
+async function itemsOf(server: Server, list: List, call: Call): Promise<Listed[]> {
   const { catalog, sources, access } = server;
-  const shown = (entry: Entry): boolean => access.shows(entry, call.user, call.link.request, call.local);
+  const shown = access.viewOf(call.user, call.link.request, call.local);
   const shelf = catalog.shelves[list];
   const fixed = (shelf.all() as readonly Entry[]).filter(shown);
-  if (!changing) return fixed;
-
-  return sources.list(familyOf(list), call).then(async (supplied) => {
-    const own = supplied.filter((entry) => shelfOf(entry) === list && !shelf.get(entry.key) && shown(entry));
-    const templates = list === 'resources' ? [...listersOf(server), ...(supplied as ResourceEntry[])] : [];
-    const found = await Promise.all(
-      templates.filter((one) => one.list && shown(one)).map((one) => listedBy(server, one, call)),
-    );
-    // The sort is stable, so of equal keys the catalog's comes first.
-    const all = [...fixed, ...own, ...found.flat()].sort(byKey);
-    return all.filter((item, index) => item.key !== all[index - 1]?.key);
-  });
+  const supplied = await sources.list(familyOf(list), call);
+  const own = supplied.filter((entry) => shelfOf(entry) === list && !shelf.get(entry.key) && shown(entry));
+  const templates = list === 'resources' ? [...listersOf(server), ...(supplied as ResourceEntry[])] : [];
+  const found = await Promise.all(
+    templates.filter((one) => one.list && shown(one)).map((one) => listedBy(server, one, call)),
+  );
+  // The sort is stable, so of equal keys the catalog's comes first.
+  const all = [...fixed, ...own, ...found.flat()].sort(byKey);
+  return all.filter((item, index) => item.key !== all[index - 1]?.key);
 }
 
 /** What a template's lister finds, if its guards let this caller read it. A failure costs only these entries. */
