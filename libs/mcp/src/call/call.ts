@@ -6,6 +6,7 @@ import type { RequestId } from '../protocol/messages';
 import type { Peer } from '../protocol/peer';
 import type { Awaitable, Fields, Question } from '../protocol/types';
 import type { ShapeSettings } from '../schema';
+import type { RequestInfo } from '../telemetry/request-info';
 import type { Link } from './link';
 import type { McpContext } from './mcp-context';
 
@@ -98,6 +99,23 @@ export class Call {
   /** Why the call was cut short, if it was. */
   get aborted(): Error | undefined {
     return this.reason;
+  }
+
+  /** What telemetry is told of it. */
+  describe(): RequestInfo {
+    const { id, method, params, link, peer } = this;
+    const { transport, request } = link;
+    const protocolVersion = peer.revision.version;
+    return {
+      id,
+      method,
+      params,
+      transport,
+      protocolVersion,
+      sessionId: peer.sessionId,
+      request,
+      user: () => this.user,
+    };
   }
 
   /** Sets how long the call may run. */

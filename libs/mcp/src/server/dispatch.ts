@@ -35,9 +35,7 @@ export interface Reply extends Outcome {
 export function dispatch(server: McpServer, { id, method, params }: Request, peer: Peer, link: Link): Awaitable<Reply> {
   const call = new Call(server, id, method, params, peer, link);
   if (!server.recorder.active) return answer(server, call);
-  const where = { transport: link.transport, protocolVersion: peer.revision.version, sessionId: peer.sessionId };
-  const info = { id, method, params, ...where, request: link.request, user: () => call.user };
-  return server.recorder.request(info, async () => answer(server, call));
+  return server.recorder.request(call.describe(), () => answer(server, call));
 }
 
 /** Acts on a notification or a response, from the session or connection `channel`. */

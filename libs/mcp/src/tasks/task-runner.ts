@@ -82,10 +82,7 @@ export class TaskRunner {
     // The claim was under way while the server ended its running calls.
     if (this.stopped.signal.aborted) call.abort(unavailable('The server is shutting down'));
 
-    const { id, method, params, link, peer } = call;
-    const where = { transport: link.transport, protocolVersion: peer.revision.version, sessionId: undefined };
-    const info = { id, method, params, ...where, request: link.request, user: () => call.user };
-    const { change, again } = await recorder.request(info, () => this.execute(run));
+    const { change, again } = await recorder.request(call.describe(), () => this.execute(run));
     if (change) return this.finish(run, change).catch(reported);
     if (again) {
       // Only a lost process uses up an attempt.

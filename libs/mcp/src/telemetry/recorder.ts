@@ -1,5 +1,7 @@
 import { Logger } from '@nestjs/common';
+import { after } from '../protocol/awaitable';
 import type { McpRequest } from '../protocol/caller';
+import type { Awaitable } from '../protocol/types';
 import type { AuthEvent } from './events';
 import type { McpTelemetry } from './mcp-telemetry';
 import { OpenTelemetry, providerRegistered } from './open-telemetry';
@@ -23,17 +25,18 @@ export class Recorder {
     return this.telemetry.observed || providerRegistered();
   }
 
-  /** Runs and records one request. `run` never rejects. */
-  async request<T extends Outcome>(info: RequestInfo, run: () => Promise<T>): Promise<T> {
+  /** Runs and records one request, at once unless `run` takes its time. `run` never fails. */
+  request<T extends Outcome>(info: RequestInfo, run: () => Awaitable<T>): Awaitable<T> {
     const start = performance.now();
     const span = providerRegistered()
       ? this.attempt(() => (this.otel ??= new OpenTelemetry(this.declares)).start(info))
       : undefined;
-    const result = await (span ? span.within(run) : run());
-    const durationMs = performance.now() - start;
-    if (span) this.attempt(() => span.end(result, durationMs));
-    if (this.telemetry.observed) this.emit(info, result, durationMs);
-    return result;
+    return after(span ? span.within(run) : run(), (result) => {
+      const durationMs = performance.now() - start;
+      if (span) this.attempt(() => span.end(result, durationMs));
+      if (this.telemetry.observed) this.emit(info, result, durationMs);
+      return result;
+    });
   }
 
   /** Records an authentication attempt that began at `start`, by `performance.now()`. */
@@ -50,8 +53,8 @@ export class Recorder {
 
   private emit(info: RequestInfo, { outcome, errorCode }: Outcome, durationMs: number): void {
     const { id, method, transport, protocolVersion, sessionId } = info;
-    const event = {
-      ...this.timed(durationMs),
+    // Not by spreading, which is slow enough to show in the rate of calls.
+    const event = Object.assign(this.timed(durationMs), {
       requestId: typeof id === 'string' ? clip(id) : id,
       method: clip(method),
       transport,
@@ -60,12 +63,12 @@ export class Recorder {
       user: info.user(),
       outcome,
       errorCode,
-    };
+    });
     const target = targetOf(info);
     const uri = method === 'resources/read' ? uriOf(info) : undefined;
-    if (target) this.telemetry.emit({ ...target, ...event });
-    if (uri !== undefined) this.telemetry.emit({ type: 'resource', uri, ...event });
-    this.telemetry.emit({ type: 'request', ...event });
+    if (target) this.telemetry.emit(Object.assign(target, event));
+    if (uri !== undefined) this.telemetry.emit(Object.assign({ type: 'resource' as const, uri }, event));
+    this.telemetry.emit(Object.assign({ type: 'request' as const }, event));
   }
 
   private timed(durationMs: number): { server: string; startedAt: number; durationMs: number } {
