@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type * as BullMQ from 'bullmq';
 import type { TaskJob, TaskQueue } from '../../mcp/src/backend/task-store';
+import { settles } from '../../mcp/src/protocol/awaitable';
 import { loadPeer } from './load-peer';
-import { within, type RedisLink } from './redis-link';
+import type { RedisLink } from './redis-link';
 import { FORMAT, unknownFormat } from './stored-format';
 
 const QUEUE = 'jobs';
@@ -96,7 +97,7 @@ export class BullTaskQueue implements TaskQueue {
     await this.pause();
     const deadline = Date.now() + CLOSE_MS;
     while (this.unsettled.size > 0 && Date.now() < deadline) await sleep(10);
-    await within(CLOSE_MS, Promise.all([this.worker?.close(true), this.queue?.close()]));
+    await settles(Promise.all([this.worker?.close(true), this.queue?.close()]), CLOSE_MS);
   }
 
   private openQueue(): BullMQ.Queue<StoredJob> {

@@ -1,4 +1,5 @@
 import type { Redis, RedisOptions } from 'ioredis';
+import { settles } from '../../mcp/src/protocol/awaitable';
 import { unavailable } from '../../mcp/src/protocol/errors';
 import type { Connect } from './redis-backend.options';
 import { RedisLog } from './redis-log';
@@ -70,7 +71,7 @@ export class RedisLink {
   /** Resolves when the first attempt to connect has worked or failed: the app starts either way. */
   async settled(): Promise<void> {
     const attempt = (client: Redis) => new Promise((resolve) => client.once('ready', resolve).once('close', resolve));
-    await within(FAIL_FAST.connectTimeout, Promise.all([attempt(this.commands), attempt(this.subscriber)]));
+    await settles(Promise.all([attempt(this.commands), attempt(this.subscriber)]), FAIL_FAST.connectTimeout);
   }
 
   /** Runs Redis commands, and turns an outage into `unavailable()`. */
@@ -104,7 +105,7 @@ export class RedisLink {
   async close(): Promise<void> {
     this.closed = true;
     clearInterval(this.watchdog);
-    if (this.commands.status === 'ready') await within(CLOSE_MS, this.commands.ping());
+    if (this.commands.status === 'ready') await settles(this.commands.ping(), CLOSE_MS);
     for (const client of this.watched.keys()) client.disconnect();
   }
 
@@ -131,11 +132,4 @@ export class RedisLink {
 
 function outage(): Error {
   return unavailable('Redis, which holds the shared state of this server, is unavailable. Try again.');
-}
-
-/** Waits until `work` has settled either way, but for `ms` at most. */
-export async function within(ms: number, work: Promise<unknown>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  await Promise.race([work.catch(() => {}), new Promise((resolve) => (timer = setTimeout(resolve, ms)))]);
-  clearTimeout(timer);
 }

@@ -1,5 +1,5 @@
 import { type CanActivate, type ExecutionContext, Injectable, Module, type Type, UseGuards } from '@nestjs/common';
-import { McpContext, McpModule, McpNotifier, Resource, Tool } from 'nestjs-mcp-module';
+import { McpContext, McpModule, McpNotifier, McpTelemetry, Resource, Tool } from 'nestjs-mcp-module';
 import { redisBackend } from 'nestjs-mcp-module/redis';
 import { setImmediate } from 'node:timers/promises';
 import { listen } from './listen';
@@ -9,10 +9,10 @@ import { add, PROGRESS_EVENTS, type ToolSpec, toolSpecs } from './tools';
 
 const inputs = { add: () => AddDto, order: () => OrderDto, search: searchDto };
 
-function toolProvider({ name, description, kind, run }: ToolSpec): Type {
+function toolProvider({ name, description, kind, run }: ToolSpec, scopes?: string[]): Type {
   @Injectable()
   class OneTool {
-    @Tool({ name, description, input: inputs[kind]() })
+    @Tool({ name, description, input: inputs[kind](), scopes })
     call(input: object): string {
       return run(input as never);
     }
@@ -62,7 +62,8 @@ class ProgressTool {
 
 /** This package with its default options: decorated providers, one for each tool, and class-validator DTOs. */
 export async function start(settings: Settings): Promise<Started> {
-  const { tools, templates = [], progress, oauth, redis } = settings;
+  const { tools, templates = [], progress, oauth, bearer, observed, redis } = settings;
+  const specs = toolSpecs(tools);
 
   @Module({
     imports: [
@@ -70,11 +71,13 @@ export async function start(settings: Settings): Promise<Started> {
         name: 'bench',
         version: '1.0.0',
         ...(oauth && { auth: { oauth } }),
+        ...(bearer && { auth: { bearer, scopes: ['shop'] } }),
         ...(redis && { backend: redisBackend({ url: redis }), secret: crypto.randomUUID() }),
       }),
     ],
     providers: [
-      ...toolSpecs(tools).map(toolProvider),
+      ...specs.map((spec) => toolProvider(spec, bearer ? ['shop'] : undefined)),
+      ...(bearer ? specs.map((spec) => toolProvider({ ...spec, name: `admin_${spec.name}` }, ['admin'])) : []),
       ...templates.map(templateProvider),
       ...(oauth ? [GuardedTool] : []),
       ...(progress ? [ProgressTool] : []),
@@ -83,6 +86,7 @@ export async function start(settings: Settings): Promise<Started> {
   class BenchModule {}
 
   const app = await listen(BenchModule, settings);
+  if (observed) app.get(McpTelemetry).events$.subscribe(() => {});
   const notifier = app.get(McpNotifier);
   return { http: app.getHttpServer(), update: (uri) => notifier.resourceUpdated(uri) };
 }

@@ -21,6 +21,10 @@ export interface Settings {
   progress?: boolean;
   /** Ours: takes JWTs, and adds the guarded tool. */
   oauth?: { issuer: string; resource: string; jwksUri: string };
+  /** Ours: takes this token. Every tool needs a scope, and as many again need one that the token lacks. */
+  bearer?: string;
+  /** Ours: subscribes to the telemetry events. */
+  observed?: boolean;
   /** Ours: keeps sessions in the Redis at this URL. */
   redis?: string;
 }

@@ -3,8 +3,8 @@ import type { Options } from '../options';
 import { loadNote, number, table } from '../report/markdown';
 import { type Entrant, race, type Speed } from '../run/race';
 import { withIssuer, withRedis } from '../run/services';
-import { addWork, progressWork } from '../run/works';
-import { PROGRESS_EVENTS } from '../servers/tools';
+import { addWork, listWork, progressWork } from '../run/works';
+import { PROGRESS_EVENTS, TOOL_COUNT } from '../servers/tools';
 import type { Suite } from './suite';
 
 /** A feature's speed, beside that of a baseline which took turns with it. */
@@ -28,7 +28,7 @@ async function against(
   return [{ title, era: entrant.era, speed, baseline: { title: baseline.label, speed: base } }];
 }
 
-/** What authentication, streaming, Express and Redis cost. */
+/** What authentication, scopes, telemetry, streaming, Express and Redis cost. */
 export const featuresSuite: Suite<Feature> = {
   name: 'features',
   measures: {
@@ -46,18 +46,42 @@ export const featuresSuite: Suite<Feature> = {
           work: { ...addWork('guarded_add'), refused },
           headers: await bearer(claims),
         };
-        return against('An RS256 JWT, a scope and a guard', entrant, options, id);
+        return against('A call with an RS256 JWT, a scope and a guard', entrant, options, id);
       }),
+    scopes: (options, id) => {
+      const bearer = crypto.randomUUID();
+      const baseline = { ...plain(2026), label: 'plain list', work: listWork() };
+      const entrant: Entrant = {
+        ...baseline,
+        label: 'scoped list',
+        settings: { server: 'ours', bearer },
+        headers: { authorization: `Bearer ${bearer}` },
+      };
+      return against(
+        `A list of ${2 * TOOL_COUNT} tools, cut to ${TOOL_COUNT} by scopes`,
+        entrant,
+        options,
+        id,
+        baseline,
+      );
+    },
+    telemetry: (options, id) =>
+      against(
+        'A call with a subscriber to telemetry',
+        { ...plain(2026), label: 'telemetry', settings: { server: 'ours', observed: true } },
+        options,
+        id,
+      ),
     progress: (options, id) =>
       against(
-        `${PROGRESS_EVENTS} progress events, streamed`,
+        `A call that streams ${PROGRESS_EVENTS} progress events`,
         { label: 'progress', settings: { server: 'ours', progress: true }, era: 2026, work: progressWork() },
         options,
         id,
       ),
     express: (options, id) =>
       against(
-        'Express',
+        'A call on Express',
         { ...plain(2026), label: 'Express', settings: { server: 'ours', express: true } },
         options,
         id,
@@ -70,7 +94,7 @@ export const featuresSuite: Suite<Feature> = {
     redis: (options, id) =>
       withRedis((redis) =>
         against(
-          'Sessions in Redis',
+          'A call with sessions in Redis',
           { ...plain(2025), label: 'Redis', settings: { server: 'ours', redis } },
           options,
           id,
@@ -80,7 +104,7 @@ export const featuresSuite: Suite<Feature> = {
   render: (rows, options) => ({
     markdown: [
       table(
-        ['Call with two numbers, and', 'Era', 'Requests a second', 'p50 ms', 'p99 ms', 'Against'],
+        ['Work', 'Era', 'Requests a second', 'p50 ms', 'p99 ms', 'Against'],
         rows.map(({ title, era, speed, baseline }) => [
           title,
           `${era}`,

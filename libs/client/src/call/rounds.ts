@@ -1,5 +1,6 @@
 import type { RequestOptions } from '@modelcontextprotocol/client';
 import { LONGEST_TIMER_MS } from '../../../mcp/src/protocol/limits';
+import { Meta } from '../../../mcp/src/protocol/revision';
 import { type Fields, isFields } from '../../../mcp/src/protocol/types';
 import { respondentOf } from '../connection/respondent';
 import type { Upstream } from '../connection/upstream';
@@ -32,7 +33,7 @@ export async function inRounds<T extends object & { result?: object }>(
 ): Promise<T> {
   const respondent = call.respondent ?? respondentOf(upstream.settings);
   const declare = (more?: Fields): Fields => ({
-    'io.modelcontextprotocol/clientCapabilities': { ...respondent.capabilities, ...more },
+    [Meta.capabilities]: { ...respondent.capabilities, ...more },
   });
   let carried: Fields = {};
   for (let count = 0; count < MAX_ROUNDS; count++) {

@@ -1,6 +1,7 @@
 import type { CallToolResult } from '@modelcontextprotocol/client';
 import { RoundEnd } from '../../../mcp/src/call/round';
 import { ErrorCode } from '../../../mcp/src/protocol/errors';
+import { Extension } from '../../../mcp/src/protocol/revision';
 import type { Fields } from '../../../mcp/src/protocol/types';
 import type { Connection } from '../connection/connection';
 import { sdk } from '../connection/sdk';
@@ -8,8 +9,6 @@ import type { Upstream } from '../connection/upstream';
 import type { McpCallOptions, McpTaskState } from './call-options';
 import { inRounds, type Round } from './rounds';
 import { cancelTask, followTask } from './tasks';
-
-const TASKS = 'io.modelcontextprotocol/tasks';
 
 type Outcome = { kind: 'result'; result: CallToolResult } | { kind: 'task'; task: McpTaskState; result?: undefined };
 
@@ -60,12 +59,13 @@ async function startModern(
   round: Round,
   asTask: boolean,
 ): Promise<Outcome> {
-  const _meta = round.declare(asTask ? { extensions: { [TASKS]: {} } } : {});
+  const _meta = round.declare(asTask ? { extensions: { [Extension.tasks]: {} } } : {});
   try {
     return await connection.tasks.callTool({ ...params, _meta }, round.options);
   } catch (error) {
     const { code, data } = error as { code?: number; data?: { requiredCapabilities?: { extensions?: Fields } } };
-    if (asTask || code !== ErrorCode.missingCapability || !data?.requiredCapabilities?.extensions?.[TASKS]) throw error;
+    if (asTask || code !== ErrorCode.missingCapability || !data?.requiredCapabilities?.extensions?.[Extension.tasks])
+      throw error;
     return startModern(connection, params, round, true);
   }
 }

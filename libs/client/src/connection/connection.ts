@@ -1,6 +1,7 @@
 import type { Client, RequestOptions, Tool, Transport } from '@modelcontextprotocol/client';
 import type { TasksClientExtension } from '@modelcontextprotocol/client/ext/tasks';
 import { Observable, Subject } from 'rxjs';
+import { settles } from '../../../mcp/src/protocol/awaitable';
 import { ErrorCode } from '../../../mcp/src/protocol/errors';
 import { LONGEST_TIMER_MS } from '../../../mcp/src/protocol/limits';
 import { McpClientError, messageOf } from '../mcp-client.error';
@@ -10,7 +11,7 @@ import { QUESTIONS, respondentOf } from './respondent';
 import { sdk } from './sdk';
 import { tap } from './tap';
 import { createTransport } from './transport';
-import { settles, until } from './waiting';
+import { until } from './waiting';
 
 /** The lists that an upstream can change. `resources` covers the templates. */
 export const KINDS = ['tools', 'resources', 'prompts'] as const;

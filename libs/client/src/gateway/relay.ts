@@ -18,7 +18,6 @@ import { onBehalfOf } from './caller';
 import type { Naming } from './naming';
 
 const BAD_GATEWAY = codeOfStatus(502);
-const RESOURCE_NOT_FOUND = -32002;
 /** Errors about the gateway's own request, which a caller would take to be about theirs. */
 const OURS: number[] = [ErrorCode.headerMismatch, codeOfStatus(401), codeOfStatus(403)];
 
@@ -151,7 +150,9 @@ function kept(meta: Fields = {}): { _meta?: Fields } {
 function isMissing(error: unknown): boolean {
   if (!(error instanceof McpClientError)) return false;
   const { code, data } = error;
-  return code === RESOURCE_NOT_FOUND || (code === ErrorCode.invalidParams && Boolean((data as Fields | null)?.uri));
+  return (
+    code === ErrorCode.resourceNotFound || (code === ErrorCode.invalidParams && Boolean((data as Fields | null)?.uri))
+  );
 }
 
 function variablesOf(template: string): readonly string[] {

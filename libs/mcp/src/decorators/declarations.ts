@@ -15,12 +15,15 @@ export interface Declaration {
   readonly options: McpToolOptions & Partial<McpResourceOptions>;
 }
 
+/** A pipe as a decorator names it. */
+export type Pipe = PipeTransform | Type<PipeTransform>;
+
 /** What `@Args` or `@Ctx` recorded. */
 export interface MarkedParameter {
   readonly index: number;
   readonly source: 'args' | 'context';
   readonly property?: string;
-  readonly pipes: (PipeTransform | Type<PipeTransform>)[];
+  readonly pipes: Pipe[];
 }
 
 /** A decorator for a method, or for a class with an `execute` method. */

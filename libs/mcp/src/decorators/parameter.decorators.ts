@@ -1,7 +1,4 @@
-import type { PipeTransform, Type } from '@nestjs/common';
-import { markParameter } from './declarations';
-
-type Pipe = PipeTransform | Type<PipeTransform>;
+import { markParameter, type Pipe } from './declarations';
 
 /** Gives a parameter the checked arguments, or the one named, after any pipes. */
 export function Args(property?: string | Pipe, ...pipes: Pipe[]): ParameterDecorator {

@@ -1,17 +1,9 @@
-import {
-  type ArgumentMetadata,
-  type ExecutionContext,
-  type PipeTransform,
-  type Type,
-  ValidationPipe,
-} from '@nestjs/common';
+import { type ArgumentMetadata, type ExecutionContext, type PipeTransform, ValidationPipe } from '@nestjs/common';
 import type { Call } from '../call/call';
+import type { Pipe } from '../decorators/declarations';
 import { isThenable } from '../protocol/awaitable';
 import type { Awaitable } from '../protocol/types';
 import { type Held, instancesFor } from './container';
-
-/** A pipe as a decorator names it. */
-export type Pipe = PipeTransform | Type<PipeTransform>;
 
 /** Where one parameter of a handler gets its value. `metadata` is set where pipes apply: `body` for the arguments. */
 export interface Parameter {

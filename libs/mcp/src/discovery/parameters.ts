@@ -5,10 +5,10 @@ import type { ApplicationConfig } from '@nestjs/core';
 import { RouteParamsFactory } from '@nestjs/core/router/route-params-factory';
 import { contextOf } from '../call/call-context';
 import { McpContext } from '../call/mcp-context';
-import { type Declaration, markedParameters } from '../decorators/declarations';
+import { type Declaration, markedParameters, type Pipe } from '../decorators/declarations';
 import type { Fields } from '../protocol/types';
 import { compileFields, compileInput, type InputShape, isDtoClass, type ShapeSettings } from '../schema';
-import type { Parameter, Pipe } from './parameter-values';
+import type { Parameter } from './parameter-values';
 
 /** What Nest records of `@Req()`, `@Headers()` and an app's own parameter decorators. */
 interface NestParameter {

@@ -23,6 +23,18 @@ export function attempt<T, U = T>(
   }
 }
 
+/** Waits until `work` has settled either way, but no longer than `ms`. Tells whether it did. */
+export function settles(work: Promise<unknown>, ms: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms, false);
+    const done = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    work.then(done, done);
+  });
+}
+
 /** For work whose failure someone else reports, or that nobody waits for. */
 export function ignore(): undefined {
   return undefined;

@@ -60,6 +60,11 @@ export function unavailable(message: string): Refusal {
   return refusal(503, message, { retryable: true }, { 'retry-after': '1' });
 }
 
+/** The refusal of work that comes, or is still running, when the server stops. */
+export function shuttingDown(): Refusal {
+  return unavailable('The server is shutting down');
+}
+
 /** -32602. */
 export function invalidParams(message: string, data?: unknown): McpError {
   return new McpError(ErrorCode.invalidParams, message, data);
@@ -72,7 +77,12 @@ export function missingCapability(what: string, requiredCapabilities: ClientCapa
   });
 }
 
+/** Cuts text that goes into a message or an event. */
+export function clip(text: string, length = 256): string {
+  return text.length > length ? `${text.slice(0, length)}…` : text;
+}
+
 /** A client's text, made safe and short enough to quote in an error or a log line. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);
+  return JSON.stringify(clip(text, 200));
 }

@@ -1,8 +1,7 @@
 import { Logger } from '@nestjs/common';
-import { defined } from '../protocol/types';
+import { defined, isFields } from '../protocol/types';
 import { writeDto } from './dto-writer';
 import { formSchemaOf } from './form-schema';
-import { isData } from './json';
 import { schemaOf } from './json-schema';
 import { isDtoClass } from './model/declarations';
 import { dtoModelOf, partsModelOf } from './model/dto-model';
@@ -90,7 +89,7 @@ function namesAlong(model: DtoModel | undefined, [name, ...rest]: readonly strin
 }
 
 function cached<T>(cache: Cache<T>, source: unknown, settings: ShapeSettings, compile: () => T): T {
-  if (!isData(source) && !isDtoClass(source) && !isStandardSchema(source)) {
+  if (!isFields(source) && !isDtoClass(source) && !isStandardSchema(source)) {
     const given =
       typeof source === 'function' ? source.name || 'a function' : Array.isArray(source) ? 'an array' : String(source);
     throw new Error(

@@ -1,7 +1,8 @@
 import type { Type } from '@nestjs/common';
 import { instanceToPlain } from 'class-transformer';
+import { type Fields, isFields } from '../protocol/types';
 import { mismatch } from './issues';
-import { type Data, isData, isPlain } from './json';
+import { isPlain } from './json';
 import { excludedBy } from './model/dto-model';
 import { hasTransformerMetadata } from './model/declarations';
 import type { DtoModel, FieldModel, ValueModel } from './model/field-model';
@@ -19,7 +20,7 @@ export function writeDto(
   serialized = false,
 ): Reading | Promise<Reading> {
   const run = new Run(settings);
-  if (!isData(value)) {
+  if (!isFields(value)) {
     run.fail(mismatch('an object', value));
     return run.finish(undefined);
   }
@@ -36,7 +37,7 @@ export function toJson(value: unknown, run: Run): unknown {
       if (item instanceof Set) return [...(item as Set<unknown>)];
       if (item instanceof Map) return Object.fromEntries(item as Map<string, unknown>);
       // An instance that no DTO describes still keeps its excluded properties to itself.
-      return isData(item) && !isPlain(item) ? withoutExcluded(item) : item;
+      return isFields(item) && !isPlain(item) ? withoutExcluded(item) : item;
     }) as string | undefined;
     return text === undefined ? undefined : JSON.parse(text);
   } catch {
@@ -45,13 +46,13 @@ export function toJson(value: unknown, run: Run): unknown {
   }
 }
 
-function withoutExcluded(instance: object): Data {
+function withoutExcluded(instance: object): Fields {
   const type = instance.constructor as Type<object>;
-  return hasTransformerMetadata(type) ? instanceToPlain(instance) : (instance as Data);
+  return hasTransformerMetadata(type) ? instanceToPlain(instance) : (instance as Fields);
 }
 
-function writeObject(model: DtoModel, source: Data, run: Run, serialized: boolean): Data {
-  const data: Data = {};
+function writeObject(model: DtoModel, source: Fields, run: Run, serialized: boolean): Fields {
+  const data: Fields = {};
   if (run.depth >= MAX_DEPTH) {
     run.fail('is nested too deeply; it may contain itself');
     return data;
@@ -80,13 +81,13 @@ function writeObject(model: DtoModel, source: Data, run: Run, serialized: boolea
 }
 
 /** class-transformer leaves a trace: a renamed property is there under its exposed name. */
-function isSerialized({ fields }: DtoModel, source: Data): boolean {
+function isSerialized({ fields }: DtoModel, source: Fields): boolean {
   return fields.some(
     ({ name, property }) => name !== property && Object.hasOwn(source, name) && !Object.hasOwn(source, property),
   );
 }
 
-function propertyOf({ type }: DtoModel, { name, property }: FieldModel, source: Data, plain: boolean): unknown {
+function propertyOf({ type }: DtoModel, { name, property }: FieldModel, source: Fields, plain: boolean): unknown {
   let value = source[property];
   if (value === undefined || (plain && Object.hasOwn(source, name))) value = source[name];
   // Plain data has no getters, so those of the class are run on it.
@@ -94,7 +95,7 @@ function propertyOf({ type }: DtoModel, { name, property }: FieldModel, source: 
   return typeof value === 'function' ? (value as () => unknown).call(source) : value;
 }
 
-function transform(field: FieldModel, value: unknown, source: Data, plain: boolean): unknown {
+function transform(field: FieldModel, value: unknown, source: Fields, plain: boolean): unknown {
   if (value === undefined && !field.exposed) return value;
   // In plain data, a scalar that has the advertised type rather than the declared one has been through its transform.
   const scalar = value !== undefined && typeof value !== 'object';
@@ -126,14 +127,14 @@ function writeValue(model: ValueModel, value: unknown, run: Run, serialized: boo
   if (Array.isArray(value) || value instanceof Set) {
     if (kind === 'array') return Array.from(value as Iterable<unknown>, (item, index) => under(index, item));
   } else if (dto) {
-    return writeObject(dto, value as Data, run, serialized);
+    return writeObject(dto, value as Fields, run, serialized);
   } else if (union) {
-    const variant = variantOf(union, value as Data, false);
+    const variant = variantOf(union, value as Fields, false);
     if (!variant) return {};
-    const sent = (value as Data)[union.property];
+    const sent = (value as Fields)[union.property];
     const tags = union.variants.filter(({ dto }) => dto === variant).map(({ tag }) => tag);
     const tag = { [union.property]: tags.includes(sent) ? sent : tags[0] };
-    return { ...tag, ...writeObject(variant, value as Data, run, serialized), ...tag };
+    return { ...tag, ...writeObject(variant, value as Fields, run, serialized), ...tag };
   } else if (kind === 'map') {
     const entries = value instanceof Map ? [...(value as Map<unknown, unknown>)] : Object.entries(value);
     return Object.fromEntries(entries.map(([key, item]) => [String(key), under(String(key), item)]));

@@ -1,5 +1,4 @@
-import { defined } from '../protocol/types';
-import { type Data, isData } from './json';
+import { defined, type Fields, isFields } from '../protocol/types';
 import { expectation } from './issues';
 import { withNotes } from './json-schema';
 import type { JsonSchema } from './shape';
@@ -28,7 +27,7 @@ export function formSchemaOf(schema: JsonSchema, owner: string): JsonSchema {
       `${owner}.${name}: a form holds only strings, numbers, booleans, enums and lists of a string enum, and this is ${expectation(property)}. Flatten it, or ask for it as text`,
     );
   });
-  return defined({ type: 'object', properties: Object.fromEntries(properties) as Data, required: schema.required });
+  return defined({ type: 'object', properties: Object.fromEntries(properties) as Fields, required: schema.required });
 }
 
 function controlOf(property: JsonSchema): JsonSchema | undefined {
@@ -45,7 +44,7 @@ function controlOf(property: JsonSchema): JsonSchema | undefined {
   );
 
   if (schema.type === 'array') {
-    const items = isData(schema.items) ? schema.items : {};
+    const items = isFields(schema.items) ? schema.items : {};
     if (isTitled(items.anyOf)) control.items = { anyOf: items.anyOf };
     else if (Array.isArray(items.enum)) control.items = { type: 'string', enum: items.enum.map(String) };
     else return undefined;
@@ -71,7 +70,7 @@ function controlOf(property: JsonSchema): JsonSchema | undefined {
 
 function isTitled(options: unknown): boolean {
   return (
-    Array.isArray(options) && options.every((one) => isData(one) && typeof one.const === 'string' && 'title' in one)
+    Array.isArray(options) && options.every((one) => isFields(one) && typeof one.const === 'string' && 'title' in one)
   );
 }
 

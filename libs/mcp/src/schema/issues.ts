@@ -1,4 +1,6 @@
-import { clip, isData, jsonType, listOf } from './json';
+import { clip } from '../protocol/errors';
+import { isFields } from '../protocol/types';
+import { jsonType, listOf } from './json';
 import type { Issue, JsonSchema } from './shape';
 
 /** One line for each issue, with its path and what is expected there, for a model to correct itself. */
@@ -40,7 +42,7 @@ const BOUNDS: Record<string, string> = {
 
 /** What a schema asks for, in a few words: `an integer (at least 1)`. */
 export function expectation(schema: unknown): string {
-  if (!isData(schema)) return 'a value';
+  if (!isFields(schema)) return 'a value';
   if ('const' in schema) return JSON.stringify(schema.const);
   if (Array.isArray(schema.enum)) return `one of ${listOf(schema.enum)}`;
   const branches = schema.anyOf ?? schema.oneOf;

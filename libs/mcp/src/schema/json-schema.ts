@@ -1,5 +1,5 @@
-import { defined } from '../protocol/types';
-import { type Data, isData, jsonType } from './json';
+import { defined, type Fields, isFields } from '../protocol/types';
+import { jsonType } from './json';
 import { type DtoModel, type FieldModel, type ValueModel, wireType } from './model/field-model';
 import { eachSchema } from './raw/subschemas';
 import type { JsonSchema } from './shape';
@@ -50,7 +50,7 @@ class Emitter {
   ) {}
 
   object(model: DtoModel, tag?: Tag, headers = true): JsonSchema {
-    const properties: Data = {};
+    const properties: Fields = {};
     const required = new Set<string>();
     if (tag) {
       properties[tag.property] = { type: jsonType(tag.value), enum: [tag.value] };
@@ -151,7 +151,7 @@ class Emitter {
 function overlay(derived: JsonSchema, stated: JsonSchema): JsonSchema {
   const schema = { ...derived, ...stated };
   if (derived.type === 'integer') schema.type = 'integer';
-  if (isData(derived.items) && derived.items.type && isData(stated.items))
+  if (isFields(derived.items) && derived.items.type && isFields(stated.items))
     schema.items = overlay(derived.items, stated.items);
   return schema;
 }

@@ -1,13 +1,7 @@
-/** An object whose properties are read by name. */
-export type Data = Record<string, unknown>;
-
-/** Whether a value is an object other than an array. */
-export function isData(value: unknown): value is Data {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
+import type { Fields } from '../protocol/types';
 
 /** An own property, so that a name such as `constructor` finds nothing on the prototype. */
-export function own(data: Data, key: string): unknown {
+export function own(data: Fields, key: string): unknown {
   return Object.hasOwn(data, key) ? data[key] : undefined;
 }
 
@@ -16,11 +10,6 @@ export function jsonType(value: unknown): string {
   if (value === null) return 'null';
   if (Array.isArray(value)) return 'array';
   return Number.isInteger(value) ? 'integer' : typeof value;
-}
-
-/** Cuts text that goes into a message. */
-export function clip(text: string, length: number): string {
-  return text.length > length ? `${text.slice(0, length)}…` : text;
 }
 
 /** Values as JSON with commas between them; a long list is cut. */
@@ -34,7 +23,7 @@ export function scrub<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map(scrub) as T;
   if (!isPlain(value)) return value;
-  const copy: Data = {};
+  const copy: Fields = {};
   for (const key of Object.keys(value)) if (!isPoison(key, value[key])) copy[key] = scrub(value[key]);
   return copy as T;
 }
@@ -45,7 +34,7 @@ export function isPoison(key: string, value: unknown): boolean {
 }
 
 /** Whether an object is a literal rather than an instance of a class, in whichever realm it was made. */
-export function isPlain(value: object): value is Data {
+export function isPlain(value: object): value is Fields {
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { isData } from './json';
+import { isFields } from '../protocol/types';
 import { unknownKeyMessage } from './read/leniency';
 
 /**
@@ -7,7 +7,7 @@ import { unknownKeyMessage } from './read/leniency';
  * Any other unknown key gets a warning if `origin` is given.
  */
 export function checkOptionKeys<T>(options: T, known: readonly (keyof T & string)[], origin?: string): void {
-  if (!isData(options)) throw new Error('its options must be an object, such as { name }');
+  if (!isFields(options)) throw new Error('its options must be an object, such as { name }');
   for (const key of Object.keys(options)) {
     if (known.includes(key as never)) continue;
     const omitted = known.filter((name) => options[name] === undefined);

@@ -5,7 +5,7 @@ import type { Link } from '../call/link';
 import { methodFor } from '../methods';
 import type { Result } from '../methods/method';
 import { after, isThenable } from '../protocol/awaitable';
-import { quote, Refusal } from '../protocol/errors';
+import { quote, Refusal, shuttingDown } from '../protocol/errors';
 import {
   errorText,
   invalidRequest,
@@ -19,7 +19,7 @@ import type { Peer } from '../protocol/peer';
 import { Meta, type Revision } from '../protocol/revision';
 import type { Awaitable, Fields } from '../protocol/types';
 import type { Outcome } from '../telemetry/recorder';
-import { type McpServer, shuttingDown } from './mcp-server';
+import type { McpServer } from './mcp-server';
 
 const BEFORE_HANDSHAKE = new Set(['initialize', 'ping']);
 

@@ -10,7 +10,7 @@ import type { Family, Sources } from '../catalog/sources';
 import type { Server } from '../methods/method';
 import { ignore } from '../protocol/awaitable';
 import type { McpUser } from '../protocol/caller';
-import { overLimit, type Refusal, unavailable } from '../protocol/errors';
+import { overLimit, shuttingDown } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
 import { Meta } from '../protocol/revision';
 import type { Implementation } from '../protocol/types';
@@ -35,11 +35,6 @@ export interface ServerParts {
   readonly access: Access;
   readonly recorder: Recorder;
   readonly state: BackendState;
-}
-
-/** The refusal of work that comes, or is still running, when the server stops. */
-export function shuttingDown(): Refusal {
-  return unavailable('The server is shutting down');
 }
 
 /** The same on every replica of a server, and different between the servers of an app. */

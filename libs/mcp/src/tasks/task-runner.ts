@@ -4,7 +4,7 @@ import { failureOf, logFailure } from '../call/failure';
 import { InvalidAnswer } from '../call/questions';
 import type { ToolEntry } from '../catalog/entries';
 import { runTool } from '../catalog/invoke';
-import { ErrorCode, invalidParams, McpError, quote, Refusal, unavailable } from '../protocol/errors';
+import { ErrorCode, invalidParams, McpError, quote, Refusal, shuttingDown } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
 import type { Outcome, Recorder } from '../telemetry/recorder';
 import { asking, askingAgain } from './task-questions';
@@ -80,7 +80,7 @@ export class TaskRunner {
     if (abandon.aborted) giveUp();
     else abandon.addEventListener('abort', giveUp);
     // The claim was under way while the server ended its running calls.
-    if (this.stopped.signal.aborted) call.abort(unavailable('The server is shutting down'));
+    if (this.stopped.signal.aborted) call.abort(shuttingDown());
 
     const { change, again } = await recorder.request(call.describe(), () => this.execute(run));
     if (change) return this.finish(run, change).catch(reported);

@@ -1,7 +1,7 @@
 import type * as Api from '@opentelemetry/api';
-import { ErrorCode } from '../protocol/errors';
+import { clip, ErrorCode } from '../protocol/errors';
 import type { Fields } from '../protocol/types';
-import { clip, type Declares, targetOf, uriOf, type Outcome, type RequestInfo } from './request-info';
+import { type Declares, type Outcome, type RequestInfo, targetOf, uriOf } from './request-info';
 
 const SCOPE = 'nestjs-mcp-module';
 /** Where every copy of the API keeps what an SDK registered. Looking there loads nothing. */

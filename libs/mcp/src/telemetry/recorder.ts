@@ -1,11 +1,12 @@
 import { Logger } from '@nestjs/common';
 import { after } from '../protocol/awaitable';
 import type { McpRequest } from '../protocol/caller';
+import { clip } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
 import type { AuthEvent } from './events';
 import type { McpTelemetry } from './mcp-telemetry';
 import { OpenTelemetry, providerRegistered } from './open-telemetry';
-import { clip, type Declares, targetOf, uriOf, type Outcome, type RequestInfo } from './request-info';
+import { type Declares, type Outcome, type RequestInfo, targetOf, uriOf } from './request-info';
 
 export type { Outcome, RequestInfo };
 

@@ -1,4 +1,5 @@
 import type { McpRequest } from '../protocol/caller';
+import { clip } from '../protocol/errors';
 import type { Fields } from '../protocol/types';
 import type { McpOutcome } from './events';
 
@@ -23,11 +24,6 @@ export interface Outcome {
 
 /** Whether the catalog has an entry of that name. */
 export type Declares = (kind: 'tool' | 'prompt' | 'method', name: string) => boolean;
-
-/** A client's text, cut to a length that a telemetry store takes. */
-export function clip(text: string, max = 256): string {
-  return text.length > max ? `${text.slice(0, max)}…` : text;
-}
 
 /** The tool or prompt that a request names. */
 export function targetOf({ method, params }: RequestInfo): { type: 'tool' | 'prompt'; name: string } | undefined {

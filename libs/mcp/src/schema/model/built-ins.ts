@@ -1,5 +1,5 @@
-import { defined } from '../../protocol/types';
-import { type Data, isData, listOf } from '../json';
+import { defined, type Fields, isFields } from '../../protocol/types';
+import { listOf } from '../json';
 import type { JsonSchema } from '../shape';
 import type { Kind } from './field-model';
 
@@ -31,7 +31,7 @@ const number = (keywords: JsonSchema, test?: (value: number) => boolean): Meanin
   test,
 });
 const detail = (value: unknown): string => (value ? ` (${[value].flat().map(String).join(', ')})` : '');
-const settings = (options?: Data): string =>
+const settings = (options?: Fields): string =>
   detail(
     Object.entries(options ?? {})
       .map(([key, value]) => `${key}: ${JSON.stringify(value)}`)
@@ -45,7 +45,7 @@ const OBJECTS: Kind[] = ['record', 'object', 'union', 'map', 'date'];
 /** The values of an enum. A numeric one also maps each value back to its name, and those entries are left out. */
 export function enumValues(entity: object): unknown[] {
   if (Array.isArray(entity)) return entity as unknown[];
-  const data = entity as Data;
+  const data = entity as Fields;
   const isReverse = (key: string, name: unknown): boolean =>
     typeof name === 'string' && typeof data[name] === 'number' && String(data[name]) === key;
   return Object.entries(data).flatMap(([key, value]) => (isReverse(key, value) ? [] : [value]));
@@ -202,7 +202,7 @@ const BUILT_INS: Record<string, Describe> = {
   isAlphanumeric: alphabet('0-9A-Za-z', 'Letters and digits'),
   isAscii: () => pattern('^[\\x00-\\x7F]+$'),
   isBase58: () => pattern('^[A-HJ-NP-Za-km-z1-9]*$', 'Base58 text'),
-  isBase64: (options?: Data) =>
+  isBase64: (options?: Fields) =>
     options?.urlSafe ? text('Base64url text') : string({ contentEncoding: 'base64' }, 'Base64 text'),
   isBooleanString: () => ({ kinds: ['string'], values: ['true', 'false', '1', '0'] }),
   isEthereumAddress: () => pattern('^0[xX][0-9a-fA-F]{40}$', 'An Ethereum address'),
@@ -216,17 +216,17 @@ const BUILT_INS: Record<string, Describe> = {
     HASH_LENGTHS[algorithm]
       ? pattern(`^[a-fA-F0-9]{${HASH_LENGTHS[algorithm]}}$`, `A hash${detail(algorithm)}`)
       : text(`A hash in hexadecimal${detail(algorithm)}`),
-  isNumberString: (options?: Data) => {
+  isNumberString: (options?: Fields) => {
     if (options?.no_symbols) return pattern('^[0-9]+$');
     return options?.locale ? text(`A number as text${settings(options)}`) : pattern('^[+-]?([0-9]*[.])?[0-9]+$');
   },
 
-  isEmail: (options?: Data) => ({
+  isEmail: (options?: Fields) => ({
     kinds: ['string'],
     advice: 'email',
     shortcut: Object.keys(options ?? {}).length ? undefined : (value) => value.length <= 64 && PLAIN_EMAIL.test(value),
   }),
-  isUrl: (options?: Data) => ({
+  isUrl: (options?: Fields) => ({
     kinds: ['string'],
     advice: 'uri',
     note: options?.protocols ? `A URL${detail(options.protocols)}` : undefined,
@@ -243,8 +243,8 @@ const BUILT_INS: Record<string, Describe> = {
   isIso8601: iso8601,
   isRFC3339: () => ({ kinds: ['string'], advice: 'date-time' }),
 
-  isCurrency: (options?: Data) => text(`An amount of money${settings(options)}`),
-  isDecimal: (options?: Data) => text(`A decimal number as text${settings(options)}`),
+  isCurrency: (options?: Fields) => text(`An amount of money${settings(options)}`),
+  isDecimal: (options?: Fields) => text(`A decimal number as text${settings(options)}`),
   isIdentityCard: (locale?: string) => text(`An identity card number${detail(locale)}`),
   isIsbn: (version?: string) => text(`An ISBN${detail(version)}`),
   isMobilePhone: (locale?: string) => text(`A mobile phone number${detail(locale)}`),
@@ -252,9 +252,9 @@ const BUILT_INS: Record<string, Describe> = {
   isPhoneNumber: (region?: string) => text(`A phone number${detail(region ?? 'with its country code, as +44…')}`),
   isPostalCode: (locale?: string) => text(`A postal code${detail(locale)}`),
   isTaxId: (locale?: string) => text(`A tax identification number${detail(locale ?? 'en-US')}`),
-  isStrongPassword: (options?: Data) =>
+  isStrongPassword: (options?: Fields) =>
     text(
-      `A strong password${isData(options) && settings(options) ? settings(options) : ': at least 8 characters, with upper and lower case, a digit and a symbol'}`,
+      `A strong password${isFields(options) && settings(options) ? settings(options) : ': at least 8 characters, with upper and lower case, a digit and a symbol'}`,
     ),
 };
 

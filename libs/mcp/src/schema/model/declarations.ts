@@ -1,9 +1,8 @@
 import type { Type } from '@nestjs/common';
 import type { ExposeOptions, TransformFnParams, TransformOptions, TypeOptions } from 'class-transformer';
 import { getMetadataStorage, type ValidationArguments } from 'class-validator';
-import { defined } from '../../protocol/types';
+import { defined, type Fields } from '../../protocol/types';
 import { MCP_PROPERTY, type PropertyOptions } from '../property-options';
-import type { Data } from '../json';
 import type { Condition } from './field-model';
 
 /** One use of a class-validator decorator. */
@@ -32,7 +31,7 @@ export interface Declaration {
   validations: Validation[];
   options: PropertyOptions;
   /** From `@ApiProperty` and the Swagger CLI plugin. */
-  swagger: Data;
+  swagger: Fields;
   type?: TypeHint;
   transforms: { transformFn: (params: TransformFnParams) => unknown; options?: TransformOptions }[];
   expose?: ExposeOptions;
@@ -116,7 +115,7 @@ export function declarationsOf(type: Type<object>): Declaration[] {
   }
   const prototype = type.prototype as object;
   for (const key of (Reflect.getMetadata('swagger/apiModelPropertiesArray', prototype) ?? []) as string[]) {
-    const data = (Reflect.getMetadata('swagger/apiModelProperties', prototype, key.slice(1)) ?? {}) as Data;
+    const data = (Reflect.getMetadata('swagger/apiModelProperties', prototype, key.slice(1)) ?? {}) as Fields;
     const { swagger } = at(key.slice(1));
     // `@ApiProperty` repeats the reflected type, which says less than the plugin's.
     const vague = swagger.type && (data.type === Array || data.type === Object);
@@ -148,7 +147,7 @@ function reflectedType(type: Type<object>, property: string): unknown {
   return isMethod ? Reflect.getMetadata('design:returntype', prototype, property) : reflected;
 }
 
-function pluginMetadata(type: Type<object>): Record<string, Data> {
+function pluginMetadata(type: Type<object>): Record<string, Fields> {
   if (!Object.hasOwn(type, '_OPENAPI_METADATA_FACTORY')) return {};
-  return (type as unknown as { _OPENAPI_METADATA_FACTORY(): Record<string, Data> })._OPENAPI_METADATA_FACTORY();
+  return (type as unknown as { _OPENAPI_METADATA_FACTORY(): Record<string, Fields> })._OPENAPI_METADATA_FACTORY();
 }

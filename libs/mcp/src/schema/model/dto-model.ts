@@ -1,6 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { defined } from '../../protocol/types';
-import type { Data } from '../json';
+import { defined, type Fields } from '../../protocol/types';
 import type { FieldPart, NamedPart } from '../shape';
 import { blankDeclaration, type Declaration, declarationsOf, excludesAll } from './declarations';
 import { fieldOf, type ModelOf } from './field';
@@ -66,7 +65,7 @@ function building<T>(purpose: Purpose, build: (modelOf: ModelOf) => T): T {
   const modelOf: ModelOf = (type) => {
     const known = models[purpose].get(type) ?? fresh.get(type);
     if (known) return known;
-    const create = purpose === 'input' ? () => new type() as Data : () => ({});
+    const create = purpose === 'input' ? () => new type() as Fields : () => ({});
     const model: DtoModel = { name: type.name, type, create, empty: false, fields: [], names: new Map() };
     fresh.set(type, model);
     fill(model, type, purpose, modelOf);
@@ -112,9 +111,9 @@ function blaming<T>(subject: string, build: () => T): T {
   }
 }
 
-function samplesOf(type: Type<object>, purpose: Purpose): Data[] {
+function samplesOf(type: Type<object>, purpose: Purpose): Fields[] {
   try {
-    return [new type(), new type(), new type()] as Data[];
+    return [new type(), new type(), new type()] as Fields[];
   } catch (error) {
     if (purpose !== 'input') return [];
     throw new DeclarationError(

@@ -1,6 +1,6 @@
 import type { ValidationArguments } from 'class-validator';
+import type { Fields } from '../../protocol/types';
 import type { PropertyOptions } from '../property-options';
-import type { Data } from '../json';
 import type { JsonSchema } from '../shape';
 
 /**
@@ -97,13 +97,13 @@ export interface FieldModel {
 }
 
 /** Gives the finished and checked object, or undefined to leave it to the general reader. */
-export type FlatReader = (source: Data) => Data | undefined;
+export type FlatReader = (source: Fields) => Fields | undefined;
 
 /** A DTO class, as it is seen for one purpose. */
 export interface DtoModel {
   name: string;
   type: (new () => object) | undefined;
-  create(this: void): Data;
+  create(this: void): Fields;
   /** Made on first use, to spare the boot. */
   readFlat?: FlatReader;
   /** It declares no property. Known before `fields` is filled, for a class that refers to itself. */

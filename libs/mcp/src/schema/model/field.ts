@@ -1,6 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { defined } from '../../protocol/types';
-import type { Data } from '../json';
+import { defined, type Fields } from '../../protocol/types';
 import { checkSchema } from '../raw/ajv';
 
 import type { JsonSchema } from '../shape';
@@ -23,7 +22,7 @@ const SCALARS: Record<string, ((value: unknown) => boolean) | undefined> = {
 };
 
 /** The model of one property. `samples` are fresh instances of its class, which show its initial value. */
-export function fieldOf(declaration: Declaration, samples: Data[], purpose: Purpose, modelOf: ModelOf): FieldModel {
+export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Purpose, modelOf: ModelOf): FieldModel {
   const { property, expose, validations } = declaration;
   const options = optionsOf(declaration);
   const { schema } = options;

@@ -1,4 +1,4 @@
-import type { Data } from '../json';
+import type { Fields } from '../../protocol/types';
 import type { Declaration } from './declarations';
 import type { Condition } from './field-model';
 
@@ -51,7 +51,7 @@ function skips(condition: Condition, property: string, value: unknown): boolean 
 const YEAR_MS = 400 * 86_400_000;
 
 /** The initial value of a property as JSON, unless it differs from one instance to the next. */
-export function defaultOf(samples: Data[], property: string): unknown {
+export function defaultOf(samples: Fields[], property: string): unknown {
   try {
     const [first, ...rest] = samples.map((sample) => JSON.stringify(sample[property], fixed));
     return first !== undefined && rest.every((other) => other === first) ? JSON.parse(first) : undefined;

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
-import { type Data, isData, jsonType, listOf } from '../json';
+import { type Fields, isFields } from '../../protocol/types';
+import { jsonType, listOf } from '../json';
 import { enumValues } from './built-ins';
 import type { Constraint } from './constraints';
 import { type Declaration, isDtoClass } from './declarations';
@@ -199,8 +200,8 @@ function typeOfSample(sample: unknown): unknown {
 }
 
 /** The innermost type that Swagger metadata names, and how many arrays are around it. */
-function swaggerType(data: Data): { type: unknown; depth: number; values?: unknown[] } {
-  if (data.type === 'array' && isData(data.items)) {
+function swaggerType(data: Fields): { type: unknown; depth: number; values?: unknown[] } {
+  if (data.type === 'array' && isFields(data.items)) {
     const inner = swaggerType(data.items);
     return { ...inner, depth: inner.depth + 1 };
   }

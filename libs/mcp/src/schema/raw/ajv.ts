@@ -1,7 +1,8 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- Ajv is loaded only for apps that have a raw schema. */
 import type { Ajv, ErrorObject, Options, ValidateFunction } from 'ajv';
+import { type Fields, isFields } from '../../protocol/types';
 import { expectation, mismatch } from '../issues';
-import { type Data, isData, sizeOf } from '../json';
+import { sizeOf } from '../json';
 import { unknownKeyMessage } from '../read/leniency';
 import type { Run } from '../read/run';
 import type { JsonSchema } from '../shape';
@@ -73,7 +74,7 @@ function inspect(schema: JsonSchema, dialect: Dialect): boolean {
   let risky = false;
   eachSchema(schema, (part) => {
     risky ||= ['$dynamicRef', '$id', 'id', 'nullable'].some((key) => key in part);
-    risky ||= typeof part.$ref === 'string' && !isData(resolvePointer(schema, part.$ref));
+    risky ||= typeof part.$ref === 'string' && !isFields(resolvePointer(schema, part.$ref));
     risky ||= [part.pattern ?? [], Object.keys(part.patternProperties ?? {})]
       .flat()
       .some((one) => !isPattern(one as string));
@@ -134,7 +135,7 @@ function compile(schema: JsonSchema, dialect: Dialect, allErrors: boolean): Vali
 
 function canonical(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
-  if (!isData(value)) return JSON.stringify(value);
+  if (!isFields(value)) return JSON.stringify(value);
   return `{${Object.keys(value)
     .sort()
     .map((key) => `${JSON.stringify(key)}:${canonical(value[key])}`)
@@ -177,7 +178,7 @@ function isBranchOf(union: ErrorObject, error: ErrorObject): boolean {
 }
 
 function explain({ keyword, params, parentSchema, data, message }: ErrorObject): [message: string, key?: string] {
-  const properties = (parentSchema?.properties ?? {}) as Data;
+  const properties = (parentSchema?.properties ?? {}) as Fields;
   switch (keyword) {
     case 'required': {
       const name = params.missingProperty as string;
@@ -187,7 +188,7 @@ function explain({ keyword, params, parentSchema, data, message }: ErrorObject):
     case 'unevaluatedProperties': {
       const key = (params.additionalProperty ?? params.unevaluatedProperty) as string;
       const known = Object.keys(properties);
-      const omitted = known.filter((name) => !Object.hasOwn(data as Data, name));
+      const omitted = known.filter((name) => !Object.hasOwn(data as Fields, name));
       return [
         unknownKeyMessage(key, omitted, known, keyword === 'additionalProperties') ?? 'is not a known property',
         key,
@@ -210,7 +211,7 @@ function pathOf(pointer: string, value: unknown): (string | number)[] {
     .map((escaped) => {
       const key = escaped.replaceAll('~1', '/').replaceAll('~0', '~');
       const step = Array.isArray(value) ? Number(key) : key;
-      value = (value as Data)[key];
+      value = (value as Fields)[key];
       return step;
     });
 }

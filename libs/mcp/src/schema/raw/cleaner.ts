@@ -1,4 +1,5 @@
-import { type Data, isData, isPoison, jsonType, own, scrub } from '../json';
+import { type Fields, isFields } from '../../protocol/types';
+import { isPoison, jsonType, own, scrub } from '../json';
 import { fromText, unknownKeyMessage } from '../read/leniency';
 import { MAX_DEPTH, type Run } from '../read/run';
 import type { JsonSchema } from '../shape';
@@ -52,7 +53,7 @@ class View {
   }
 
   private expand(schema: unknown, depth: number): JsonSchema[][] {
-    if (!isData(schema)) return [[]];
+    if (!isFields(schema)) return [[]];
     const target = typeof schema.$ref === 'string' ? resolvePointer(this.root, schema.$ref) : true;
     if (depth > 16 || target === undefined) return [[{ additionalProperties: true }]];
     let ways = cross([[schema]], this.all([target, ...((schema.allOf ?? []) as unknown[])], depth + 1));
@@ -91,7 +92,7 @@ function cross(a: JsonSchema[][], b: JsonSchema[][]): JsonSchema[][] {
 }
 
 function valuesOf(schema: unknown): unknown[] | undefined {
-  if (!isData(schema)) return undefined;
+  if (!isFields(schema)) return undefined;
   return 'const' in schema ? [schema.const] : (schema.enum as unknown[] | undefined);
 }
 
@@ -116,7 +117,8 @@ function cleanValue(view: View, value: unknown, run: Run, names: boolean): unkno
   if (typeof value !== 'object' || value === null) return value;
   const type = jsonType(value);
   let candidates = view.alternatives.filter(({ types }) => !types || types.includes(type));
-  if (candidates.length > 1 && isData(value)) candidates = candidates.filter((candidate) => fitsTags(candidate, value));
+  if (candidates.length > 1 && isFields(value))
+    candidates = candidates.filter((candidate) => fitsTags(candidate, value));
   if (run.depth >= MAX_DEPTH) {
     run.fail('is nested too deeply');
     return null;
@@ -124,7 +126,7 @@ function cleanValue(view: View, value: unknown, run: Run, names: boolean): unkno
   run.depth++;
   const cleaned = Array.isArray(value)
     ? cleanItems(view, candidates, value, run, names)
-    : cleanObject(view, candidates, value as Data, run, names);
+    : cleanObject(view, candidates, value as Fields, run, names);
   run.depth--;
   return cleaned;
 }
@@ -138,7 +140,7 @@ function convert(view: View, text: string, run: Run): unknown {
 }
 
 /** Rules out the branches of a union whose discriminator has another value. */
-function fitsTags({ properties }: Alternative, value: Data): boolean {
+function fitsTags({ properties }: Alternative, value: Fields): boolean {
   for (const [name, { schemas }] of properties) {
     const sent = own(value, name);
     if (typeof sent !== 'string' || sent === '') continue;
@@ -176,8 +178,8 @@ function cleanItems(view: View, candidates: Alternative[], items: unknown[], run
   });
 }
 
-function cleanObject(view: View, candidates: Alternative[], source: Data, run: Run, names: boolean): Data {
-  const data: Data = {};
+function cleanObject(view: View, candidates: Alternative[], source: Fields, run: Run, names: boolean): Fields {
+  const data: Fields = {};
   let listed: { known: string[]; omitted: string[] } | undefined;
   for (const key of Object.keys(source)) {
     const value = source[key];

@@ -1,6 +1,5 @@
-import { defined } from '../../protocol/types';
+import { defined, type Fields, isFields } from '../../protocol/types';
 import { toJson } from '../dto-writer';
-import { type Data, isData } from '../json';
 import { rootOf } from '../read/dto-reader';
 import { Run } from '../read/run';
 import type { InputField, InputShape, JsonSchema, OutputShape, ShapeSettings } from '../shape';
@@ -44,8 +43,8 @@ export function rawOutput(schema: JsonSchema, settings: ShapeSettings): OutputSh
 /** The top-level properties of an object schema. */
 export function fieldsOf(schema: JsonSchema): InputField[] {
   const required = (schema.required ?? []) as string[];
-  return Object.entries((schema.properties ?? {}) as Data).map(([name, property]) => {
-    const { title, description } = (isData(property) ? property : {}) as Partial<InputField>;
+  return Object.entries((schema.properties ?? {}) as Fields).map(([name, property]) => {
+    const { title, description } = (isFields(property) ? property : {}) as Partial<InputField>;
     const choices = choicesOf(property, schema, 0);
     return defined({
       name,
@@ -58,7 +57,7 @@ export function fieldsOf(schema: JsonSchema): InputField[] {
 }
 
 function choicesOf(schema: unknown, root: JsonSchema, depth: number): string[] {
-  if (!isData(schema) || depth > 4) return [];
+  if (!isFields(schema) || depth > 4) return [];
   const values =
     'const' in schema ? [schema.const] : ((schema.enum ?? (schema.type === 'boolean' && [true, false])) as unknown[]);
   if (values) return values.filter((value) => typeof value !== 'object').map(String);

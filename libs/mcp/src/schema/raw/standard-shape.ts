@@ -1,5 +1,7 @@
+import { clip } from '../../protocol/errors';
+import { type Fields, isFields } from '../../protocol/types';
 import { toJson } from '../dto-writer';
-import { clip, type Data, isData, sizeOf } from '../json';
+import { sizeOf } from '../json';
 import { rootOf } from '../read/dto-reader';
 import { Run } from '../read/run';
 import type { InputShape, JsonSchema, OutputShape, Reading, ShapeSettings, StandardSchema } from '../shape';
@@ -13,7 +15,7 @@ interface Outcome {
   issues?: readonly { message: string; path?: readonly (PropertyKey | { key: PropertyKey })[] }[];
 }
 
-type Converter = (options: { target: string; libraryOptions?: Data }) => JsonSchema;
+type Converter = (options: { target: string; libraryOptions?: Fields }) => JsonSchema;
 
 interface Standard {
   vendor: string;
@@ -29,7 +31,7 @@ const SCREENED_SIZE = 10_000;
 
 /** Whether a source is a Standard Schema. ArkType's are functions. */
 export function isStandardSchema(source: unknown): source is StandardSchema {
-  if (typeof source !== 'function' && !isData(source)) return false;
+  if (typeof source !== 'function' && !isFields(source)) return false;
   // Zod also hangs its interface, unseen by JSON, on the JSON Schema that it generates.
   const generated = '$schema' in source && Object.getOwnPropertyDescriptor(source, '~standard')?.enumerable === false;
   return '~standard' in source && !generated;
@@ -111,7 +113,7 @@ interface ZodNode {
 }
 
 /** Zod has no JSON Schema for a date, though one that it coerces, or one in a result, travels as a string. */
-function zodOptions(side: 'input' | 'output'): Data {
+function zodOptions(side: 'input' | 'output'): Fields {
   const override = ({ zodSchema, jsonSchema }: ZodNode): void => {
     const { type, coerce } = zodSchema._zod.def;
     if (type === 'date' && (coerce || side === 'output'))

@@ -1,4 +1,5 @@
-import { isData, own } from '../json';
+import { isFields } from '../../protocol/types';
+import { own } from '../json';
 import type { JsonSchema } from '../shape';
 
 const SCHEMA_MAPS = new Set([
@@ -21,13 +22,13 @@ export function eachSchema(
   visit: (schema: JsonSchema, path: string[]) => void,
   path: string[] = [],
 ): void {
-  if (!isData(schema)) return;
+  if (!isFields(schema)) return;
   visit(schema, path);
   for (const keyword in schema) {
     const value = schema[keyword];
     if (typeof value !== 'object') continue;
     if (SCHEMAS.has(keyword) && !Array.isArray(value)) eachSchema(value, visit, [...path, keyword]);
-    else if (SCHEMAS.has(keyword) || (SCHEMA_MAPS.has(keyword) && isData(value))) {
+    else if (SCHEMAS.has(keyword) || (SCHEMA_MAPS.has(keyword) && isFields(value))) {
       for (const [key, inner] of Object.entries(value as object)) eachSchema(inner, visit, [...path, keyword, key]);
     }
   }

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { HttpException } from '@nestjs/common';
+import { type Fields, isFields } from '../../protocol/types';
 import { expectation, mismatch } from '../issues';
-import { type Data, isData, isPoison, own, scrub } from '../json';
+import { isPoison, own, scrub } from '../json';
 import { type DtoModel, type FieldModel, type ValueModel, wireType } from '../model/field-model';
 import { checkerOf } from '../raw/ajv';
 import { clean } from '../raw/cleaner';
@@ -12,9 +13,9 @@ import { MAX_DEPTH, Run } from './run';
 import { checksLate, expected, isTooLong, REFUSED, verifyObject } from './verify';
 
 /** The arguments as an object: none are `{}`, and JSON text is parsed. Anything else is noted as an issue. */
-export function rootOf(args: unknown, run: Run): Data | undefined {
+export function rootOf(args: unknown, run: Run): Fields | undefined {
   const root = args == null || args === '' ? {} : typeof args === 'string' ? fromText(args, 'object', run) : args;
-  if (isData(root)) return root;
+  if (isFields(root)) return root;
   run.fail(mismatch('an object', root));
   return undefined;
 }
@@ -30,7 +31,14 @@ export function readDto(model: DtoModel, args: unknown, settings: ShapeSettings)
  * Building converts what it can and leaves the rest as sent, for the check to report. With `check`, an object is
  * checked as soon as it is complete, so that a long list of bad items is abandoned early.
  */
-function buildObject(model: DtoModel, source: Data, run: Run, check: boolean, tag?: string, keepTag = false): unknown {
+function buildObject(
+  model: DtoModel,
+  source: Fields,
+  run: Run,
+  check: boolean,
+  tag?: string,
+  keepTag = false,
+): unknown {
   if (run.depth >= MAX_DEPTH) {
     run.fail('is nested too deeply');
     return REFUSED;
@@ -66,7 +74,7 @@ function buildObject(model: DtoModel, source: Data, run: Run, check: boolean, ta
   return object;
 }
 
-function buildField(field: FieldModel, value: unknown, source: Data, object: Data, run: Run, check: boolean): void {
+function buildField(field: FieldModel, value: unknown, source: Fields, object: Fields, run: Run, check: boolean): void {
   if (field.aliases.length) value = underAlias(field, source, value, run);
   if (value === undefined || ((value === null || value === '') && meansAbsent(field, value, run))) {
     if (!field.exposed || !field.transforms.length || object[field.key] !== undefined) return;
@@ -90,7 +98,7 @@ function meansAbsent(field: FieldModel, value: null | '', run: Run): boolean {
   return kind !== 'string' && kind !== 'any';
 }
 
-function underAlias(field: FieldModel, source: Data, value: unknown, run: Run): unknown {
+function underAlias(field: FieldModel, source: Fields, value: unknown, run: Run): unknown {
   const isAbsent = (sent: unknown): boolean =>
     sent === undefined || (sent === null && !field.nullable) || (sent === '' && meansAbsent(field, sent, run));
   for (const alias of field.aliases) {
@@ -116,7 +124,7 @@ function asJson({ kind }: ValueModel, value: unknown, run: Run): unknown {
   return scrub(typeof value === 'string' ? fromText(value, wireType(kind), run) : value);
 }
 
-function transform(field: FieldModel, value: unknown, source: Data, run: Run): unknown {
+function transform(field: FieldModel, value: unknown, source: Fields, run: Run): unknown {
   try {
     for (const apply of field.transforms) value = apply(value, source);
     return field.value.kind === 'date' && typeof value === 'string' ? (dateOf(value) ?? value) : value;
@@ -147,7 +155,7 @@ function buildValue(model: ValueModel, value: unknown, run: Run, check: boolean)
     const items = buildItems(model.items!, value, run, check);
     return model.set && !model.plain ? new Set(items) : items;
   }
-  const source = value as Data;
+  const source = value as Fields;
   if (model.dto) return buildObject(model.dto, source, run, check);
   if (model.union) {
     const { property, keep, variants } = model.union;
@@ -167,7 +175,7 @@ function buildItems(model: ValueModel, source: unknown[], run: Run, check: boole
   return items;
 }
 
-function buildMap(model: ValueModel, source: Data, run: Run, check: boolean): unknown {
+function buildMap(model: ValueModel, source: Fields, run: Run, check: boolean): unknown {
   const map = new Map<string, unknown>();
   for (const key of Object.keys(source)) {
     if (run.full) break;
@@ -179,7 +187,7 @@ function buildMap(model: ValueModel, source: Data, run: Run, check: boolean): un
   return model.plain ? Object.fromEntries(map) : map;
 }
 
-function reportUnknown({ fields, names }: DtoModel, source: Data, run: Run, tag?: string): void {
+function reportUnknown({ fields, names }: DtoModel, source: Fields, run: Run, tag?: string): void {
   const known = fields.map(({ name }) => name);
   const isSent = (name: string): boolean => own(source, name) != null;
   const omitted = fields.filter(({ name, aliases }) => !isSent(name) && !aliases.some(isSent)).map(({ name }) => name);

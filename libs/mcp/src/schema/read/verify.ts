@@ -1,6 +1,7 @@
 import type { ValidationArguments } from 'class-validator';
+import { type Fields, isFields } from '../../protocol/types';
 import { expectation, mismatch } from '../issues';
-import { type Data, isData, listOf } from '../json';
+import { listOf } from '../json';
 import { outlineOf } from '../json-schema';
 import type { Condition, DtoModel, FieldModel, Rule, Union, ValueModel } from '../model/field-model';
 import { dateOf } from './leniency';
@@ -18,7 +19,7 @@ export function checksLate(field: FieldModel): boolean {
  * Checks a complete object. Unless `deep`, the objects inside it were checked as they were built. `accepted` says
  * that every property that has an `accepts` test has passed it.
  */
-export function verifyObject(model: DtoModel, object: Data, run: Run, deep: boolean, accepted = false): void {
+export function verifyObject(model: DtoModel, object: Fields, run: Run, deep: boolean, accepted = false): void {
   const { fields } = model;
   for (let index = 0; index < fields.length && !run.full; index++) {
     const field = fields[index];
@@ -29,7 +30,7 @@ export function verifyObject(model: DtoModel, object: Data, run: Run, deep: bool
   }
 }
 
-function verifyField(field: FieldModel, object: Data, run: Run, deep: boolean): void {
+function verifyField(field: FieldModel, object: Fields, run: Run, deep: boolean): void {
   const held = object[field.key];
   // A property named like a member of Object.prototype is absent, not a function.
   const value = typeof held === 'function' && field.key in Object.prototype ? undefined : held;
@@ -48,7 +49,7 @@ function verifyField(field: FieldModel, object: Data, run: Run, deep: boolean): 
   else verifyValue(field.value, value, field, object, run, deep);
 }
 
-function holds(condition: Condition, object: Data, value: unknown, run: Run): boolean {
+function holds(condition: Condition, object: Fields, value: unknown, run: Run): boolean {
   try {
     return Boolean(condition(object, value));
   } catch (error) {
@@ -57,7 +58,7 @@ function holds(condition: Condition, object: Data, value: unknown, run: Run): bo
   }
 }
 
-function verifyAbsent(field: FieldModel, object: Data, value: null | undefined, run: Run): void {
+function verifyAbsent(field: FieldModel, object: Fields, value: null | undefined, run: Run): void {
   const { rules } = field.value;
   const worded = rules.find(({ worded, test }) => worded && test && !test(value));
   const wanted = field.replaced ? expectation(field.options.schema) : expected(field.value);
@@ -69,7 +70,7 @@ function verifyValue(
   model: ValueModel,
   value: unknown,
   field: FieldModel,
-  object: Data,
+  object: Fields,
   run: Run,
   deep: boolean,
 ): void {
@@ -105,7 +106,7 @@ function verifyValue(
     }
   } else if (deep && (model.dto || model.union)) {
     if (++run.depth > MAX_DEPTH) run.fail('is nested too deeply');
-    else verifyObject(model.dto ?? variantOf(model.union!, value as Data, model.plain)!, value as Data, run, true);
+    else verifyObject(model.dto ?? variantOf(model.union!, value as Fields, model.plain)!, value as Fields, run, true);
     run.depth--;
   }
 }
@@ -120,11 +121,11 @@ function entriesOf(value: object): Iterable<[string | number, unknown]> {
   return value instanceof Set ? [...value].entries() : Object.entries(value);
 }
 
-function verifyCustom(rule: Rule, value: unknown, field: FieldModel, object: Data, run: Run): void {
+function verifyCustom(rule: Rule, value: unknown, field: FieldModel, object: Fields, run: Run): void {
   const args = argumentsOf(rule, object[field.key], field, object);
   try {
     const verdict = rule.validate(value, args);
-    if (isData(verdict) && typeof verdict.then === 'function') {
+    if (isFields(verdict) && typeof verdict.then === 'function') {
       run.wait(Promise.resolve(verdict as unknown).then((valid) => (valid ? undefined : rule.message(args))));
     } else if (!verdict) run.fail(rule.message(args));
   } catch (error) {
@@ -132,17 +133,17 @@ function verifyCustom(rule: Rule, value: unknown, field: FieldModel, object: Dat
   }
 }
 
-function refuseKind(model: ValueModel, value: unknown, field: FieldModel, object: Data, run: Run): void {
+function refuseKind(model: ValueModel, value: unknown, field: FieldModel, object: Fields, run: Run): void {
   if (value === REFUSED) return;
   const { union, rules } = model;
-  if (union && isData(value)) {
+  if (union && isFields(value)) {
     return run.fail(`must be one of ${listOf(union.variants.map(({ tag }) => tag))}`, union.property);
   }
   const worded = rules.find(({ worded, test }) => worded && test && !test(value));
   run.fail(worded ? worded.message(argumentsOf(worded, value, field, object)) : mismatch(expected(model), value));
 }
 
-function argumentsOf(rule: Rule, value: unknown, field: FieldModel, object: Data): ValidationArguments {
+function argumentsOf(rule: Rule, value: unknown, field: FieldModel, object: Fields): ValidationArguments {
   return {
     targetName: object.constructor?.name,
     property: field.property,
@@ -161,7 +162,7 @@ export function expected(model: ValueModel): string {
 }
 
 /** The subtype of an object: by its class if it is an instance, or else by its discriminator. */
-export function variantOf({ property, variants }: Union, value: Data, plain: boolean): DtoModel | undefined {
+export function variantOf({ property, variants }: Union, value: Fields, plain: boolean): DtoModel | undefined {
   const byClass = plain ? undefined : variants.find(({ dto }) => dto.type === value.constructor);
   return (byClass ?? variants.find(({ tag }) => tag === value[property]))?.dto;
 }
@@ -183,10 +184,10 @@ export function isKind(model: ValueModel, value: unknown): boolean {
       if (model.plain) return typeof value === 'string' && dateOf(value) !== undefined;
       return value instanceof Date && !Number.isNaN(value.getTime());
     case 'union':
-      return isData(value) && variantOf(model.union!, value, model.plain) !== undefined;
+      return isFields(value) && variantOf(model.union!, value, model.plain) !== undefined;
     case 'any':
       return value !== REFUSED;
     default:
-      return isData(value);
+      return isFields(value);
   }
 }
