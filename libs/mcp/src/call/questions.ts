@@ -67,13 +67,14 @@ export function urlEnquiry(peer: Peer, url: string, message: string): Enquiry<Pi
 }
 
 /** A message from the client's model. */
-export function sampleEnquiry({ capabilities: { sampling } }: Peer, params: McpSampleParams): Enquiry<McpSample> {
+export function sampleEnquiry({ capabilities, revision }: Peer, params: McpSampleParams): Enquiry<McpSample> {
+  const { sampling } = capabilities;
   if (!sampling) throw missingCapability('sampling', { sampling: {} });
   if ((params.tools || params.toolChoice) && !sampling.tools) {
     throw missingCapability('sampling with tools', { sampling: { tools: {} } });
   }
   return {
-    question: { method: 'sampling/createMessage', params },
+    question: { method: 'sampling/createMessage', params: revision.sampling(params) },
     read(answer, wrong) {
       const blocks = [answer.content].flat();
       if (blocks.every((block) => isFields(block) && typeof block.type === 'string'))

@@ -106,6 +106,13 @@ export class Revision {
     return defined({ ...params, mode: undefined, requestedSchema: firstFormOf(params.requestedSchema as Fields) });
   }
 
+  /** The parameters of a sampling request. Before 2025-11-25 a message holds one block, so a list becomes several. */
+  sampling(params: Fields): Fields {
+    if (this.since('2025-11-25') || !Array.isArray(params.messages)) return params;
+    const split = (message: Fields): Fields[] => [message.content].flat().map((content) => ({ ...message, content }));
+    return { ...params, messages: (params.messages as Fields[]).flatMap(split) };
+  }
+
   private since(version: string): boolean {
     return this.version >= version;
   }
