@@ -132,6 +132,6 @@ describe('serveStdio', () => {
   it('fails to start, with the remedy, for a server that the app does not have', async () => {
     const process = start({ server: 'other' });
     expect(await process.exited).toBe(1);
-    await until(() => process.stderr.includes('set the server option to one of: mcp'));
+    await until(() => process.stderr.includes('Set the server option to one of: mcp'));
   });
 });

@@ -72,10 +72,19 @@ export class McpHost
   }
 
   /** The hosts of an app. */
-  static allOf({ modules }: Pick<Container, 'modules'>): McpHost[] {
+  private static allOf(modules: Container['modules']): McpHost[] {
     return [...modules.values()].flatMap(
       ({ providers }) => (providers.get(McpHost)?.instance as McpHost | undefined) ?? [],
     );
+  }
+
+  /** An app's one host, or that of this name. Throws with the remedy if there is no such one. */
+  static named(modules: Container['modules'], name: string | undefined): McpHost {
+    const hosts = McpHost.allOf(modules);
+    if (hosts.length === 0) throw new Error('This app serves no MCP. Import McpModule.forRoot().');
+    const [host, other] = hosts.filter(({ settings }) => name === undefined || settings.info.name === name);
+    if (host && !other) return host;
+    throw new Error(`Set the server option to one of: ${hosts.map(({ settings }) => settings.info.name).join(', ')}.`);
   }
 
   get server(): McpServer {
@@ -96,7 +105,7 @@ export class McpHost
     if (hasDeclaringController(container.modules)) fenceRoutes(container.config);
     this.drainBefore(adapter);
     if (transports.size === 0) return;
-    const rivals = McpHost.allOf(container).filter(
+    const rivals = McpHost.allOf(container.modules).filter(
       ({ settings }) => settings.path === path && settings.transports.size > 0,
     );
     if (rivals.length > 1) throw new Error(`McpModule: two servers have the path ${path}. Give each forRoot its own.`);

@@ -40,14 +40,12 @@ export async function serveStdio(
   await options.setup?.(app as INestApplication);
   await app.init();
 
-  const hosts = McpHost.allOf({ modules: app.get(ModulesContainer) });
-  const [host, other] = hosts.filter(({ settings }) => (options.server ?? settings.info.name) === settings.info.name);
-  if (!host || other) {
+  let host: McpHost;
+  try {
+    host = McpHost.named(app.get(ModulesContainer), options.server);
+  } catch (error) {
     await app.close();
-    const names = hosts.map(({ settings }) => settings.info.name).join(', ');
-    throw new Error(
-      `serveStdio: ${names ? `set the server option to one of: ${names}` : 'import McpModule.forRoot()'}.`,
-    );
+    throw error;
   }
 
   void serveLines(host.server, process.stdin, output).then(async () => {
