@@ -5,3 +5,4 @@ export { isDtoClass } from './model/declarations';
 export { joined } from './model/query-transforms';
 export { checkOptionKeys } from './option-keys';
 export type * from './shape';
+export { type MethodTypes, methodTypesOf, propertyTypesOf, type StaticType } from './types/static-types';

@@ -1,0 +1,46 @@
+import type { JsonSchema } from '../shape';
+
+/** The static method that the compiler plugin adds to a class. It returns an `EmittedClass`. */
+export const TYPES_METHOD = '_MCP_TYPES';
+
+/** The version of the emitted form. Libraries ship compiled, so a later release has to read every earlier version. */
+export const TYPES_VERSION = 1;
+
+/** Marks a part of a schema whose TypeScript type is more than its JSON: `Date`, `Set` or `Map`. */
+export const BUILT_IN = 'x-built-in';
+
+/** Stands for a decorated class: its index in `classes`, or only its name where no code can refer to it. */
+export const CLASS = 'x-class';
+
+/** The type of one parameter or property. */
+export interface EmittedType {
+  /** JSON Schema with the marks above. It is absent for `any` and `unknown`, and where there is a problem. */
+  schema?: JsonSchema;
+  optional?: boolean;
+  description?: string;
+  /** The initial value of a parameter, where that is a literal. */
+  default?: unknown;
+  /** Why the type has no JSON form. */
+  problem?: string;
+}
+
+/** A decorated method. */
+export interface EmittedMethod {
+  description?: string;
+  parameters: EmittedType[];
+}
+
+/** The members of a class, inherited ones included. */
+export interface EmittedMembers {
+  description?: string;
+  methods?: Record<string, EmittedMethod>;
+  properties?: Record<string, EmittedType>;
+}
+
+/** All that the plugin says of a class. */
+export interface EmittedClass {
+  version: number;
+  /** `EmittedMembers` as JSON text, which costs nothing to load in a class that no tool uses. */
+  members: string;
+  classes: (() => unknown)[];
+}
