@@ -64,6 +64,10 @@ export class McpHost
       (kind, name) => this.catalog.shelves[`${kind}s`].get(name) !== undefined,
     );
     this.access = new Access(parts.options, {
+      name: this.settings.info.name,
+      namespace: namespaceOf(this.settings),
+      secrets: this.settings.secrets,
+      shared: parts.options.backend?.shared ?? false,
       recorder: this.recorder,
       scopes: () => this.catalog.scopes(),
       rateLimiter: (...rule) => this.state!.rateLimiter(...rule),
@@ -112,7 +116,7 @@ export class McpHost
     const patterns = this.patternsOf('post');
     readBodiesAt(adapter, patterns, limits);
     this.settle = watchLingering(adapter.getHttpServer() as Server, patterns);
-    this.access.mount(adapter);
+    this.access.mount(adapter, patterns);
     if (transports.has('websocket')) routeUpgrades(adapter.getHttpServer() as Server, this.patternsOf('get')[0]);
   }
 
@@ -132,7 +136,8 @@ export class McpHost
 
     const backend = options.backend ?? memoryBackend();
     const state = (this.state = await backend.open({ namespace: namespaceOf(settings), limits: settings.limits }));
-    await this.orClose(() => {
+    await this.orClose(async () => {
+      await access.authorizationServer?.open(state);
       const server = new McpServer({ options, settings, catalog, sources, access, recorder, state });
       this.endpoint = new Endpoint(server, settings.transports);
       ref.set(server);
@@ -177,9 +182,9 @@ export class McpHost
   }
 
   /** A boot that fails must leave no connection open. */
-  private async orClose(step: () => void): Promise<void> {
+  private async orClose(step: () => void | Promise<void>): Promise<void> {
     try {
-      step();
+      await step();
     } catch (error) {
       await this.onApplicationShutdown();
       throw error;

@@ -1,5 +1,6 @@
 import type { Awaitable, Fields } from '../protocol/types';
 import type { GivenUser, McpRequest, McpUser } from '../protocol/caller';
+import type { McpAuthorizationServer } from './authorization-server';
 
 /** An OAuth 2.1 resource server that takes JWT access tokens from one issuer. */
 export interface McpOAuth {
@@ -41,7 +42,8 @@ export type McpAuth =
       /** Where the credential is. Default: the bearer token in `Authorization`. */
       header?: string;
     }
-  | { oauth: McpOAuth };
+  | { oauth: McpOAuth }
+  | { authorizationServer: McpAuthorizationServer };
 
 /** An allowance with a counter of its own, or false for none. `windowMs` defaults to the general one. */
 type RateOverride = { limit: number; windowMs?: number } | false;

@@ -6,17 +6,19 @@ import type { Awaitable } from '../protocol/types';
 import type { Recorder } from '../telemetry/recorder';
 import type { AccessOptions, McpEntryInfo } from './access.options';
 import { createAuthenticator, type Authenticator } from './authenticator';
+import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
 import type { Identity, McpRequest, McpUser } from '../protocol/caller';
 import { Identities } from './identities';
 import { OriginCheck } from './origin-check';
 import { RateLimits } from './rate-limits';
 
+/** How long a stream can outlast the revocation of its caller's grant. */
+const REVOCATION_CHECK_MS = 10_000;
+
 /** What `Access` needs from the rest of a server. */
-export interface AccessDeps {
+export interface AccessDeps extends Omit<AuthorizationHost, 'widen'> {
   rateLimiter: BackendState['rateLimiter'];
   recorder: Recorder;
-  /** All that the catalog declares. */
-  scopes(): string[];
 }
 
 /** One server's rules on who may do what. Each refusal is thrown as a `Refusal`. `local` is true on stdio. */
@@ -25,6 +27,8 @@ export class Access {
   readonly authenticates: boolean;
   /** Whether a `visible` callback is set. */
   readonly filters: boolean;
+  /** The app's own authorization server, where `auth` is `appLogin()`. */
+  readonly authorizationServer: AuthorizationServer | undefined;
   private readonly origins: OriginCheck;
   private readonly identities: Identities;
   private readonly auth: Authenticator | undefined;
@@ -36,7 +40,9 @@ export class Access {
   ) {
     this.origins = new OriginCheck(options);
     this.identities = new Identities(options);
-    this.auth = options.auth === undefined ? undefined : createAuthenticator(options.auth, () => deps.scopes());
+    const host: AuthorizationHost = { ...deps, widen: (scopes) => this.identities.widen(scopes) };
+    this.auth = options.auth === undefined ? undefined : createAuthenticator(options.auth, host);
+    this.authorizationServer = this.auth?.authorizationServer;
     this.rates = options.rateLimit && new RateLimits(options.rateLimit, (...rule) => deps.rateLimiter(...rule));
     this.authenticates = this.auth !== undefined;
     this.filters = options.visible !== undefined;
@@ -119,12 +125,25 @@ export class Access {
   /** Sets a timer for when the credential behind a user lapses, if it does. */
   onExpiry(user: unknown, lapse: () => void): NodeJS.Timeout | undefined {
     const left = expiryOf(user) - Date.now();
-    return left < LONGEST_TIMER_MS ? setTimeout(lapse, Math.max(0, left)).unref() : undefined;
+    const { authorizationServer } = this;
+    if (!authorizationServer || !user || left <= REVOCATION_CHECK_MS) {
+      return left < LONGEST_TIMER_MS ? setTimeout(lapse, Math.max(0, left)).unref() : undefined;
+    }
+    const check = async (): Promise<void> => {
+      // While the store is out of reach the stream stays open, until its token expires.
+      const revoked = await authorizationServer.isRevoked(user as McpUser).catch(() => false);
+      if (!revoked && expiryOf(user) > Date.now()) return;
+      clearInterval(timer);
+      lapse();
+    };
+    const timer = setInterval(() => void check(), REVOCATION_CHECK_MS).unref();
+    return timer;
   }
 
-  /** Serves the OAuth metadata, if there is any. Call it before routes are registered. */
-  mount(adapter: AbstractHttpAdapter): void {
-    this.auth?.oauth?.mount(adapter);
+  /** Serves the OAuth routes, if there are any. Call it before Nest registers middleware and routes. */
+  mount(adapter: AbstractHttpAdapter, endpointPaths: readonly string[]): void {
+    this.auth?.resource?.mount(adapter);
+    this.authorizationServer?.mount(adapter, endpointPaths);
   }
 
   private async authenticate(auth: Authenticator, sent: string, request: McpRequest): Promise<McpUser> {
@@ -145,7 +164,7 @@ export class Access {
     if (typeof verdict === 'string') {
       recorder.authentication(request, auth.kind, 'invalid', start);
       await this.rates?.countFailure(request);
-      const params = { error: 'invalid_token', error_description: verdict, scope: auth.oauth?.scopes().join(' ') };
+      const params = { error: 'invalid_token', error_description: verdict, scope: auth.resource?.scopes().join(' ') };
       throw refusal(401, verdict, undefined, this.challenge(params));
     }
     request.user ??= verdict;
@@ -155,7 +174,7 @@ export class Access {
 
   private unauthorized(needed: readonly string[] = []): Refusal {
     const header = this.auth?.header ?? 'authorization';
-    const scope = (needed.length > 0 ? needed : this.auth?.oauth?.scopes())?.join(' ');
+    const scope = (needed.length > 0 ? needed : this.auth?.resource?.scopes())?.join(' ');
     const how = header === 'authorization' ? 'a Bearer token in the Authorization header' : `the ${header} header`;
     const message = this.auth ? `Authentication is required: send ${how}` : 'Authentication is required';
     return refusal(401, message, undefined, this.challenge({ scope }));
@@ -163,7 +182,7 @@ export class Access {
 
   private challenge(params: Record<string, string | undefined>): Record<string, string> {
     const header = this.auth?.header ?? 'authorization';
-    const metadata = this.auth?.oauth?.metadataUrl;
+    const metadata = this.auth?.resource?.metadataUrl;
     const all = {
       ...(metadata ? {} : { realm: 'mcp' }),
       ...(header === 'authorization' ? {} : { header }),

@@ -4,7 +4,9 @@ import { ErrorCode, Refusal } from '../protocol/errors';
 import type { Awaitable } from '../protocol/types';
 import type { McpAuth } from './access.options';
 import type { McpRequest, McpUser } from '../protocol/caller';
-import { ResourceServer } from './oauth';
+import { AccessTokens } from './access-tokens';
+import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
+import { ProtectedResource } from './protected-resource';
 
 const KINDS = ['bearer', 'apiKey', 'verify', 'oauth'] as const;
 const WRONG = 'The credential is not valid';
@@ -18,13 +20,14 @@ export interface Authenticator {
   /** In lower case. */
   readonly header: string;
   readonly verify: Verify;
-  readonly oauth?: ResourceServer;
+  readonly resource?: ProtectedResource;
+  readonly authorizationServer?: AuthorizationServer;
 }
 
 /** Throws on an `auth` that would leave the server open, or shut for everyone. */
-export function createAuthenticator(auth: McpAuth, scopes: () => string[]): Authenticator {
-  const kinds = typeof auth === 'object' && auth !== null ? KINDS.filter((kind) => kind in auth) : [];
-  if (kinds.length !== 1) throw new Error(`auth must have exactly one of ${KINDS.join(', ')}.`);
+export function createAuthenticator(auth: McpAuth, host: AuthorizationHost): Authenticator {
+  const kinds = typeof auth === 'object' && auth !== null ? [...KINDS, 'authorizationServer'].filter((kind) => kind in auth) : [];
+  if (kinds.length !== 1) throw new Error(`auth must have exactly one of ${KINDS.join(', ')}, or be appLogin(…).`);
   if ('bearer' in auth) {
     return { kind: 'bearer', header: 'authorization', verify: secrets('bearer', auth.bearer, auth.scopes) };
   }
@@ -36,9 +39,17 @@ export function createAuthenticator(auth: McpAuth, scopes: () => string[]): Auth
     if (typeof auth.verify !== 'function') throw new Error('auth.verify must be a function.');
     return { kind: 'verify', header: headerOf(auth.header ?? 'authorization'), verify: masked(auth) };
   }
+  const scopes = (): string[] => host.scopes();
+  if ('authorizationServer' in auth) {
+    const resource = new ProtectedResource(auth.authorizationServer, scopes, 'appLogin: ');
+    const authorizationServer = auth.authorizationServer.create(host);
+    const verify: Verify = (token, request) => authorizationServer.verify(token, request);
+    return { kind: 'oauth', header: 'authorization', verify, resource, authorizationServer };
+  }
   if (!auth.oauth) throw new Error('auth.oauth must have an issuer and a resource.');
-  const oauth = new ResourceServer(auth.oauth, scopes);
-  return { kind: 'oauth', header: 'authorization', verify: (token) => oauth.verify(token), oauth };
+  const resource = new ProtectedResource(auth.oauth, scopes, 'auth.oauth.');
+  const tokens = new AccessTokens(auth.oauth);
+  return { kind: 'oauth', header: 'authorization', verify: (token) => tokens.verify(token), resource };
 }
 
 function headerOf(name: string): string {

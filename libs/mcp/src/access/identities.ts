@@ -58,7 +58,8 @@ export class Identities {
     return { id: kept[0]?.[1] ?? identity.id, ...Object.fromEntries(kept), scopes: identity.scopes } as McpUser;
   }
 
-  private widen(scopes: readonly string[]): readonly string[] {
+  /** These scopes together with all that `impliedScopes` derives from them. */
+  widen(scopes: readonly string[]): readonly string[] {
     if (this.implied.size === 0) return scopes;
     const all = new Set(scopes);
     for (const scope of all) this.implied.get(scope)?.forEach((narrower) => all.add(narrower));

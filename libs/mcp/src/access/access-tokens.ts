@@ -1,13 +1,12 @@
 import { createHash } from 'node:crypto';
-import type { AbstractHttpAdapter } from '@nestjs/core';
 import { decodeJwt, decodeProtectedHeader, errors, jwtVerify, type JWTPayload, type JWTVerifyOptions } from 'jose';
 import { Refusal } from '../protocol/errors';
 import type { McpOAuth } from './access.options';
 import type { McpUser } from '../protocol/caller';
 import { scopesOf } from './identities';
-import { isSecure, IssuerKeys } from './issuer-keys';
+import { IssuerKeys } from './issuer-keys';
+import { urlOf } from './protected-resource';
 
-const WELL_KNOWN = '/.well-known/oauth-protected-resource';
 const ASYMMETRIC = [
   'RS256',
   'RS384',
@@ -26,44 +25,29 @@ const CLOCK_SKEW_S = 30;
 const MAX_KNOWN_TOKENS = 10_000;
 const EXPIRED = 'The token has expired';
 
-/** The OAuth 2.1 resource server: checks access tokens, and tells clients where to get one. */
-export class ResourceServer {
-  readonly metadataUrl: string;
-  private readonly metadataPath: string;
+/** Checks the JWT access tokens of an outside issuer. */
+export class AccessTokens {
   private readonly keys: IssuerKeys;
   private readonly checks: JWTVerifyOptions;
   /** The hashes of tokens that passed, by the keys of that time, so that none outlasts a withdrawn key. */
   private readonly known = new WeakMap<object, Set<string>>();
 
-  constructor(
-    private readonly options: McpOAuth,
-    private readonly declaredScopes: () => string[],
-  ) {
+  constructor(options: McpOAuth) {
     const { issuer, jwksUri, audience, algorithms = ASYMMETRIC } = options;
-    if (!isSecure(urlOf('issuer', issuer))) throw new Error('auth.oauth.issuer must be https, unless it is localhost.');
-    if (jwksUri !== undefined) urlOf('jwksUri', jwksUri);
+    if (jwksUri !== undefined) urlOf('auth.oauth.jwksUri', jwksUri);
     if (audience !== undefined && !audience) throw new Error('auth.oauth.audience is empty.');
     if (algorithms.length === 0 || algorithms.some((name) => !ASYMMETRIC.includes(name))) {
       throw new Error(`auth.oauth.algorithms must be some of ${ASYMMETRIC.join(', ')}.`);
     }
-    const resource = urlOf('resource', options.resource);
-    const path = resource.pathname.replace(/\/$/, '');
-    this.metadataPath = WELL_KNOWN + path;
-    this.metadataUrl = resource.origin + this.metadataPath;
     this.keys = new IssuerKeys(issuer, jwksUri);
     this.checks = {
       issuer,
       // Clients send the resource as `URL` spells it, which adds a slash to a bare host.
-      audience: audience ?? [options.resource, resource.href],
+      audience: audience ?? [options.resource, new URL(options.resource).href],
       algorithms: [...algorithms],
       requiredClaims: ['exp'],
       clockTolerance: CLOCK_SKEW_S,
     };
-  }
-
-  /** The scopes to ask for at a first login. */
-  scopes(): string[] {
-    return [...(this.options.scopesSupported ?? this.declaredScopes())].filter((scope) => scope !== 'offline_access');
   }
 
   /** The caller, or why the token is refused. */
@@ -82,30 +66,6 @@ export class ResourceServer {
     const id = claims.sub ?? claims.client_id;
     if (typeof id !== 'string' || !id) return 'The token names no subject';
     return Object.assign(claims, { id, scopes: scopesOf({ scope: claims.scope, scp: claims.scp }) });
-  }
-
-  /** Serves the RFC 9728 metadata on the adapter itself, where no prefix or guard applies. */
-  mount(adapter: AbstractHttpAdapter): void {
-    const reply = (response: unknown, status: number, body?: object): void => {
-      adapter.setHeader(response, 'access-control-allow-origin', '*');
-      adapter.setHeader(response, 'access-control-allow-headers', '*');
-      adapter.setHeader(response, 'access-control-allow-methods', 'GET');
-      adapter.reply(response, body, status);
-    };
-    for (const path of new Set([this.metadataPath, ...(this.options.metadataAtRoot ? [WELL_KNOWN] : [])])) {
-      adapter.get(path, (_request: unknown, response: unknown) => reply(response, 200, this.metadata()));
-      adapter.options(path, (_request: unknown, response: unknown) => reply(response, 204));
-    }
-  }
-
-  private metadata(): object {
-    const scopes = this.scopes();
-    return {
-      resource: this.options.resource,
-      authorization_servers: [this.options.issuer],
-      bearer_methods_supported: ['header'],
-      ...(scopes.length > 0 && { scopes_supported: scopes }),
-    };
   }
 
   /** A signature costs twice the rest of a call. Of the checks only `exp` can come to fail, and `verify` repeats that. */
@@ -149,11 +109,4 @@ export class ResourceServer {
       throw new errors.JWSSignatureVerificationFailed();
     }
   }
-}
-
-function urlOf(option: string, value: string): URL {
-  if (typeof value !== 'string' || !/^https?:\/\/[^\s#]+$/i.test(value) || !URL.canParse(value)) {
-    throw new Error(`auth.oauth.${option} must be an http(s) URL without a fragment, but is ${JSON.stringify(value)}.`);
-  }
-  return new URL(value);
 }
