@@ -26,7 +26,8 @@ export interface Authenticator {
 
 /** Throws on an `auth` that would leave the server open, or shut for everyone. */
 export function createAuthenticator(auth: McpAuth, host: AuthorizationHost): Authenticator {
-  const kinds = typeof auth === 'object' && auth !== null ? [...KINDS, 'authorizationServer'].filter((kind) => kind in auth) : [];
+  const kinds =
+    typeof auth === 'object' && auth !== null ? [...KINDS, 'authorizationServer'].filter((kind) => kind in auth) : [];
   if (kinds.length !== 1) throw new Error(`auth must have exactly one of ${KINDS.join(', ')}, or be appLogin(…).`);
   if ('bearer' in auth) {
     return { kind: 'bearer', header: 'authorization', verify: secrets('bearer', auth.bearer, auth.scopes) };
