@@ -6,14 +6,20 @@ import ts from 'typescript-eslint';
 
 /** The folders of the engine. Each imports only from those before it. */
 const layers = [
-  ...['protocol', 'schema', 'backend', 'telemetry', 'access', 'call', 'catalog', 'decorators', 'tasks', 'methods'],
-  ...['server', 'services', 'transports', 'discovery'],
+  ...['utils', 'protocol', 'schema', 'backend', 'telemetry', 'access', 'results', 'call', 'catalog', 'decorators'],
+  ...['routes', 'enhancers', 'execution', 'tasks', 'methods', 'server', 'services', 'transports', 'discovery'],
 ].map((folder) => `libs/mcp/src/${folder}`);
 
 const zones = [
   ...layers.slice(0, -1).map((target, index) => ({ target, from: layers.slice(index + 1) })),
   { target: layers.map((folder) => `${folder}/**`), from: 'libs/mcp/src/*.ts' },
   { target: 'libs/mcp', from: 'libs', except: ['./mcp'] },
+  {
+    target: 'libs/!(mcp)/**',
+    from: 'libs/mcp/src',
+    except: ['./index.ts', './internal.ts'],
+    message: 'Import the core through its public entry, or add what you need to its internal.ts.',
+  },
   { target: 'libs', from: ['apps', 'test'] },
 ];
 
@@ -42,8 +48,8 @@ export default defineConfig(
   },
   {
     files: ['libs/*/src/**/*.ts'],
-    ignores: [...source.ignores, 'libs/mcp/src/discovery/**'],
-    rules: forbid(['@nestjs/core/*'], "Only discovery imports Nest's internals."),
+    ignores: [...source.ignores, 'libs/mcp/src/{enhancers,routes}/**'],
+    rules: forbid(['@nestjs/core/*'], "Only enhancers and routes import Nest's internals."),
   },
   { files: ['libs/mcp/src/protocol/**'], ...source, rules: forbid(['@nestjs/*'], 'The protocol knows no Nest.') },
   { files: ['apps/*/src/**/*.ts'], ...source, rules: forbid(['**/libs/**'], 'An app uses the public API alone.') },

@@ -21,7 +21,7 @@ import {
   switchMap,
   takeUntil,
 } from 'rxjs';
-import type { Fields } from '../../mcp/src/protocol/types';
+import type { Fields } from '../../mcp/src/internal';
 import type { McpCallEvent, McpCallOptions, McpRequestOptions } from './call/call-options';
 import { inRounds, untimed } from './call/rounds';
 import { followTask } from './call/tasks';

@@ -8,7 +8,7 @@ import type {
   Root,
 } from '@modelcontextprotocol/client';
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
-import type { Awaitable } from '../../mcp/src/protocol/types';
+import type { Awaitable } from '../../mcp/src/internal';
 
 /** What of an upstream one of the app's own servers offers. In the allow-lists, `*` stands for any text. */
 export interface McpMountOptions {

@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { LONGEST_TIMER_MS } from '../../mcp/src/protocol/limits';
-import { isFields } from '../../mcp/src/protocol/types';
+import { isFields, LONGEST_TIMER_MS } from '../../mcp/src/internal';
 import { messageOf } from './mcp-client.error';
 import type { McpClientOptions, McpMountOptions, McpUpstreamOptions } from './options';
 

@@ -36,7 +36,7 @@ export {
   text,
   toolError,
   user,
-} from './call/results';
+} from './results/helpers';
 
 export { McpConnections } from './services/mcp-connections';
 export { type McpChange, McpNotifier } from './services/mcp-notifier';

@@ -12,14 +12,14 @@ import type { BackendState } from './backend/backend';
 import { memoryBackend } from './backend/memory.backend';
 import { Catalog } from './catalog/catalog';
 import { Sources } from './catalog/sources';
-import type { Container } from './discovery/container';
-import { enhancersOf } from './discovery/enhancers';
-import { Explorer } from './discovery/explorer';
-import { patternsOf } from './discovery/routes/route-address';
-import { fenceRoutes } from './discovery/routes/route-fence';
-import { putRoutesFirst } from './discovery/routes/route-order';
+import { EntryFactory } from './discovery/entry-factory';
 import { hasDeclaringController } from './discovery/scan';
+import type { Container } from './enhancers/container';
+import { enhancersOf } from './enhancers/enhancers';
 import type { McpRequest } from './protocol/caller';
+import { patternsOf } from './routes/route-address';
+import { putRoutesFirst } from './routes/route-order';
+import { installRouteTargetGuard } from './routes/route-target.guard';
 import { McpServer, namespaceOf } from './server/mcp-server';
 import { type McpModuleOptions, type Settings, settingsOf } from './server/options';
 import type { ServerRef } from './services/server-ref';
@@ -27,8 +27,8 @@ import type { McpTelemetry } from './telemetry/mcp-telemetry';
 import { Recorder } from './telemetry/recorder';
 import { readBodiesAt } from './transports/http/body-parsers';
 import { Endpoint } from './transports/http/endpoint';
-import { type HttpResponse, isSpent } from './transports/http/http-response';
-import { watchLingering } from './transports/http/lingering';
+import { type HttpResponse, isUnwritable } from './transports/http/http-response';
+import { watchLeftoverConnections } from './transports/http/leftover-connections';
 import { placeController, type RequestHandler } from './transports/http/mcp.controller';
 import { routeUpgrades } from './transports/http/upgrades';
 
@@ -61,7 +61,7 @@ export class McpHost
     this.recorder = new Recorder(
       parts.telemetry,
       this.settings.info.name,
-      (kind, name) => this.catalog.shelves[`${kind}s`].get(name) !== undefined,
+      (kind, name) => this.catalog.lists[`${kind}s`].get(name) !== undefined,
     );
     this.access = new Access(parts.options, {
       name: this.settings.info.name,
@@ -106,7 +106,7 @@ export class McpHost
     const { path, limits, transports } = this.settings;
     const adapter = this.adapter()!;
     // A global guard costs every route of the app a little.
-    if (hasDeclaringController(container.modules)) fenceRoutes(container.config);
+    if (hasDeclaringController(container.modules)) installRouteTargetGuard(container.config);
     this.drainBefore(adapter);
     if (transports.size === 0) return;
     const rivals = McpHost.allOf(container.modules).filter(
@@ -115,7 +115,7 @@ export class McpHost
     if (rivals.length > 1) throw new Error(`McpModule: two servers have the path ${path}. Give each forRoot its own.`);
     const patterns = this.patternsOf('post');
     readBodiesAt(adapter, patterns, limits);
-    this.settle = watchLingering(adapter.getHttpServer() as Server, patterns);
+    this.settle = watchLeftoverConnections(adapter.getHttpServer() as Server, patterns);
     this.access.mount(adapter, patterns);
     if (transports.has('websocket')) routeUpgrades(adapter.getHttpServer() as Server, this.patternsOf('get')[0]);
   }
@@ -127,9 +127,9 @@ export class McpHost
     const { guards, interceptors } = enhancersOf(container, home, [(controller.prototype as { post: object }).post]);
     const identifies = access.authenticates || guards.length > 0;
     const adapter = this.adapter();
-    const explorer = new Explorer(container, home, adapter, settings.shapes, identifies);
-    explorer.explore(catalog, options.include);
-    const sources = new Sources(settings.shapes, (definition) => explorer.bind(definition));
+    const entries = new EntryFactory(container, home, adapter, settings.shapes, identifies);
+    entries.addDeclared(catalog, options.include);
+    const sources = new Sources(settings.shapes, (definition) => entries.bind(definition));
     this.intercepted = interceptors.length > 0;
     const patterns = ['post', 'get', 'delete'].flatMap((verb) => this.patternsOf(verb));
     if (adapter?.getType() === 'express') putRoutesFirst(adapter, patterns);
@@ -155,7 +155,7 @@ export class McpHost
   handle(request: McpRequest, response: HttpResponse): void {
     if (!this.intercepted) return this.endpoint!.handle(request, response);
     // As the route returns, an interceptor may still set a header. If it fails the request, no tool may run.
-    setImmediate(() => isSpent(response) || this.endpoint!.handle(request, response));
+    setImmediate(() => isUnwritable(response) || this.endpoint!.handle(request, response));
   }
 
   onModuleDestroy(): Promise<void> {

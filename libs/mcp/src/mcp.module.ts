@@ -8,7 +8,7 @@ import {
   type Type,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { Container } from './discovery/container';
+import { Container } from './enhancers/container';
 import { McpHost } from './mcp-host';
 import { DEFAULT_NAME, type McpModuleOptions } from './server/options';
 import { McpConnections } from './services/mcp-connections';

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type * as BullMQ from 'bullmq';
-import type { TaskJob, TaskQueue } from '../../mcp/src/backend/task-store';
-import { settles } from '../../mcp/src/protocol/awaitable';
+import { settles, type TaskJob, type TaskQueue } from '../../mcp/src/internal';
 import { loadPeer } from './load-peer';
 import type { RedisLink } from './redis-link';
 import { FORMAT, unknownFormat } from './stored-format';

@@ -1,6 +1,5 @@
 import type { Redis, RedisOptions } from 'ioredis';
-import { settles } from '../../mcp/src/protocol/awaitable';
-import { unavailable } from '../../mcp/src/protocol/errors';
+import { settles, unavailable } from '../../mcp/src/internal';
 import type { Connect } from './redis-backend.options';
 import { RedisLog } from './redis-log';
 import { unknownFormat } from './stored-format';

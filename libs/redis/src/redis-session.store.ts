@@ -1,10 +1,8 @@
-import type { Following, Session, SessionStore, StreamEvent } from '../../mcp/src/backend/backend';
-import type { Limits } from '../../mcp/src/protocol/limits';
-import type { McpLogLevel } from '../../mcp/src/protocol/types';
+import type { Following, Limits, McpLogLevel, Session, SessionStore, StreamEvent } from '../../mcp/src/internal';
 import type { Channels } from './channels';
 import type { RedisLink, Script } from './redis-link';
 import { SESSION_LUA } from './session.lua';
-import { StreamFollower, type Replay } from './stream-follower';
+import { type Replay, StreamFollower } from './stream-follower';
 
 /** Sessions in Redis. `session.lua.ts` describes the keys. */
 export class RedisSessionStore implements SessionStore {

@@ -1,4 +1,4 @@
-import type { McpStoredTask, McpTaskStore } from '../../mcp/src/backend/task-store';
+import type { McpStoredTask, McpTaskStore } from '../../mcp/src';
 import type { RedisLink, Script } from './redis-link';
 
 /*

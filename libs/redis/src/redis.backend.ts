@@ -1,4 +1,4 @@
-import type { BackendScope, BackendState, McpBackend } from '../../mcp/src/backend/backend';
+import type { BackendScope, BackendState, McpBackend } from '../../mcp/src/internal';
 import { BullTaskQueue } from './bull-task.queue';
 import { Channels } from './channels';
 import { connectorOf, type RedisBackendOptions } from './redis-backend.options';

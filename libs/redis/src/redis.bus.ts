@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Bus } from '../../mcp/src/backend/backend';
+import type { Bus } from '../../mcp/src/internal';
 import type { Channels } from './channels';
 import type { RedisLink } from './redis-link';
 import { FORMAT, unknownFormat } from './stored-format';

@@ -1,4 +1,4 @@
-import type { StreamEvent } from '../../mcp/src/backend/backend';
+import type { StreamEvent } from '../../mcp/src/internal';
 import type { Reader } from './channels';
 import { FORMAT, unknownFormat } from './stored-format';
 

@@ -1,35 +1,33 @@
 import type { Type } from '@nestjs/common';
+import { type JsonSchema, type McpAnswer, McpContext, type McpUser } from '../../mcp/src';
 import {
-  type McpAnswer,
+  type Awaitable,
+  type Client,
+  clientWithoutHandshake,
+  compileForm,
+  DEFAULT_LIMITS,
+  defined,
+  type Fields,
+  formQuestion,
+  type GivenUser,
+  LOG_LEVELS,
   type McpClientInfo,
-  McpContext,
+  type McpLogLevel,
+  type McpRequest,
   type McpRoot,
   type McpSample,
   type McpSampleParams,
-} from '../../mcp/src/call/mcp-context';
-import {
-  type Enquiry,
-  formEnquiry,
-  readAnswer,
-  rootsEnquiry,
-  sampleEnquiry,
-  urlEnquiry,
-} from '../../mcp/src/call/questions';
-import type { GivenUser, McpRequest, McpUser } from '../../mcp/src/protocol/caller';
-import { DEFAULT_LIMITS } from '../../mcp/src/protocol/limits';
-import { type Peer, strangerPeer } from '../../mcp/src/protocol/peer';
-import {
-  type Awaitable,
-  defined,
-  type Fields,
-  LOG_LEVELS,
-  type McpLogLevel,
+  type PreparedQuestion,
   type Question,
-} from '../../mcp/src/protocol/types';
-import { compileForm, type JsonSchema, type StandardSchema } from '../../mcp/src/schema';
+  readAnswer,
+  rootsQuestion,
+  samplingQuestion,
+  type StandardSchema,
+  urlQuestion,
+} from '../../mcp/src/internal';
 
-const PEER: Peer = {
-  ...strangerPeer(),
+const PEER: Client = {
+  ...clientWithoutHandshake(),
   capabilities: { elicitation: { form: {}, url: {} }, sampling: { tools: {} }, roots: {} },
 };
 
@@ -90,19 +88,19 @@ export class McpTestContext extends McpContext {
     message: string,
   ): Promise<McpAnswer<T>> {
     const settings = { refuseUnknown: false, maxIssues: DEFAULT_LIMITS.maxErrors };
-    return this.ask(key, () => formEnquiry<T>(PEER, compileForm(form as JsonSchema, settings), message));
+    return this.ask(key, () => formQuestion<T>(PEER, compileForm(form as JsonSchema, settings), message));
   }
 
   elicitUrl(key: string, url: string, message: string): ReturnType<McpContext['elicitUrl']> {
-    return this.ask(key, () => urlEnquiry(PEER, url, message));
+    return this.ask(key, () => urlQuestion(PEER, url, message));
   }
 
   sample(key: string, params: McpSampleParams): Promise<McpSample> {
-    return this.ask(key, () => sampleEnquiry(PEER, params));
+    return this.ask(key, () => samplingQuestion(PEER, params));
   }
 
   roots(key: string): Promise<McpRoot[]> {
-    return this.ask(key, () => rootsEnquiry(PEER));
+    return this.ask(key, () => rootsQuestion(PEER));
   }
 
   async once<T>(key: string, step: () => Awaitable<T>): Promise<T> {
@@ -110,7 +108,7 @@ export class McpTestContext extends McpContext {
     return (JSON.parse(this.steps.get(key)!) as { value: T }).value;
   }
 
-  private async ask<T>(key: string, prepare: () => Enquiry<T>): Promise<T> {
+  private async ask<T>(key: string, prepare: () => PreparedQuestion<T>): Promise<T> {
     const enquiry = prepare();
     this.questions[key] = enquiry.question;
     if (!this.answers.has(key))

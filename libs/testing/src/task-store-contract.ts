@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { McpStoredTask, McpTaskStore } from '../../mcp/src/backend/task-store';
+import type { McpStoredTask, McpTaskStore } from '../../mcp/src';
 
 type Task = McpStoredTask & Record<string, unknown>;
 /** Stores a task. Ids sort by `n`. */

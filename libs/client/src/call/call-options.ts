@@ -1,5 +1,5 @@
 import type { CallToolResult, ClientCapabilities } from '@modelcontextprotocol/client';
-import type { Fields } from '../../../mcp/src/protocol/types';
+import type { Fields } from '../../../mcp/src/internal';
 
 /** How far a request has come. */
 export interface McpProgress {

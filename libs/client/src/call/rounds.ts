@@ -1,7 +1,5 @@
 import type { RequestOptions } from '@modelcontextprotocol/client';
-import { LONGEST_TIMER_MS } from '../../../mcp/src/protocol/limits';
-import { Meta } from '../../../mcp/src/protocol/revision';
-import { type Fields, isFields } from '../../../mcp/src/protocol/types';
+import { type Fields, isFields, LONGEST_TIMER_MS, Meta } from '../../../mcp/src/internal';
 import { respondentOf } from '../connection/respondent';
 import type { Upstream } from '../connection/upstream';
 import { pause, until } from '../connection/waiting';

@@ -1,5 +1,5 @@
 import type { CallToolResult, InputResponses } from '@modelcontextprotocol/client';
-import type { Fields } from '../../../mcp/src/protocol/types';
+import type { Fields } from '../../../mcp/src/internal';
 import type { Connection } from '../connection/connection';
 import { respondentOf } from '../connection/respondent';
 import { sdk } from '../connection/sdk';

@@ -1,8 +1,5 @@
 import type { CallToolResult } from '@modelcontextprotocol/client';
-import { RoundEnd } from '../../../mcp/src/call/round';
-import { ErrorCode } from '../../../mcp/src/protocol/errors';
-import { Extension } from '../../../mcp/src/protocol/revision';
-import type { Fields } from '../../../mcp/src/protocol/types';
+import { ErrorCode, Extension, type Fields, RoundEnd } from '../../../mcp/src/internal';
 import type { Connection } from '../connection/connection';
 import { sdk } from '../connection/sdk';
 import type { Upstream } from '../connection/upstream';

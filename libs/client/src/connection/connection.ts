@@ -1,9 +1,7 @@
 import type { Client, RequestOptions, Tool, Transport } from '@modelcontextprotocol/client';
 import type { TasksClientExtension } from '@modelcontextprotocol/client/ext/tasks';
 import { Observable, Subject } from 'rxjs';
-import { settles } from '../../../mcp/src/protocol/awaitable';
-import { ErrorCode } from '../../../mcp/src/protocol/errors';
-import { LONGEST_TIMER_MS } from '../../../mcp/src/protocol/limits';
+import { ErrorCode, LONGEST_TIMER_MS, settles } from '../../../mcp/src/internal';
 import { McpClientError, messageOf } from '../mcp-client.error';
 import type { Settings } from '../settings';
 import { classify } from './failure';

@@ -1,5 +1,4 @@
-import { ErrorCode } from '../../../mcp/src/protocol/errors';
-import { type Fields, isFields } from '../../../mcp/src/protocol/types';
+import { ErrorCode, type Fields, isFields } from '../../../mcp/src/internal';
 import { McpClientError, messageOf } from '../mcp-client.error';
 import { sdk } from './sdk';
 

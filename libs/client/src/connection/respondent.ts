@@ -1,5 +1,5 @@
 import type { CreateMessageRequestParams, ElicitRequestParams } from '@modelcontextprotocol/client';
-import { quote } from '../../../mcp/src/protocol/errors';
+import { quote } from '../../../mcp/src/internal';
 import type { Respondent } from '../call/call-options';
 import { McpClientError } from '../mcp-client.error';
 import type { Settings } from '../settings';

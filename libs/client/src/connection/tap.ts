@@ -1,5 +1,5 @@
 import type { JSONRPCMessage, Transport } from '@modelcontextprotocol/client';
-import { type Fields, isFields } from '../../../mcp/src/protocol/types';
+import { type Fields, isFields } from '../../../mcp/src/internal';
 import { sdk } from './sdk';
 
 const LISTS = new Map<string, [field: string, type: 'Tool' | 'Resource' | 'ResourceTemplate' | 'Prompt']>([

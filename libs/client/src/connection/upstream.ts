@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { Logger } from '@nestjs/common';
 import { BehaviorSubject, filter, Observable, Subject } from 'rxjs';
-import { LONGEST_TIMER_MS } from '../../../mcp/src/protocol/limits';
+import { LONGEST_TIMER_MS } from '../../../mcp/src/internal';
 import type { McpRequestOptions } from '../call/call-options';
 import { McpClientError } from '../mcp-client.error';
 import type { Settings } from '../settings';

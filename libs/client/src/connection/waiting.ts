@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { LONGEST_TIMER_MS } from '../../../mcp/src/protocol/limits';
+import { LONGEST_TIMER_MS } from '../../../mcp/src/internal';
 import type { Settings } from '../settings';
 
 /** Waits for `work`, or throws the signal's reason. The work goes on, since others may share it. */

@@ -1,5 +1,5 @@
-import type { McpContext, McpSampleParams } from '../../../mcp/src/call/mcp-context';
-import { type Fields, isFields } from '../../../mcp/src/protocol/types';
+import type { McpContext } from '../../../mcp/src';
+import { type Fields, isFields, type McpSampleParams } from '../../../mcp/src/internal';
 import type { McpCallOptions, Respondent } from '../call/call-options';
 import { QUESTIONS } from '../connection/respondent';
 

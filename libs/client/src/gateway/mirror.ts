@@ -1,4 +1,4 @@
-import { settles } from '../../../mcp/src/protocol/awaitable';
+import { settles } from '../../../mcp/src/internal';
 
 /** How a mirror gets one of an upstream's lists. */
 export interface Original<Entry, Definition> {

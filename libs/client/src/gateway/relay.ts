@@ -1,14 +1,14 @@
 import type { ContentBlock, Prompt, Resource, ResourceTemplateType, Tool } from '@modelcontextprotocol/client';
-import { type McpContext, McpError, raw, toolError } from '../../../mcp/src';
-import type { McpCompletion } from '../../../mcp/src/catalog/completer';
-import type {
-  McpPromptDefinition,
-  McpResourceDefinition,
-  McpToolDefinition,
-} from '../../../mcp/src/catalog/definitions';
-import { UriTemplate } from '../../../mcp/src/catalog/uri-template';
-import { codeOfStatus, ErrorCode } from '../../../mcp/src/protocol/errors';
-import type { Fields } from '../../../mcp/src/protocol/types';
+import {
+  type McpContext,
+  McpError,
+  type McpPromptDefinition,
+  type McpResourceDefinition,
+  type McpToolDefinition,
+  raw,
+  toolError,
+} from '../../../mcp/src';
+import { codeOfStatus, ErrorCode, type Fields, type McpCompletion, UriTemplate } from '../../../mcp/src/internal';
 import type { McpCallOptions } from '../call/call-options';
 import { respondentOf } from '../connection/respondent';
 import type { Upstream } from '../connection/upstream';

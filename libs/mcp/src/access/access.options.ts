@@ -1,5 +1,6 @@
-import type { Awaitable, Fields } from '../protocol/types';
 import type { GivenUser, McpRequest, McpUser } from '../protocol/caller';
+import type { Awaitable } from '../utils/async';
+import type { Fields } from '../utils/objects';
 import type { McpAuthorizationServer } from './authorization-server';
 
 /** An OAuth 2.1 resource server that takes JWT access tokens from one issuer. */

@@ -1,13 +1,13 @@
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { BackendState } from '../backend/backend';
-import { quote, refusal, type Refusal } from '../protocol/errors';
-import { LONGEST_TIMER_MS } from '../protocol/limits';
-import type { Awaitable } from '../protocol/types';
-import type { Recorder } from '../telemetry/recorder';
-import type { AccessOptions, McpEntryInfo } from './access.options';
-import { createAuthenticator, type Authenticator } from './authenticator';
-import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
 import type { Identity, McpRequest, McpUser } from '../protocol/caller';
+import { refusal, type Refusal } from '../protocol/errors';
+import type { Recorder } from '../telemetry/recorder';
+import { type Awaitable, LONGEST_TIMER_MS } from '../utils/async';
+import { quote } from '../utils/text';
+import type { AccessOptions, McpEntryInfo } from './access.options';
+import { type Authenticator, createAuthenticator } from './authenticator';
+import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
 import { Identities } from './identities';
 import { OriginCheck } from './origin-check';
 import { RateLimits } from './rate-limits';
@@ -71,8 +71,8 @@ export class Access {
   }
 
   /** What may be stored of a caller: never a credential. */
-  essentials(user: unknown): McpUser | undefined {
-    return this.identities.essentials(user);
+  storableUser(user: unknown): McpUser | undefined {
+    return this.identities.storableUser(user);
   }
 
   /** Whether a caller may use an entry. */

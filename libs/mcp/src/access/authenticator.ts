@@ -1,10 +1,10 @@
 import { createHash, randomBytes, scryptSync, timingSafeEqual } from 'node:crypto';
 import { HttpException, Logger } from '@nestjs/common';
-import { ErrorCode, Refusal } from '../protocol/errors';
-import type { Awaitable } from '../protocol/types';
-import type { McpAuth } from './access.options';
 import type { McpRequest, McpUser } from '../protocol/caller';
+import { ErrorCode, Refusal } from '../protocol/errors';
+import type { Awaitable } from '../utils/async';
 import { AccessTokens } from './access-tokens';
+import type { McpAuth } from './access.options';
 import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
 import { ProtectedResource } from './protected-resource';
 

@@ -1,8 +1,8 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { Logger } from '@nestjs/common';
-import type { Fields } from '../protocol/types';
-import type { AccessOptions } from './access.options';
 import type { Identity, McpUser } from '../protocol/caller';
+import type { Fields } from '../utils/objects';
+import type { AccessOptions } from './access.options';
 
 const ID_KEYS = ['id', 'sub', 'userId', 'user_id', '_id', 'uid', 'uuid', 'username', 'email'];
 /** An id is often unique only within one of these. */
@@ -47,7 +47,7 @@ export class Identities {
   }
 
   /** What may be stored of a caller: the properties that identify them, and their scopes. */
-  essentials(user: unknown): McpUser | undefined {
+  storableUser(user: unknown): McpUser | undefined {
     const identity = this.of(user);
     if (!identity) return undefined;
     const kept = [...ID_KEYS, ...REALM_KEYS].flatMap((key) => {

@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose';
 import { unavailable } from '../protocol/errors';
-import type { Fields } from '../protocol/types';
+import type { Fields } from '../utils/objects';
 
 /** How long a withdrawn key may still be trusted. */
 const MAX_AGE_MS = 10 * 60_000;

@@ -1,6 +1,7 @@
-import { quote, refusal } from '../protocol/errors';
-import type { AccessOptions } from './access.options';
 import type { McpRequest } from '../protocol/caller';
+import { refusal } from '../protocol/errors';
+import { quote } from '../utils/text';
+import type { AccessOptions } from './access.options';
 
 const LOCAL_ORIGIN = /^https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?::\d{1,5})?$/i;
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^\s/?#*@]+\/?$/i;

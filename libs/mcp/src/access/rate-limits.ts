@@ -1,10 +1,10 @@
 import { Logger } from '@nestjs/common';
 import type { RateLimiterAbstract } from 'rate-limiter-flexible';
 import type { BackendState } from '../backend/backend';
-import { Refusal, refusal, unavailable } from '../protocol/errors';
-import { LONGEST_TIMER_MS } from '../protocol/limits';
-import type { McpRateLimit } from './access.options';
 import type { McpRequest } from '../protocol/caller';
+import { Refusal, refusal, unavailable } from '../protocol/errors';
+import { LONGEST_TIMER_MS } from '../utils/async';
+import type { McpRateLimit } from './access.options';
 
 interface Rule {
   /** The option's path, which also names the counter. */

@@ -1,6 +1,7 @@
 import type { RateLimiterAbstract } from 'rate-limiter-flexible';
 import type { Limits } from '../protocol/limits';
-import type { Awaitable, ClientCapabilities, Implementation, McpLogLevel } from '../protocol/types';
+import type { ClientCapabilities, Implementation, McpLogLevel } from '../protocol/types';
+import type { Awaitable } from '../utils/async';
 import type { McpTaskStore, TaskQueue } from './task-store';
 
 /** What a 2025-era client settled in its handshake. */

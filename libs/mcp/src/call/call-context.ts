@@ -1,10 +1,11 @@
 import type { Type } from '@nestjs/common';
-import { ignore } from '../protocol/awaitable';
 import type { McpRequest, McpUser } from '../protocol/caller';
-import { quote } from '../protocol/errors';
 import { messageText } from '../protocol/messages';
-import { type Awaitable, type Fields, LOG_LEVELS, type McpLogLevel } from '../protocol/types';
+import { LOG_LEVELS, type McpLogLevel } from '../protocol/types';
 import { compileForm, type JsonSchema, type StandardSchema } from '../schema';
+import { type Awaitable, ignore } from '../utils/async';
+import type { Fields } from '../utils/objects';
+import { quote } from '../utils/text';
 import type { Asker, Call } from './call';
 import { LiveAsker } from './live-asker';
 import {
@@ -16,7 +17,14 @@ import {
   type McpSampleParams,
 } from './mcp-context';
 import { Progress } from './progress';
-import { type Enquiry, formEnquiry, readAnswer, rootsEnquiry, sampleEnquiry, urlEnquiry } from './questions';
+import {
+  formQuestion,
+  type PreparedQuestion,
+  readAnswer,
+  rootsQuestion,
+  samplingQuestion,
+  urlQuestion,
+} from './questions';
 import { Round } from './round';
 
 /** The context of a call. */
@@ -48,7 +56,7 @@ class CallContext extends McpContext {
   }
 
   get request(): McpRequest {
-    return this.call.link.request;
+    return this.call.exchange.request;
   }
 
   get params(): Fields {
@@ -56,7 +64,7 @@ class CallContext extends McpContext {
   }
 
   get client(): McpClientInfo {
-    const { info, revision, capabilities, sessionId } = this.call.peer;
+    const { info, revision, capabilities, sessionId } = this.call.client;
     return { name: info?.name, version: info?.version, protocolVersion: revision.version, capabilities, sessionId };
   }
 
@@ -71,7 +79,7 @@ class CallContext extends McpContext {
   }
 
   releaseConnection(): void {
-    if (!this.call.ended) this.call.link.release?.();
+    if (!this.call.ended) this.call.exchange.release?.();
   }
 
   elicit<T = Fields>(
@@ -79,20 +87,20 @@ class CallContext extends McpContext {
     form: Type<T> | StandardSchema<T> | JsonSchema,
     message: string,
   ): Promise<McpAnswer<T>> {
-    const { peer, host } = this.call;
-    return this.ask(key, () => formEnquiry<T>(peer, compileForm(form as JsonSchema, host.shapes), message));
+    const { client, host } = this.call;
+    return this.ask(key, () => formQuestion<T>(client, compileForm(form as JsonSchema, host.shapes), message));
   }
 
   elicitUrl(key: string, url: string, message: string): ReturnType<McpContext['elicitUrl']> {
-    return this.ask(key, () => urlEnquiry(this.call.peer, url, message));
+    return this.ask(key, () => urlQuestion(this.call.client, url, message));
   }
 
   sample(key: string, params: McpSampleParams): Promise<McpSample> {
-    return this.ask(key, () => sampleEnquiry(this.call.peer, params));
+    return this.ask(key, () => samplingQuestion(this.call.client, params));
   }
 
   roots(key: string): Promise<McpRoot[]> {
-    return this.ask(key, () => rootsEnquiry(this.call.peer));
+    return this.ask(key, () => rootsQuestion(this.call.client));
   }
 
   once<T>(key: string, step: () => Awaitable<T>): Promise<T> {
@@ -108,28 +116,28 @@ class CallContext extends McpContext {
     return handled(kept.then((json) => (JSON.parse(json) as { value: T }).value));
   }
 
-  private ask<T>(key: string, prepare: () => Enquiry<T>): Promise<T> {
+  private ask<T>(key: string, prepare: () => PreparedQuestion<T>): Promise<T> {
     const run = async (): Promise<T> => {
       const asker = this.asker();
       if (!asker) throw new Error(`${this.call.method} cannot ask questions: only a tool, prompt or resource can`);
-      if (asker instanceof Round && asker.unwinding) return asker.late();
-      const enquiry = prepare();
+      if (asker instanceof Round && asker.ended) return asker.rejectAfterEnd();
+      const prepared = prepare();
       if (this.asked?.has(key)) throw new Error(`The question ${quote(key)} is asked twice. Give each its own key`);
       (this.asked ??= new Set()).add(key);
-      return readAnswer(key, enquiry, await asker.ask(key, enquiry.question));
+      return readAnswer(key, prepared, await asker.ask(key, prepared.question));
     };
     return handled(run());
   }
 
   private asker(): Asker | undefined {
     const { call } = this;
-    if (call.asker || !call.resumable) return call.asker;
-    return (call.asker = call.peer.revision.stateless ? new Round(call) : new LiveAsker(call));
+    if (call.asker || !call.mayAsk) return call.asker;
+    return (call.asker = call.client.revision.stateless ? new Round(call) : new LiveAsker(call));
   }
 
   private write(level: McpLogLevel, data: unknown): void {
-    const { peer, ended, link } = this.call;
-    if (ended || !peer.logLevel || LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(peer.logLevel)) return;
+    const { client, ended, exchange } = this.call;
+    if (ended || !client.logLevel || LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(client.logLevel)) return;
     let text: string;
     try {
       text = messageText('notifications/message', {
@@ -139,7 +147,7 @@ class CallContext extends McpContext {
     } catch {
       text = messageText('notifications/message', { level, data: '(a value that JSON cannot hold)' });
     }
-    link.send(text);
+    exchange.send(text);
   }
 }
 

@@ -1,20 +1,22 @@
-import { Topic, type Hub } from '../backend/hub';
+import { type PubSub, Topic } from '../backend/pubsub';
 import type { McpUser } from '../protocol/caller';
+import type { Client } from '../protocol/client';
 import { codeOfStatus, McpError } from '../protocol/errors';
-import { type Limits, LONGEST_TIMER_MS } from '../protocol/limits';
+import type { Limits } from '../protocol/limits';
 import type { RequestId } from '../protocol/messages';
-import type { Peer } from '../protocol/peer';
-import type { Awaitable, Fields, Question } from '../protocol/types';
+import type { Question } from '../protocol/types';
 import type { ShapeSettings } from '../schema';
 import type { RequestInfo } from '../telemetry/request-info';
-import type { Link } from './link';
+import { type Awaitable, LONGEST_TIMER_MS } from '../utils/async';
+import type { Fields } from '../utils/objects';
+import type { Exchange } from './exchange';
 import type { McpContext } from './mcp-context';
 
 /** What a call needs of its server. */
 export interface CallHost {
   readonly limits: Limits;
   readonly shapes: ShapeSettings;
-  readonly hub: Hub;
+  readonly pubsub: PubSub;
   readonly access: { readonly authenticates: boolean };
   /** The calls that wait for something. */
   readonly running: Set<Call>;
@@ -44,13 +46,13 @@ export class Call {
   /** Set where questions end the run. */
   asker: Asker | undefined;
   /** Whether the method may ask questions. */
-  resumable = false;
+  mayAsk = false;
   /** Stops waiting for a handler that will never return. */
-  giveUp: (() => void) | undefined;
+  stopWaiting: (() => void) | undefined;
   /** The task that this call runs in. */
   task: { readonly taskId: string; report(message: string): void } | undefined;
   /** The task that the handler left to outside work. */
-  handedTo: string | undefined;
+  externalTaskId: string | undefined;
   /** What its entry needs, and so any task that it makes. */
   scopes: readonly string[] | undefined;
   /** Whether class-transformer has already made the result plain. */
@@ -71,21 +73,21 @@ export class Call {
     readonly id: RequestId,
     readonly method: string,
     readonly params: Fields,
-    readonly peer: Peer,
-    readonly link: Link,
+    readonly client: Client,
+    readonly exchange: Exchange,
   ) {
     this.allowedMs = host.limits.timeoutMs;
   }
 
   /** Read each time, since a handler's own guard may set it. */
   get user(): McpUser | undefined {
-    const { user, request } = this.link;
+    const { user, request } = this.exchange;
     return user ?? (this.host.access.authenticates ? undefined : ((request.user || undefined) as McpUser | undefined));
   }
 
   /** Whether the caller started this process. */
   get local(): boolean {
-    return this.link.transport === 'stdio';
+    return this.exchange.transport === 'stdio';
   }
 
   get signal(): AbortSignal {
@@ -103,30 +105,30 @@ export class Call {
 
   /** What telemetry is told of it. */
   describe(): RequestInfo {
-    const { id, method, params, link, peer } = this;
-    const { transport, request } = link;
-    const protocolVersion = peer.revision.version;
+    const { id, method, params, exchange, client } = this;
+    const { transport, request } = exchange;
+    const protocolVersion = client.revision.version;
     return {
       id,
       method,
       params,
       transport,
       protocolVersion,
-      sessionId: peer.sessionId,
+      sessionId: client.sessionId,
       request,
       user: () => this.user,
     };
   }
 
   /** Sets how long the call may run. */
-  allow(ms: number): void {
+  setTimeLimit(ms: number): void {
     this.stopClock();
     this.allowedMs = ms;
     this.startClock();
   }
 
   /** Waits for the client, off the call's clock. */
-  async waitFor<T>(answer: Promise<T>): Promise<T> {
+  async waitForClient<T>(answer: Promise<T>): Promise<T> {
     this.stopClock();
     this.waits++;
     try {
@@ -152,12 +154,12 @@ export class Call {
       this.startedAt = Date.now();
       this.host.running.add(this);
       this.startClock();
-      const { link } = this;
+      const { exchange } = this;
       // Every response closes in the end, and an error is too costly to make for nothing.
-      link.onDisconnect?.(() => void (this.ended || this.abort(new Cancelled('The client went away'))));
-      if (link.channel === undefined) return;
+      exchange.onDisconnect?.(() => void (this.ended || this.abort(new Cancelled('The client went away'))));
+      if (exchange.channel === undefined) return;
       this.onEnd(
-        this.host.hub.on(Topic.channel(link.channel), (signal) => {
+        this.host.pubsub.on(Topic.channel(exchange.channel), (signal) => {
           if (signal.type === 'end') this.abort(new Cancelled('The session ended'));
           if (signal.type !== 'cancel' || signal.id !== this.id) return;
           this.abort(new Cancelled(`The client cancelled${signal.reason ? `: ${signal.reason}` : ''}`));

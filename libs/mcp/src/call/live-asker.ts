@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { type Hub, Topic } from '../backend/hub';
-import { codeOfStatus, McpError, quote } from '../protocol/errors';
+import { type PubSub, Topic } from '../backend/pubsub';
+import { codeOfStatus, McpError } from '../protocol/errors';
 import { messageText, type Response } from '../protocol/messages';
-import type { Fields, Question } from '../protocol/types';
+import type { Question } from '../protocol/types';
+import type { Fields } from '../utils/objects';
+import { quote } from '../utils/text';
 import type { Asker, Call } from './call';
 
 /** A request to the client that is under way. */
-export interface Asking {
+export interface PendingAnswer {
   readonly id: string;
   /** Undefined when the time ran out, or `stop` came first. */
   readonly response: Promise<Response | undefined>;
@@ -14,12 +16,12 @@ export interface Asking {
 }
 
 /** Makes an id for a request on `channel`, and waits for the answer to it, at whichever replica that arrives. */
-export function expectAnswer(hub: Hub, channel: string, timeoutMs: number): Asking {
+export function expectAnswer(pubsub: PubSub, channel: string, timeoutMs: number): PendingAnswer {
   const id = randomUUID();
   let settle!: (response?: Response) => void;
   const response = new Promise<Response | undefined>((resolve) => {
     const timer = setTimeout(() => settle(), timeoutMs).unref();
-    const off = hub.on(Topic.channel(channel), (signal) => {
+    const off = pubsub.on(Topic.channel(channel), (signal) => {
       if (signal.type === 'answer' && signal.response.id === id) settle(signal.response);
       if (signal.type === 'end' || signal.type === 'hangup') settle();
     });
@@ -40,28 +42,28 @@ export class LiveAsker implements Asker {
 
   async ask(key: string, { method, params }: Question): Promise<unknown> {
     const { call } = this;
-    const { link, host } = call;
+    const { exchange, host } = call;
     if (call.ended) throw call.aborted ?? new Error(`The question ${quote(key)} comes after the end of its call`);
-    if (link.hungUp?.()) throw unanswerable(key);
-    if (!link.streams || link.channel === undefined) {
+    if (exchange.hungUp?.()) throw unanswerable(key);
+    if (!exchange.streams || exchange.channel === undefined) {
       const message = `The question ${quote(key)} has no way to reach the client, which must accept text/event-stream`;
       throw new McpError(codeOfStatus(406), message);
     }
     const max = host.limits.answerTimeoutMs;
-    const { id, response, stop } = expectAnswer(host.hub, link.channel, max);
+    const { id, response, stop } = expectAnswer(host.pubsub, exchange.channel, max);
     let open = true;
     const withdraw = (): void => {
-      if (open) link.send(messageText('notifications/cancelled', { requestId: id }));
+      if (open) exchange.send(messageText('notifications/cancelled', { requestId: id }));
       open = false;
       stop();
     };
     call.onEnd(withdraw);
-    link.send(messageText(method, params, id));
+    exchange.send(messageText(method, params, id));
 
-    const answer = await call.waitFor(response);
+    const answer = await call.waitForClient(response);
     if (!answer) {
       withdraw();
-      if (link.hungUp?.()) throw call.aborted ?? unanswerable(key);
+      if (exchange.hungUp?.()) throw call.aborted ?? unanswerable(key);
       const message = `The question ${quote(key)} got no answer: the limit is ${max} ms (limits.answerTimeoutMs)`;
       throw call.aborted ?? new McpError(codeOfStatus(408), message, { limit: 'answerTimeoutMs', max });
     }

@@ -1,7 +1,9 @@
 import type { ArgumentsHost, Type } from '@nestjs/common';
 import type { McpRequest, McpUser } from '../protocol/caller';
-import type { Awaitable, ClientCapabilities, Fields, McpLogLevel } from '../protocol/types';
+import type { ClientCapabilities, McpLogLevel } from '../protocol/types';
 import type { JsonSchema, StandardSchema } from '../schema/shape';
+import type { Awaitable } from '../utils/async';
+import type { Fields } from '../utils/objects';
 
 /** The client behind a call, in its own words. */
 export interface McpClientInfo {

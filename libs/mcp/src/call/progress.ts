@@ -1,5 +1,5 @@
 import { isRequestId, messageText } from '../protocol/messages';
-import type { Fields } from '../protocol/types';
+import type { Fields } from '../utils/objects';
 import type { Call } from './call';
 
 /** So many reports go out as they come; after that, one in each interval. */
@@ -54,6 +54,6 @@ export class Progress {
     const { progress, total, message } = held;
     if (call.task)
       return call.task.report(message ?? (total === undefined ? `${progress}` : `${progress} of ${total}`));
-    call.link.send(messageText('notifications/progress', { progressToken: this.token, progress, total, message }));
+    call.exchange.send(messageText('notifications/progress', { progressToken: this.token, progress, total, message }));
   }
 }

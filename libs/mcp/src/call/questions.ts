@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { ErrorCode, McpError, missingCapability, quote } from '../protocol/errors';
-import type { Peer } from '../protocol/peer';
-import { type Fields, isFields, type Question } from '../protocol/types';
+import type { Client } from '../protocol/client';
+import { ErrorCode, McpError, missingCapability } from '../protocol/errors';
+import type { Question } from '../protocol/types';
 import { describeIssues, type InputShape } from '../schema';
+import { type Fields, isFields } from '../utils/objects';
+import { quote } from '../utils/text';
 import type { McpAnswer, McpRoot, McpSample, McpSampleParams } from './mcp-context';
 
 /** A question, and the check of its answer. Making one throws if the client cannot be asked it. */
-export interface Enquiry<T> {
+export interface PreparedQuestion<T> {
   question: Question;
   read(answer: Fields, wrong: (problem: string, data?: unknown) => McpError): T | Promise<T>;
 }
@@ -25,18 +27,18 @@ export class InvalidAnswer extends McpError {
 }
 
 /** Checks the answer to an enquiry. */
-export function readAnswer<T>(key: string, enquiry: Enquiry<T>, answer: unknown): T | Promise<T> {
+export function readAnswer<T>(key: string, prepared: PreparedQuestion<T>, answer: unknown): T | Promise<T> {
   const wrong = (problem: string, data?: unknown): McpError => new InvalidAnswer(key, problem, data);
   if (!isFields(answer)) throw wrong('must be an object');
-  return enquiry.read(answer, wrong);
+  return prepared.read(answer, wrong);
 }
 
 /** A form for the person. */
-export function formEnquiry<T>(
-  { capabilities, revision }: Peer,
+export function formQuestion<T>(
+  { capabilities, revision }: Client,
   form: InputShape,
   message: string,
-): Enquiry<McpAnswer<T>> {
+): PreparedQuestion<McpAnswer<T>> {
   const { elicitation } = capabilities;
   // An empty capability means forms, which came before there were modes.
   if (!isFields(elicitation) || (elicitation.url && !elicitation.form)) {
@@ -56,10 +58,14 @@ export function formEnquiry<T>(
 }
 
 /** A page for the person to open. */
-export function urlEnquiry(peer: Peer, url: string, message: string): Enquiry<Pick<McpAnswer<never>, 'action'>> {
+export function urlQuestion(
+  client: Client,
+  url: string,
+  message: string,
+): PreparedQuestion<Pick<McpAnswer<never>, 'action'>> {
   if (!URL.canParse(url)) throw new Error('ctx.elicitUrl needs an absolute URL');
-  if (!peer.capabilities.elicitation?.url) throw missingCapability('URL elicitation', { elicitation: { url: {} } });
-  const params = peer.revision.elicitation({ mode: 'url', message, url }, randomUUID);
+  if (!client.capabilities.elicitation?.url) throw missingCapability('URL elicitation', { elicitation: { url: {} } });
+  const params = client.revision.elicitation({ mode: 'url', message, url }, randomUUID);
   return {
     question: { method: 'elicitation/create', params },
     read: (answer, wrong) => ({ action: actionOf(answer, wrong) }),
@@ -67,7 +73,10 @@ export function urlEnquiry(peer: Peer, url: string, message: string): Enquiry<Pi
 }
 
 /** A message from the client's model. */
-export function sampleEnquiry({ capabilities, revision }: Peer, params: McpSampleParams): Enquiry<McpSample> {
+export function samplingQuestion(
+  { capabilities, revision }: Client,
+  params: McpSampleParams,
+): PreparedQuestion<McpSample> {
   const { sampling } = capabilities;
   if (!sampling) throw missingCapability('sampling', { sampling: {} });
   if ((params.tools || params.toolChoice) && !sampling.tools) {
@@ -85,7 +94,7 @@ export function sampleEnquiry({ capabilities, revision }: Peer, params: McpSampl
 }
 
 /** The client's roots. */
-export function rootsEnquiry({ capabilities }: Peer): Enquiry<McpRoot[]> {
+export function rootsQuestion({ capabilities }: Client): PreparedQuestion<McpRoot[]> {
   if (!capabilities.roots) throw missingCapability('roots', { roots: {} });
   return {
     question: { method: 'roots/list', params: {} },

@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import { invalidParams } from '../protocol/errors';
-import { isFields } from '../protocol/types';
+import { isFields } from '../utils/objects';
 import type { RoundState } from './round';
 
 const FORMAT = 'v1.';

@@ -1,4 +1,5 @@
-import type { Fields, Question } from '../protocol/types';
+import type { Question } from '../protocol/types';
+import type { Fields } from '../utils/objects';
 import type { Asker, Call } from './call';
 
 /** What one run of a handler hands to the next. */
@@ -50,12 +51,12 @@ export class Round implements Asker {
   }
 
   /** Whether a question has already ended the run. */
-  get unwinding(): boolean {
+  get ended(): boolean {
     return this.over;
   }
 
   ask(key: string, question: Question): Promise<unknown> {
-    if (this.over) return this.late();
+    if (this.over) return this.rejectAfterEnd();
     if (this.offered.has(key)) {
       this.answers.set(key, this.offered.get(key));
       return Promise.resolve(this.offered.get(key));
@@ -73,7 +74,7 @@ export class Round implements Asker {
   once(key: string, step: () => Promise<string>): Promise<string> {
     const kept = this.steps.get(key);
     if (kept !== undefined) return Promise.resolve(kept);
-    if (this.over) return this.late();
+    if (this.over) return this.rejectAfterEnd();
     const running = step().then(async (json) => {
       this.steps.set(key, json);
       await this.keep?.(key, json);
@@ -91,9 +92,9 @@ export class Round implements Asker {
   }
 
   /** For whatever a handler tries after its run has ended. */
-  late(): Promise<never> {
+  rejectAfterEnd(): Promise<never> {
     if (++this.lateTries <= MAX_LATE_TRIES) return Promise.reject(new RoundEnd());
-    this.call.giveUp?.();
+    this.call.stopWaiting?.();
     return new Promise(() => {});
   }
 }

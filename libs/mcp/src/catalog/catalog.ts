@@ -1,5 +1,5 @@
 import type { Entries, Entry, ResourceEntry } from './entries';
-import { Shelf } from './shelf';
+import { EntryList } from './entry-list';
 import { TemplateIndex } from './template-index';
 import { normalizeUri, type UriVariables } from './uri-template';
 
@@ -11,12 +11,12 @@ export interface ResourceMatch {
 
 /** What a server offers to every request. */
 export class Catalog {
-  readonly shelves: { readonly [Name in keyof Entries]: Shelf<Entries[Name]> } = {
-    tools: new Shelf(),
-    prompts: new Shelf(),
-    resources: new Shelf(),
-    resourceTemplates: new Shelf(),
-    methods: new Shelf(),
+  readonly lists: { readonly [Name in keyof Entries]: EntryList<Entries[Name]> } = {
+    tools: new EntryList(),
+    prompts: new EntryList(),
+    resources: new EntryList(),
+    resourceTemplates: new EntryList(),
+    methods: new EntryList(),
   };
   private readonly templates = new TemplateIndex<ResourceEntry>();
   private anonymous = 0;
@@ -28,13 +28,13 @@ export class Catalog {
 
   /** Throws on a duplicate. Gives the function that removes it, which says whether it was still there. */
   add(entry: Entry): () => boolean {
-    const shelf = this.shelves[shelfOf(entry)] as Shelf<Entry>;
+    const list = this.lists[listNameOf(entry)] as EntryList<Entry>;
     const { template } = entry as ResourceEntry;
-    shelf.add(entry);
+    list.add(entry);
     if (template) this.templates.add(template, entry as ResourceEntry);
     if (entry.anonymous) this.anonymous++;
     return () => {
-      if (!shelf.remove(entry)) return false;
+      if (!list.remove(entry)) return false;
       if (template) this.templates.remove(template);
       if (entry.anonymous) this.anonymous--;
       return true;
@@ -43,7 +43,7 @@ export class Catalog {
 
   /** A fixed URI wins over a template. */
   resource(uri: string): ResourceMatch | undefined {
-    const entry = this.shelves.resources.get(normalizeUri(uri) ?? '');
+    const entry = this.lists.resources.get(normalizeUri(uri) ?? '');
     if (entry) return { entry, variables: {} };
     const found = this.templates.find(uri);
     return found && { entry: found.value, variables: found.variables };
@@ -51,13 +51,13 @@ export class Catalog {
 
   /** Every scope that is declared. */
   scopes(): string[] {
-    const shelves = Object.values(this.shelves) as Shelf<Entry>[];
-    return [...new Set(shelves.flatMap((shelf) => (shelf.scoped ? shelf.all().flatMap(({ scopes }) => scopes) : [])))];
+    const lists = Object.values(this.lists) as EntryList<Entry>[];
+    return [...new Set(lists.flatMap((list) => (list.scoped ? list.all().flatMap(({ scopes }) => scopes) : [])))];
   }
 
   /** Throws if a tool names a page that no resource serves. */
   checkPages(): void {
-    const tool = this.shelves.tools.all().find(({ ui }) => ui !== undefined && !this.resource(ui));
+    const tool = this.lists.tools.all().find(({ ui }) => ui !== undefined && !this.resource(ui));
     if (!tool) return;
     throw new Error(
       `${tool.origin}: no resource serves its ui. Add a @Resource({ uri: '${tool.ui}' }) that returns appHtml(…).`,
@@ -66,6 +66,6 @@ export class Catalog {
 }
 
 /** The shelf that an entry belongs on. */
-export function shelfOf(entry: Entry): keyof Entries {
+export function listNameOf(entry: Entry): keyof Entries {
   return (entry as ResourceEntry).template ? 'resourceTemplates' : `${entry.kind}s`;
 }

@@ -1,8 +1,8 @@
 import { Logger } from '@nestjs/common';
 import { contextOf } from '../call/call-context';
-import { APP_MIME_TYPE } from '../call/results';
-import { defined, type Fields } from '../protocol/types';
+import { APP_MIME_TYPE } from '../results/helpers';
 import { compileInput, compileOutput, headerParameters, type InputShape, type ShapeSettings } from '../schema';
+import { defined, type Fields } from '../utils/objects';
 import type { McpCompletion } from './completer';
 import type { HandlerOptions, McpPromptOptions, McpResourceOptions, McpToolOptions } from './definitions';
 import type { Entry, Handler, PromptEntry, ResourceEntry, ToolEntry } from './entries';

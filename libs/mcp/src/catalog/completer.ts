@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
-import type { Awaitable } from '../protocol/types';
 import type { McpContext } from '../call/mcp-context';
+import type { Awaitable } from '../utils/async';
 
 /** Suggests values for a prompt argument or template variable. As a class, it can inject services. */
 export interface McpCompleter {

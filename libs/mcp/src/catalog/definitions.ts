@@ -1,8 +1,10 @@
 import type { Type } from '@nestjs/common';
 
 import type { McpContext } from '../call/mcp-context';
-import type { Annotations, Awaitable, Fields, McpIcon, ResourceListing, ToolAnnotations } from '../protocol/types';
+import type { Annotations, McpIcon, ResourceListing, ToolAnnotations } from '../protocol/types';
 import type { JsonSchema, StandardSchema } from '../schema/shape';
+import type { Awaitable } from '../utils/async';
+import type { Fields } from '../utils/objects';
 import type { McpCompletion } from './completer';
 
 /** What everything that has a handler can say about itself. */

@@ -1,19 +1,19 @@
 import type { Access } from '../access/access';
 import type { Call } from '../call/call';
-import { complaintOf, failureOf, InvalidArguments } from '../call/failure';
-import { errorResult, toolResultOf } from '../call/render';
-import { isContent } from '../call/results';
 import { Round } from '../call/round';
-import { after, attempt, isThenable } from '../protocol/awaitable';
 import { McpError } from '../protocol/errors';
-import type { Awaitable, ToolResult } from '../protocol/types';
+import type { ToolResult } from '../protocol/types';
+import { clientErrorOf, InvalidArguments, toMcpError } from '../results/errors';
+import { isContent } from '../results/helpers';
+import { errorResult, toolResultOf } from '../results/render';
+import { after, attempt, type Awaitable, isThenable } from '../utils/async';
 import type { Entry, Invocation, ToolEntry } from './entries';
 
 /** Lets a call through to an entry, or throws: scopes, then the app's guards. */
 export function authorize(access: Access, entry: Entry, call: Call): Awaitable<void> {
   const { handler } = entry;
   call.scopes = entry.scopes;
-  if (entry.timeoutMs !== undefined) call.allow(entry.timeoutMs);
+  if (entry.timeoutMs !== undefined) call.setTimeLimit(entry.timeoutMs);
   // Without `auth`, the entry's own guard may be what identifies the caller.
   if (call.user || access.authenticates || !handler.guarded) access.require(entry, call.user, call.local);
   if (!handler.guarded) return undefined;
@@ -51,7 +51,7 @@ class Run implements Invocation {
  */
 export function invoke(entry: Entry, call: Call, args: unknown): unknown {
   if (call.aborted) throw call.aborted;
-  call.resumable = entry.kind !== 'method';
+  call.mayAsk = entry.kind !== 'method';
   const value = attempt(
     () => entry.handler.run(call, new Run(entry, args)),
     (error) => unlessSuspended(call, error),
@@ -59,7 +59,7 @@ export function invoke(entry: Entry, call: Call, args: unknown): unknown {
   if (!isThenable(value)) return call.asker?.suspended ? undefined : value;
   return new Promise((resolve, reject) => {
     value.then((final) => resolve(call.asker?.suspended ? undefined : final), reject);
-    call.giveUp = () => resolve(undefined);
+    call.stopWaiting = () => resolve(undefined);
   });
 }
 
@@ -81,7 +81,7 @@ export function runTool(tool: ToolEntry, call: Call, args: unknown): Awaitable<T
   return attempt(
     () =>
       after(invoke(tool, call, args), (value) =>
-        call.aborted || call.asker?.suspended || call.handedTo
+        call.aborted || call.asker?.suspended || call.externalTaskId
           ? undefined
           : toolResultOf(value, tool.output, call.serialized),
       ),
@@ -93,7 +93,7 @@ export function runTool(tool: ToolEntry, call: Call, args: unknown): Awaitable<T
 export function toolFailure(tool: ToolEntry, call: Call, error: unknown): ToolResult {
   if (call.aborted) throw call.aborted;
   if (error instanceof McpError && !(error instanceof InvalidArguments)) throw error;
-  return errorResult((complaintOf(error) ?? failureOf(error, tool.origin)).message);
+  return errorResult((clientErrorOf(error) ?? toMcpError(error, tool.origin)).message);
 }
 
 /** The round that a question has ended, if one has. */

@@ -1,9 +1,9 @@
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
-import { logFailure } from '../call/failure';
 import { McpError } from '../protocol/errors';
-import type { Fields } from '../protocol/types';
+import { logFailure } from '../results/errors';
 import { checkOptionKeys, type ShapeSettings } from '../schema';
+import type { Fields } from '../utils/objects';
 import type { ResourceMatch } from './catalog';
 import { compilePrompt, compileResource, compileTool, declaredAt } from './compile-entry';
 import { type McpResourceDefinition, type McpSource, type McpToolDefinition, OPTION_KEYS } from './definitions';
@@ -12,7 +12,7 @@ import { TemplateIndex } from './template-index';
 import { normalizeUri } from './uri-template';
 
 /** What a definition can be. */
-export type Family = keyof McpSource;
+export type ListName = keyof McpSource;
 
 /** Any definition. */
 export type Definition = Pick<McpToolDefinition<never>, 'name' | 'handler'>;
@@ -23,7 +23,7 @@ const KINDS = { tools: 'tool', resources: 'resource', prompts: 'prompt' } as con
 /** Entries that come from definitions, and not from decorators. */
 export class Sources {
   private readonly sources = new Set<{ source: McpSource }>();
-  private readonly compiled = new WeakMap<Definition, Entries[Family]>();
+  private readonly compiled = new WeakMap<Definition, Entries[ListName]>();
   private readonly counts = { tools: 0, resources: 0, prompts: 0 };
 
   constructor(
@@ -32,38 +32,38 @@ export class Sources {
   ) {}
 
   /** Whether any source supplies such entries. */
-  supply(family: Family): boolean {
-    return this.counts[family] > 0;
+  supply(listName: ListName): boolean {
+    return this.counts[listName] > 0;
   }
 
   /** Gives the function that removes it, which says whether it was still there. */
   add(source: McpSource): () => boolean {
     const held = { source };
-    const count = (by: number): void => familiesOf(source).forEach((family) => (this.counts[family] += by));
+    const count = (by: number): void => listsSuppliedBy(source).forEach((listName) => (this.counts[listName] += by));
     this.sources.add(held);
     count(1);
     return () => this.sources.delete(held) && (count(-1), true);
   }
 
   /** Throws if the definition is wrong. */
-  compile<F extends Family>(family: F, definition: Definition): Entries[F] {
+  compile<F extends ListName>(listName: F, definition: Definition): Entries[F] {
     const origin = `The definition of ${JSON.stringify(definition.name)}`;
     return declaredAt(origin, () => {
       if (typeof definition.handler !== 'function') throw new Error('handler must be a function');
-      checkOptionKeys<Fields>(definition, [...OPTION_KEYS[KINDS[family]], 'handler']);
+      checkOptionKeys<Fields>(definition, [...OPTION_KEYS[KINDS[listName]], 'handler']);
       const binding = { name: definition.name, origin, handler: this.bind(definition) };
-      return COMPILERS[family](definition as McpResourceDefinition<object>, binding, this.settings) as Entries[F];
+      return COMPILERS[listName](definition as McpResourceDefinition<object>, binding, this.settings) as Entries[F];
     });
   }
 
   /** What the sources supply for this call. One that fails costs only its own entries. */
-  async list<F extends Family>(family: F, call: Call): Promise<Entries[F][]> {
-    return this.gather(family, call, undefined, (error) => report(family, error));
+  async list<F extends ListName>(listName: F, call: Call): Promise<Entries[F][]> {
+    return this.gather(listName, call, undefined, (error) => report(listName, error));
   }
 
   /** The tool, prompt or template of that key. If there is none and a source failed, that is the error. */
-  find<F extends Family>(family: F, key: string, call: Call): Promise<Entries[F] | undefined> {
-    return this.search(family, key, call, (entries) => entries.find((entry) => entry.key === key));
+  find<F extends ListName>(listName: F, key: string, call: Call): Promise<Entries[F] | undefined> {
+    return this.search(listName, key, call, (entries) => entries.find((entry) => entry.key === key));
   }
 
   /** As `find`, for the resource that a URI leads to. */
@@ -79,37 +79,37 @@ export class Sources {
     });
   }
 
-  private async search<F extends Family, T>(
-    family: F,
+  private async search<F extends ListName, T>(
+    listName: F,
     wanted: string,
     call: Call,
     pick: (entries: Entries[F][]) => T | undefined,
   ): Promise<T | undefined> {
     const errors: unknown[] = [];
-    const found = pick(await this.gather(family, call, wanted, (error) => errors.push(error)));
+    const found = pick(await this.gather(listName, call, wanted, (error) => errors.push(error)));
     if (!found && errors.length > 0) throw errors[0];
     return found;
   }
 
-  private async gather<F extends Family>(
-    family: F,
+  private async gather<F extends ListName>(
+    listName: F,
     call: Call,
     wanted: string | undefined,
     fail: (error: unknown) => void,
   ): Promise<Entries[F][]> {
     const entryOf = (definition: Definition): Entries[F][] => {
       try {
-        if (!this.compiled.has(definition)) this.compiled.set(definition, this.compile(family, definition));
+        if (!this.compiled.has(definition)) this.compiled.set(definition, this.compile(listName, definition));
         return [this.compiled.get(definition) as Entries[F]];
       } catch (error) {
-        report(family, error);
+        report(listName, error);
         return [];
       }
     };
     const supplied = [...this.sources].map(async ({ source }) => {
       try {
-        const definitions: Definition[] = (await source[family]?.(contextOf(call), wanted)) ?? [];
-        const isWanted = ({ name }: Definition): boolean => !wanted || family === 'resources' || name === wanted;
+        const definitions: Definition[] = (await source[listName]?.(contextOf(call), wanted)) ?? [];
+        const isWanted = ({ name }: Definition): boolean => !wanted || listName === 'resources' || name === wanted;
         return definitions.filter(isWanted).flatMap(entryOf);
       } catch (error) {
         fail(error);
@@ -121,11 +121,11 @@ export class Sources {
 }
 
 /** The families that a source supplies. */
-export function familiesOf(source: McpSource): Family[] {
-  return (Object.keys(COMPILERS) as Family[]).filter((family) => source[family] !== undefined);
+export function listsSuppliedBy(source: McpSource): ListName[] {
+  return (Object.keys(COMPILERS) as ListName[]).filter((listName) => source[listName] !== undefined);
 }
 
 /** An `McpError` is a failure that the source foresaw. */
-function report(family: Family, error: unknown): void {
-  if (!(error instanceof McpError)) logFailure(error, `A source of ${family}`);
+function report(listName: ListName, error: unknown): void {
+  if (!(error instanceof McpError)) logFailure(error, `A source of ${listName}`);
 }

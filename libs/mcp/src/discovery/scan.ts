@@ -1,11 +1,10 @@
 import { Logger, type Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper';
-import type { Module } from '@nestjs/core/injector/module';
 import { type Declaration, declarationsOf } from '../decorators/declarations';
+import type { InstanceWrapper, Module } from '../enhancers/container';
 
 /** A provider or controller that declares something. */
-export interface Declarer {
+export interface DeclaringClass {
   readonly module: Module;
   readonly wrapper: InstanceWrapper;
   readonly isController: boolean;
@@ -15,7 +14,7 @@ export interface Declarer {
 }
 
 /** Finds each class that declares something once, however often it is provided, in the modules of `include` or all. */
-export function scan(modules: ModulesContainer, include: Type[] | undefined): Declarer[] {
+export function scan(modules: ModulesContainer, include: Type[] | undefined): DeclaringClass[] {
   const all = [...modules.values()];
   const absent = include?.findIndex((type) => !all.some(({ metatype }) => metatype === type)) ?? -1;
   if (absent >= 0) {
@@ -26,29 +25,29 @@ export function scan(modules: ModulesContainer, include: Type[] | undefined): De
   const found = all
     .filter(({ metatype }) => !include || include.includes(metatype))
     .flatMap(({ providers, controllers }) => [...providers.values(), ...controllers.values()])
-    .flatMap((wrapper) => declarerOf(behindAliases(wrapper, all)) ?? [])
+    .flatMap((wrapper) => declaringClassOf(behindAliases(wrapper, all)) ?? [])
     .sort((a, b) => rankOf(a) - rankOf(b));
-  const chosen = new Map<Type, Declarer>();
-  for (const declarer of found) {
-    const first = chosen.get(declarer.type);
-    if (first) warnOfRival(first, declarer);
-    else chosen.set(declarer.type, declarer);
+  const chosen = new Map<Type, DeclaringClass>();
+  for (const declaring of found) {
+    const first = chosen.get(declaring.type);
+    if (first) warnOfSecondProvider(first, declaring);
+    else chosen.set(declaring.type, declaring);
   }
   return [...chosen.values()];
 }
 
 /** Whether any controller declares something, and so may have a route that is a tool. */
 export function hasDeclaringController(modules: ModulesContainer): boolean {
-  return [...modules.values()].some(({ controllers }) => [...controllers.values()].some(declarerOf));
+  return [...modules.values()].some(({ controllers }) => [...controllers.values()].some(declaringClassOf));
 }
 
 /** A controller has the routes, and Nest has made the enhancers of a class that it instantiates itself. */
-function rankOf({ wrapper, type, isController }: Declarer): number {
+function rankOf({ wrapper, type, isController }: DeclaringClass): number {
   return isController ? 0 : (wrapper.token === type ? 1 : 3) + (wrapper.inject ? 1 : 0);
 }
 
 /** Under other tokens than the class itself, nothing says which instance was meant. */
-function warnOfRival({ wrapper, type }: Declarer, { wrapper: rival }: Declarer): void {
+function warnOfSecondProvider({ wrapper, type }: DeclaringClass, { wrapper: rival }: DeclaringClass): void {
   if (wrapper.token === type || wrapper.token === rival.token || wrapper.instance === rival.instance) return;
   const [served, other] = [String(wrapper.name), String(rival.name)];
   new Logger('Mcp').warn(
@@ -68,7 +67,7 @@ function behindAliases(wrapper: InstanceWrapper, all: Module[]): InstanceWrapper
   return target ? behindAliases(target, all) : wrapper;
 }
 
-function declarerOf(wrapper: InstanceWrapper): Declarer | undefined {
+function declaringClassOf(wrapper: InstanceWrapper): DeclaringClass | undefined {
   const module = wrapper.host;
   for (const type of [classOf(wrapper.instance), wrapper.inject ? undefined : wrapper.metatype, wrapper.token]) {
     const declarations = declarationsOf(type);

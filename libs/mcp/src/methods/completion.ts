@@ -4,8 +4,9 @@ import { contextOf } from '../call/call-context';
 import type { McpCompleter } from '../catalog/completer';
 import type { PromptEntry } from '../catalog/entries';
 import { authorize } from '../catalog/invoke';
-import { invalidParams, quote } from '../protocol/errors';
-import { type Fields, isFields } from '../protocol/types';
+import { invalidParams } from '../protocol/errors';
+import { type Fields, isFields } from '../utils/objects';
+import { quote } from '../utils/text';
 import { type Server, stringParam } from './method';
 import { findPrompt } from './prompts';
 import { findResource } from './resources';
@@ -35,10 +36,10 @@ async function referredTo(server: Server, ref: Fields, call: Call): Promise<Prom
   if (ref.type !== 'ref/resource') throw invalidParams('params.ref.type must be "ref/prompt" or "ref/resource"');
   const uri = stringParam(ref, 'uri', 'ref.uri');
   const entry =
-    server.catalog.shelves.resourceTemplates.get(uri) ??
+    server.catalog.lists.resourceTemplates.get(uri) ??
     (await server.sources.find('resources', uri, call)) ??
     (await findResource(server, uri, call))?.entry;
-  if (entry && !server.access.hides(entry, call.user, call.link.request)) return entry;
+  if (entry && !server.access.hides(entry, call.user, call.exchange.request)) return entry;
   throw invalidParams(`Unknown resource template: ${quote(uri)}`);
 }
 

@@ -1,14 +1,14 @@
 import type { Call } from '../call/call';
-import { rawOf } from '../call/render';
-import { isContent } from '../call/results';
 import { authorize, invokeOrThrow } from '../catalog/invoke';
-import { type Fields, isFields } from '../protocol/types';
+import { isContent } from '../results/helpers';
+import { rawOf } from '../results/render';
+import { type Fields, isFields } from '../utils/objects';
 import { methodNotFound, type Server } from './method';
 
 /** Any method that is not the protocol's: one of `@McpMethod`, or none. */
 export async function customMethod({ catalog, access }: Server, call: Call): Promise<Fields> {
-  const entry = catalog.shelves.methods.get(call.method);
-  if (!entry || access.hides(entry, call.user, call.link.request)) throw methodNotFound(call.method);
+  const entry = catalog.lists.methods.get(call.method);
+  if (!entry || access.hides(entry, call.user, call.exchange.request)) throw methodNotFound(call.method);
   await authorize(access, entry, call);
   const { _meta, ...args } = call.params;
   const value = (await invokeOrThrow(entry, call, args)) ?? {};

@@ -1,27 +1,28 @@
 import { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
-import type { Conversation } from '../call/link';
-import type { Family } from '../catalog/sources';
+import type { SessionControls } from '../call/exchange';
+import type { ListName } from '../catalog/sources';
+import { type Client, DEFAULT_LOG_LEVEL, implementationOf } from '../protocol/client';
 import { invalidParams, overLimit, refusal } from '../protocol/errors';
 import { invalidRequest } from '../protocol/messages';
-import { DEFAULT_LOG_LEVEL, implementationOf, type Peer } from '../protocol/peer';
 import { Extension, LAST_WITH_HANDSHAKE, type Revision, REVISIONS, withHandshake } from '../protocol/revision';
-import { type Fields, isFields, isLogLevel, LOG_LEVELS } from '../protocol/types';
+import { isLogLevel, LOG_LEVELS } from '../protocol/types';
+import { type Fields, isFields } from '../utils/objects';
 import { type Server, stringParam } from './method';
 
 /** The lists that a server can offer. */
-export const FAMILIES = ['tools', 'prompts', 'resources'] as const;
+export const LIST_NAMES = ['tools', 'prompts', 'resources'] as const;
 
 /** Whether a server has, has had or may supply entries of a family. */
-export function offers({ catalog: { shelves }, sources }: Server, family: Family): boolean {
-  return shelves[family].used || sources.supply(family) || (family === 'resources' && shelves.resourceTemplates.used);
+export function offers({ catalog: { lists }, sources }: Server, listName: ListName): boolean {
+  return lists[listName].used || sources.supply(listName) || (listName === 'resources' && lists.resourceTemplates.used);
 }
 
 /** The session or connection of a call. Throws for a client that skipped the handshake. */
-export function conversationOf(call: Call): Conversation {
-  const conversation = call.link.conversation?.();
-  if (!conversation) throw invalidRequest(`${call.method} needs a session. Send initialize first`);
-  return conversation;
+export function requireSession(call: Call): SessionControls {
+  const session = call.exchange.sessionControls?.();
+  if (!session) throw invalidRequest(`${call.method} needs a session. Send initialize first`);
+  return session;
 }
 
 /** `server/discover`. */
@@ -29,7 +30,7 @@ export function discover(server: Server, call: Call): Fields {
   const { instructions, cacheTtlMs = 0 } = server.options;
   return {
     supportedVersions: [...REVISIONS.keys()],
-    capabilities: capabilitiesOf(server, call.peer.revision, call),
+    capabilities: capabilitiesOf(server, call.client.revision, call),
     instructions,
     ttlMs: cacheTtlMs,
     cacheScope: call.user || server.access.authenticates ? 'private' : 'public',
@@ -38,7 +39,7 @@ export function discover(server: Server, call: Call): Fields {
 
 /** `initialize`. A version that is not served gets the newest that has a handshake. */
 export async function initialize(server: Server, call: Call): Promise<Fields> {
-  const { id, method, params, link } = call;
+  const { id, method, params, exchange } = call;
   const revision = withHandshake(stringParam(params, 'protocolVersion')) ?? LAST_WITH_HANDSHAKE;
   const capabilities = params.capabilities ?? {};
   if (!isFields(capabilities)) throw invalidParams('params.capabilities must be an object');
@@ -47,15 +48,15 @@ export async function initialize(server: Server, call: Call): Promise<Fields> {
   if (Buffer.byteLength(JSON.stringify([info, capabilities])) > maxSessionBytes) {
     throw overLimit(413, 'clientInfo and capabilities have too many bytes', 'maxSessionBytes', maxSessionBytes);
   }
-  const peer: Peer = { revision, info, capabilities, logLevel: DEFAULT_LOG_LEVEL, sessionId: undefined };
+  const client: Client = { revision, info, capabilities, logLevel: DEFAULT_LOG_LEVEL, sessionId: undefined };
   if (server.options.onInitialize) {
-    const proposal = new Call(server, id, method, params, { ...peer, logLevel: undefined }, link);
+    const proposal = new Call(server, id, method, params, { ...client, logLevel: undefined }, exchange);
     call.onEnd(() => (call.aborted ? proposal.abort(call.aborted) : proposal.end()));
     if ((await server.options.onInitialize(contextOf(proposal))) === false)
       throw refusal(403, 'This client is refused');
   }
   if (call.aborted) throw call.aborted;
-  await link.open?.(peer);
+  await exchange.open?.(client);
   return {
     protocolVersion: revision.version,
     capabilities: capabilitiesOf(server, revision, call),
@@ -68,17 +69,17 @@ export async function initialize(server: Server, call: Call): Promise<Fields> {
 export async function setLogLevel(_server: Server, call: Call): Promise<Fields> {
   const { level } = call.params;
   if (!isLogLevel(level)) throw invalidParams(`params.level must be one of ${LOG_LEVELS.join(', ')}`);
-  await conversationOf(call).setLogLevel(level);
+  await requireSession(call).setLogLevel(level);
   return {};
 }
 
 function capabilitiesOf(server: Server, revision: Revision, call: Call): Fields {
-  const { shelves } = server.catalog;
+  const { lists } = server.catalog;
   const capabilities: Fields = { logging: {} };
   if (offers(server, 'tools')) capabilities.tools = { listChanged: true };
   if (offers(server, 'prompts')) capabilities.prompts = { listChanged: true };
   if (offers(server, 'resources')) capabilities.resources = { subscribe: true, listChanged: true };
-  if (capabilities.prompts || shelves.resourceTemplates.used || server.sources.supply('resources')) {
+  if (capabilities.prompts || lists.resourceTemplates.used || server.sources.supply('resources')) {
     capabilities.completions = {};
   }
   const extensions: Fields = {};
@@ -87,6 +88,6 @@ function capabilitiesOf(server: Server, revision: Revision, call: Call): Fields 
     const list = call.user || call.local ? {} : undefined;
     capabilities.tasks = { list, cancel: {}, requests: { tools: { call: {} } } };
   }
-  if (shelves.tools.all().some(({ ui }) => ui)) extensions[Extension.ui] = {};
+  if (lists.tools.all().some(({ ui }) => ui)) extensions[Extension.ui] = {};
   return Object.keys(extensions).length > 0 ? { ...capabilities, extensions } : capabilities;
 }

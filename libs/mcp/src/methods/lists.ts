@@ -1,45 +1,45 @@
 import type { Call } from '../call/call';
-import { isMeant, logFailure } from '../call/failure';
-import { shelfOf } from '../catalog/catalog';
+import { listNameOf } from '../catalog/catalog';
 import type { McpListedResource } from '../catalog/definitions';
 import type { Entry, ResourceEntry } from '../catalog/entries';
+import { byKey } from '../catalog/entry-list';
 import { keyOfCursor, type Listed, pageOf } from '../catalog/paging';
-import { byKey } from '../catalog/shelf';
-import type { Family } from '../catalog/sources';
+import type { ListName } from '../catalog/sources';
+import { isForClient, logFailure } from '../results/errors';
 import type { Method, Server } from './method';
 
-type List = Family | 'resourceTemplates';
+type List = ListName | 'resourceTemplates';
 
 /** The method that lists one shelf. */
 export function lister(list: List): Method {
   return (server, call) => {
     const { catalog, sources, access, limits, options } = server;
-    const { revision } = call.peer;
-    const shelf = catalog.shelves[list];
+    const { revision } = call.client;
+    const entryList = catalog.lists[list];
     const from = keyOfCursor(list, call.params.cursor);
     const page = (items: readonly Listed[]): string => pageOf(list, items, from, limits.pageSize, revision);
     const changing = sources.supply(familyOf(list)) || (list === 'resources' && listersOf(server).length > 0);
     const personal = access.authenticates || call.user !== undefined;
-    const filtered = changing || access.filters || shelf.scoped > 0 || (access.authenticates && !call.user);
+    const filtered = changing || access.filters || entryList.scoped > 0 || (access.authenticates && !call.user);
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
     if (changing) return itemsOf(server, list, call).then((items) => page(items) + hints);
 
-    const all: readonly Entry[] = shelf.all();
-    const items = filtered ? all.filter(access.viewOf(call.user, call.link.request, call.local)) : all;
-    return (from === undefined ? shelf.firstPages.of(revision, items, page) : page(items)) + hints;
+    const all: readonly Entry[] = entryList.all();
+    const items = filtered ? all.filter(access.viewOf(call.user, call.exchange.request, call.local)) : all;
+    return (from === undefined ? entryList.firstPages.of(revision, items, page) : page(items)) + hints;
   };
 }
 
 /** The catalog's entries together with those that sources and listers have for this call. */
 async function itemsOf(server: Server, list: List, call: Call): Promise<Listed[]> {
   const { catalog, sources, access } = server;
-  const shown = access.viewOf(call.user, call.link.request, call.local);
-  const shelf = catalog.shelves[list];
-  const fixed = (shelf.all() as readonly Entry[]).filter(shown);
+  const shown = access.viewOf(call.user, call.exchange.request, call.local);
+  const entryList = catalog.lists[list];
+  const fixed = (entryList.all() as readonly Entry[]).filter(shown);
   const supplied = await sources.list(familyOf(list), call);
-  const own = supplied.filter((entry) => shelfOf(entry) === list && !shelf.get(entry.key) && shown(entry));
+  const own = supplied.filter((entry) => listNameOf(entry) === list && !entryList.get(entry.key) && shown(entry));
   const templates = list === 'resources' ? [...listersOf(server), ...(supplied as ResourceEntry[])] : [];
   const found = await Promise.all(
     templates.filter((one) => one.list && shown(one)).map((one) => listedBy(server, one, call)),
@@ -56,7 +56,7 @@ async function listedBy({ access }: Server, template: ResourceEntry, call: Call)
     access.require(template, call.user, call.local);
     return (await template.list!(call)).map((found) => lineOf(found, template));
   } catch (error) {
-    if (!isMeant(error)) logFailure(error, `The lister of ${template.origin}`);
+    if (!isForClient(error)) logFailure(error, `The lister of ${template.origin}`);
     return [];
   }
 }
@@ -72,9 +72,9 @@ function lineOf(found: McpListedResource, template: ResourceEntry): Listed {
 }
 
 function listersOf({ catalog }: Server): ResourceEntry[] {
-  return catalog.shelves.resourceTemplates.all().filter(({ list }) => list);
+  return catalog.lists.resourceTemplates.all().filter(({ list }) => list);
 }
 
-function familyOf(list: List): Family {
+function familyOf(list: List): ListName {
   return list === 'resourceTemplates' ? 'resources' : list;
 }

@@ -5,10 +5,12 @@ import type { RequestStates } from '../call/request-state';
 import type { Catalog } from '../catalog/catalog';
 import type { Entries } from '../catalog/entries';
 import type { Sources } from '../catalog/sources';
-import { after } from '../protocol/awaitable';
-import { ErrorCode, invalidParams, McpError, quote } from '../protocol/errors';
-import type { Awaitable, Fields, Implementation } from '../protocol/types';
+import { ErrorCode, invalidParams, McpError } from '../protocol/errors';
+import type { Implementation } from '../protocol/types';
 import type { Tasks } from '../tasks/tasks';
+import { after, type Awaitable } from '../utils/async';
+import type { Fields } from '../utils/objects';
+import { quote } from '../utils/text';
 
 /** What the methods need of their server. */
 export interface Server extends CallHost {
@@ -25,9 +27,9 @@ export interface Server extends CallHost {
   readonly tasks: Tasks;
   readonly offersTasks: boolean;
   /** Makes this process a worker, if it may be one. */
-  work(): void;
+  startWorker(): void;
   /** Counts a listening stream, or throws. Gives the function that gives its place back. */
-  occupy(): () => void;
+  reserveStream(): () => void;
 }
 
 /** A result, or the members of one that are already JSON. */
@@ -51,12 +53,12 @@ export function methodNotFound(method: string): McpError {
 /** The entry of that key, from the catalog or a source, unless it is hidden from the caller. */
 export function lookUp<F extends 'tools' | 'prompts'>(
   { catalog, sources, access }: Server,
-  family: F,
+  listName: F,
   key: string,
   call: Call,
 ): Awaitable<Entries[F] | undefined> {
-  const fixed = catalog.shelves[family].get(key);
-  return after(fixed ?? (sources.supply(family) ? sources.find(family, key, call) : undefined), (entry) =>
-    entry && access.hides(entry, call.user, call.link.request) ? undefined : entry,
+  const fixed = catalog.lists[listName].get(key);
+  return after(fixed ?? (sources.supply(listName) ? sources.find(listName, key, call) : undefined), (entry) =>
+    entry && access.hides(entry, call.user, call.exchange.request) ? undefined : entry,
   );
 }

@@ -1,9 +1,10 @@
 import type { Call } from '../call/call';
-import { isMessage, messagesOf, rawOf } from '../call/render';
 import type { PromptEntry } from '../catalog/entries';
 import { authorize, invokeOrThrow } from '../catalog/invoke';
-import { invalidParams, quote } from '../protocol/errors';
-import { type Fields, isFields } from '../protocol/types';
+import { invalidParams } from '../protocol/errors';
+import { isMessage, messagesOf, rawOf } from '../results/render';
+import { type Fields, isFields } from '../utils/objects';
+import { quote } from '../utils/text';
 import { lookUp, type Server, stringParam } from './method';
 import { inputRequired, resume } from './rounds';
 
@@ -28,5 +29,5 @@ export async function getPrompt(server: Server, call: Call): Promise<Fields> {
     messages: listed?.messages ?? value,
   };
   const messages = messagesOf(result.messages);
-  return { ...result, messages: messages.map((one) => ({ ...one, content: call.peer.revision.block(one.content) })) };
+  return { ...result, messages: messages.map((one) => ({ ...one, content: call.client.revision.block(one.content) })) };
 }

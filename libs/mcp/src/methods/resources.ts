@@ -1,11 +1,11 @@
 import type { Call } from '../call/call';
-import { complaintOf } from '../call/failure';
-import { readResultOf } from '../call/render';
 import type { ResourceMatch } from '../catalog/catalog';
 import { authorize, invokeOrThrow } from '../catalog/invoke';
-import { after, attempt } from '../protocol/awaitable';
-import { ErrorCode, invalidParams, McpError, quote } from '../protocol/errors';
-import type { Awaitable } from '../protocol/types';
+import { ErrorCode, invalidParams, McpError } from '../protocol/errors';
+import { clientErrorOf } from '../results/errors';
+import { readResultOf } from '../results/render';
+import { after, attempt, type Awaitable } from '../utils/async';
+import { quote } from '../utils/text';
 import { type Result, type Server, stringParam } from './method';
 import { inputRequired, resume } from './rounds';
 
@@ -21,13 +21,13 @@ export function findResource(server: Server, uri: string, call: Call): Awaitable
   }
   return after(
     catalog.resource(uri) ?? (sources.supply('resources') ? sources.resource(uri, call) : undefined),
-    (match) => (match && access.hides(match.entry, call.user, call.link.request) ? undefined : match),
+    (match) => (match && access.hides(match.entry, call.user, call.exchange.request) ? undefined : match),
   );
 }
 
 /** Each era has its own code for it. */
 export function resourceNotFound(call: Call, uri: string, message = `Resource not found: ${quote(uri)}`): McpError {
-  return new McpError(call.peer.revision.resourceNotFound, message, { uri });
+  return new McpError(call.client.revision.resourceNotFound, message, { uri });
 }
 
 /** `resources/read`. */
@@ -38,10 +38,10 @@ export function readResource(server: Server, call: Call): Awaitable<Result> {
     (error) => {
       // 2026 forbids the code that a handler written for 2025 would throw.
       if (error instanceof McpError && error.code === ErrorCode.resourceNotFound) {
-        throw new McpError(call.peer.revision.resourceNotFound, error.message, error.data);
+        throw new McpError(call.client.revision.resourceNotFound, error.message, error.data);
       }
-      const complaint = complaintOf(error);
-      throw complaint?.status === 404 ? resourceNotFound(call, uri, complaint.message) : error;
+      const clientError = clientErrorOf(error);
+      throw clientError?.status === 404 ? resourceNotFound(call, uri, clientError.message) : error;
     },
   );
 }
@@ -52,7 +52,7 @@ function read(server: Server, call: Call, uri: string, match: ResourceMatch | un
   const finish = (value: unknown): Result => {
     if (value === undefined || value === null) throw resourceNotFound(call, uri);
     const result = readResultOf(value, uri, entry.mimeType);
-    if (!call.peer.revision.stateless) return result;
+    if (!call.client.revision.stateless) return result;
     // Answers are no part of a cache's key. And a handler can read who calls, so no shared cache may keep what it gave.
     const answered = (call.params.inputResponses ?? call.params.requestState) != null;
     return { ttlMs: answered ? 0 : entry.ttlMs, cacheScope: 'private', ...result };

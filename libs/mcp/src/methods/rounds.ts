@@ -2,13 +2,13 @@ import type { Call } from '../call/call';
 import { Round } from '../call/round';
 import { suspendedRound } from '../catalog/invoke';
 import { invalidParams } from '../protocol/errors';
-import { type Fields, isFields } from '../protocol/types';
+import { type Fields, isFields } from '../utils/objects';
 import type { Server } from './method';
 
 /** Takes up the answers and state that a repeated request brings. It comes after the guards, which may set the user. */
 export function resume(server: Server, call: Call): void {
   const { requestState, inputResponses } = call.params;
-  if ((requestState == null && inputResponses == null) || !call.peer.revision.stateless) return;
+  if ((requestState == null && inputResponses == null) || !call.client.revision.stateless) return;
   if (inputResponses != null && !isFields(inputResponses))
     throw invalidParams('params.inputResponses must be an object');
   const earlier = requestState == null ? undefined : server.states.open(requestState, bindingOf(server, call));

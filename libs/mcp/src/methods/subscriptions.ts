@@ -1,16 +1,16 @@
-import { type Signal, Topic } from '../backend/hub';
+import { type Signal, Topic } from '../backend/pubsub';
 import type { Call } from '../call/call';
-import { isMeant } from '../call/failure';
 import { authorize } from '../catalog/invoke';
 import { normalizeUri } from '../catalog/uri-template';
 import { invalidParams, type McpError, overLimit } from '../protocol/errors';
 import { invalidRequest, messageText } from '../protocol/messages';
 import { Meta } from '../protocol/revision';
-import { defined, type Fields, isFields } from '../protocol/types';
+import { isForClient } from '../results/errors';
 import type { TaskRecord } from '../tasks/task-record';
 import { watchTask } from '../tasks/task-watch';
 import { detailedTask } from '../tasks/task-wire';
-import { conversationOf, FAMILIES, offers } from './lifecycle';
+import { defined, type Fields, isFields } from '../utils/objects';
+import { LIST_NAMES, offers, requireSession } from './lifecycle';
 import { type Server, stringParam } from './method';
 import { findResource, resourceNotFound } from './resources';
 import { requireTasks } from './task-calls';
@@ -24,37 +24,38 @@ export function resourceTopic(uri: string): string {
 /** `resources/subscribe`. */
 export async function subscribe(server: Server, call: Call): Promise<Fields> {
   const uri = stringParam(call.params, 'uri');
-  const conversation = conversationOf(call);
+  const session = requireSession(call);
   if (!(await isReadable(server, call, uri))) throw resourceNotFound(call, uri);
-  if (!(await conversation.subscribe(resourceTopic(uri)))) throw tooMany(server);
+  if (!(await session.subscribe(resourceTopic(uri)))) throw tooMany(server);
   return {};
 }
 
 /** `resources/unsubscribe`. */
 export async function unsubscribe(_server: Server, call: Call): Promise<Fields> {
-  await conversationOf(call).unsubscribe(resourceTopic(stringParam(call.params, 'uri')));
+  await requireSession(call).unsubscribe(resourceTopic(stringParam(call.params, 'uri')));
   return {};
 }
 
 /** `subscriptions/listen`. It ends when the client leaves, its credential lapses or the server shuts down. */
 export async function listen(server: Server, call: Call): Promise<Fields> {
-  const { hub, tasks, access } = server;
+  const { pubsub, tasks, access } = server;
   const filter = call.params.notifications;
   if (!isFields(filter)) throw invalidParams('params.notifications must be an object');
-  if (!call.link.streams) throw invalidRequest('subscriptions/listen needs a client that accepts text/event-stream');
+  if (!call.exchange.streams)
+    throw invalidRequest('subscriptions/listen needs a client that accepts text/event-stream');
   const [wantedUris, wantedTasks] = [stringsIn(filter, 'resourceSubscriptions'), stringsIn(filter, 'taskIds')];
   if (wantedUris.length + wantedTasks.length > server.limits.maxSubscriptions) throw tooMany(server);
   if (wantedTasks.length > 0) requireTasks(call);
-  call.onEnd(server.occupy());
+  call.onEnd(server.reserveStream());
   const over = new Promise((resolve) => {
-    call.onEnd(hub.on(Topic.closing, resolve));
+    call.onEnd(pubsub.on(Topic.closing, resolve));
     const timer = access.onExpiry(call.user, () => resolve(undefined));
     call.onEnd(() => clearTimeout(timer));
   });
 
-  const lists = FAMILIES.filter((family) => filter[`${family}ListChanged`] === true);
+  const lists = LIST_NAMES.filter((listName) => filter[`${listName}ListChanged`] === true);
   // A list that is not offered yet is not acknowledged, but `McpRegistry` may begin it at any time.
-  const offered = lists.filter((family) => offers(server, family));
+  const offered = lists.filter((listName) => offers(server, listName));
   const uris: string[] = [];
   for (const uri of wantedUris) if (await isReadable(server, call, uri).catch(refused)) uris.push(uri);
   const watched: TaskRecord[] = [];
@@ -63,26 +64,26 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
     if (task) watched.push(task);
   }
 
-  call.allow(Infinity);
+  call.setTimeLimit(Infinity);
   const _meta = { [Meta.subscription]: call.id };
   const send = (method: string, params?: Fields): void => {
-    if (!call.ended) call.link.send(messageText(method, { _meta, ...params }));
+    if (!call.ended) call.exchange.send(messageText(method, { _meta, ...params }));
   };
   send('notifications/subscriptions/acknowledged', {
     notifications: defined({
-      ...Object.fromEntries(offered.map((family) => [`${family}ListChanged`, true])),
+      ...Object.fromEntries(offered.map((listName) => [`${listName}ListChanged`, true])),
       resourceSubscriptions: uris.length > 0 ? uris : undefined,
       taskIds: watched.length > 0 ? watched.map(({ taskId }) => taskId) : undefined,
     }),
   });
 
-  const methods = lists.map((family) => `notifications/${family}/list_changed`);
+  const methods = lists.map((listName) => `notifications/${listName}/list_changed`);
   const onList = (signal: Signal): void => {
     if (signal.type === 'notification' && methods.includes(signal.method)) send(signal.method);
   };
-  if (methods.length > 0) call.onEnd(hub.on(Topic.lists, onList));
+  if (methods.length > 0) call.onEnd(pubsub.on(Topic.lists, onList));
   for (const uri of uris)
-    call.onEnd(hub.on(resourceTopic(uri), () => send('notifications/resources/updated', { uri })));
+    call.onEnd(pubsub.on(resourceTopic(uri), () => send('notifications/resources/updated', { uri })));
   for (const { taskId } of watched) {
     // From revision 0, so that a change just before the stream opened is not missed.
     watchTask(tasks, call, { taskId, revision: 0 }, (task) => {
@@ -102,7 +103,7 @@ async function isReadable(server: Server, call: Call, uri: string): Promise<bool
 
 /** What is refused is left out of the acknowledgement. */
 function refused(error: unknown): false {
-  if (isMeant(error)) return false;
+  if (isForClient(error)) return false;
   throw error;
 }
 

@@ -1,14 +1,14 @@
 import type { McpEntryInfo } from '../access/access.options';
 import { type Call, Cancelled } from '../call/call';
 import { cursorAfter, keyOfCursor } from '../catalog/paging';
-import { attempt, ignore } from '../protocol/awaitable';
 import { invalidParams } from '../protocol/errors';
 import { Meta } from '../protocol/revision';
-import { type Fields, isFields } from '../protocol/types';
 import type { TaskRecord } from '../tasks/task-record';
 import { detailedTask, taskFields } from '../tasks/task-wire';
+import { attempt, ignore } from '../utils/async';
+import { type Fields, isFields } from '../utils/objects';
 import { methodNotFound, type Server, stringParam } from './method';
-import { outcomeOf, requireTasks, unknownTask } from './task-calls';
+import { requireTasks, unknownTask, waitForTask } from './task-calls';
 
 /** The task of that id, if it is the caller's. Throws the 403 for a credential that lacks its tool's scopes. */
 export async function ownTask(server: Server, call: Call, taskId: string): Promise<TaskRecord | undefined> {
@@ -17,7 +17,7 @@ export async function ownTask(server: Server, call: Call, taskId: string): Promi
   if (!task) return undefined;
   // Where only the tool's own guard identifies callers, it must run again.
   if (task.owner && !call.user && !access.authenticates) {
-    await attempt(() => server.catalog.shelves.tools.get(task.tool)?.handler.guard(call), ignore);
+    await attempt(() => server.catalog.lists.tools.get(task.tool)?.handler.guard(call), ignore);
   }
   if (task.owner !== access.ownerOf(call.user)) return undefined;
   access.require(needsOf(task), call.user, call.local);
@@ -28,7 +28,7 @@ export async function ownTask(server: Server, call: Call, taskId: string): Promi
 export async function getTask(server: Server, call: Call): Promise<Fields> {
   const task = await namedTask(server, call);
   const { pollIntervalMs } = server.tasks.settings;
-  return call.peer.revision.tasks === 'core'
+  return call.client.revision.tasks === 'core'
     ? taskFields(task, 'core', pollIntervalMs)
     : detailedTask(task, pollIntervalMs);
 }
@@ -45,7 +45,7 @@ export async function updateTask(server: Server, call: Call): Promise<Fields> {
 /** `tasks/cancel`. */
 export async function cancelTask(server: Server, call: Call): Promise<Fields> {
   const cancelled = await server.tasks.cancel((await namedTask(server, call)).taskId);
-  if (call.peer.revision.tasks === 'extension') return {};
+  if (call.client.revision.tasks === 'extension') return {};
   if (!cancelled) throw invalidParams('The task has already ended, so it cannot be cancelled');
   return taskFields(cancelled, 'core', server.tasks.settings.pollIntervalMs);
 }
@@ -53,19 +53,19 @@ export async function cancelTask(server: Server, call: Call): Promise<Fields> {
 /** `tasks/result`, of the core protocol. */
 export async function taskResult(server: Server, call: Call): Promise<Fields> {
   const task = await namedTask(server, call);
-  call.allow(Infinity);
+  call.setTimeLimit(Infinity);
   // A task may run for hours, and a client that has left for good must not keep its place that long.
-  call.link.onBreak?.((resumable) => {
-    if (resumable) call.allow(server.limits.timeoutMs);
+  call.exchange.onBreak?.((resumable) => {
+    if (resumable) call.setTimeLimit(server.limits.timeoutMs);
     else if (!call.ended) call.abort(new Cancelled('The client went away'));
   });
-  const result = await outcomeOf(server, call, task);
+  const result = await waitForTask(server, call, task);
   return { ...result, _meta: { ...result._meta, [Meta.relatedTask]: { taskId: task.taskId } } };
 }
 
 /** `tasks/list`, of the core protocol. Anonymous callers are all one owner, so they are shown none. */
 export async function listTasks({ tasks, access, limits }: Server, call: Call): Promise<Fields> {
-  if (!call.peer.revision.tasks) throw methodNotFound(call.method);
+  if (!call.client.revision.tasks) throw methodNotFound(call.method);
   const after = keyOfCursor('tasks', call.params.cursor);
   const owner = access.ownerOf(call.user);
   if (!owner && !call.local) return { tasks: [] };
@@ -83,12 +83,12 @@ function needsOf({ tool, scopes = [] }: TaskRecord): McpEntryInfo {
 }
 
 async function namedTask(server: Server, call: Call): Promise<TaskRecord> {
-  const { tasks: form } = call.peer.revision;
+  const { tasks: form } = call.client.revision;
   if (!form) throw methodNotFound(call.method);
   if (form === 'extension') requireTasks(call);
   const taskId = stringParam(call.params, 'taskId');
   const task = await ownTask(server, call, taskId);
   if (!task) throw unknownTask(taskId);
-  server.tasks.revive(task);
+  server.tasks.requeueIfStale(task);
   return task;
 }

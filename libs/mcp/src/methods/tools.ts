@@ -1,13 +1,14 @@
 import type { Call } from '../call/call';
 import type { ToolEntry } from '../catalog/entries';
 import { authorize, readArguments, runTool, toolFailure } from '../catalog/invoke';
-import { after, attempt } from '../protocol/awaitable';
-import { invalidParams, quote } from '../protocol/errors';
+import { invalidParams } from '../protocol/errors';
 import { checkParameterHeaders } from '../protocol/headers';
-import type { Awaitable, ToolResult } from '../protocol/types';
+import type { ToolResult } from '../protocol/types';
+import { after, attempt, type Awaitable } from '../utils/async';
+import { quote } from '../utils/text';
 import { lookUp, type Result, type Server, stringParam } from './method';
 import { inputRequired, resume } from './rounds';
-import { asksForTask, handOver, runsAsTask, startTask } from './task-calls';
+import { answerWithExternalTask, asksForTask, runsAsTask, startTask } from './task-calls';
 
 /** `tools/call`. */
 export function callTool(server: Server, call: Call): Awaitable<Result> {
@@ -20,9 +21,9 @@ export function callTool(server: Server, call: Call): Awaitable<Result> {
 }
 
 function callAuthorized(server: Server, tool: ToolEntry, call: Call): Awaitable<Result> {
-  const { peer, link, params } = call;
-  if (tool.headers.length > 0 && peer.revision.stateless && link.transport === 'http') {
-    checkParameterHeaders(link.request.headers, tool.headers, params.arguments);
+  const { client, exchange, params } = call;
+  if (tool.headers.length > 0 && client.revision.stateless && exchange.transport === 'http') {
+    checkParameterHeaders(exchange.request.headers, tool.headers, params.arguments);
   }
   if (runsAsTask(tool, call)) {
     const invalid = failureOfStep(tool, call, () => readArguments(tool, params.arguments));
@@ -30,8 +31,8 @@ function callAuthorized(server: Server, tool: ToolEntry, call: Call): Awaitable<
   }
   resume(server, call);
   return after(runTool(tool, call, params.arguments), (result): Awaitable<Result> => {
-    if (call.handedTo) return handOver(server, call, result);
-    return result ? peer.revision.toolResult(result) : (inputRequired(server, call) ?? {});
+    if (call.externalTaskId) return answerWithExternalTask(server, call, result);
+    return result ? client.revision.toolResult(result) : (inputRequired(server, call) ?? {});
   });
 }
 

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { type Fields, isFields } from '../utils/objects';
 import { ErrorCode, Refusal } from './errors';
-import { type Fields, isFields } from './types';
 
 /** The parameter that `Mcp-Name` repeats, by method. */
 const NAMED_BY = new Map([

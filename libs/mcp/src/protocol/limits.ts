@@ -1,3 +1,5 @@
+import { LONGEST_TIMER_MS } from '../utils/async';
+
 /** Every bound on what a client can make the server do or hold. A refusal names the one that was passed. */
 export interface Limits {
   /** Bytes in one message, on every transport. Default 4 MiB. */
@@ -74,9 +76,6 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxTasks: 10_000,
   maxTaskBytes: 256 * MiB,
 };
-
-/** Node fires a timer at once when its delay is longer than this. */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Fills in the defaults, and throws on a limit that is unknown or no positive number. */
 export function resolveLimits(given: Partial<Limits> = {}): Limits {

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
+import { type Fields, isFields } from '../utils/objects';
 import { ErrorCode, type McpError, overLimit, Refusal } from './errors';
 import type { Limits } from './limits';
 import { emptiedPast, isDeeper } from './nesting';
-import { type Fields, isFields } from './types';
 
 /** The id of a JSON-RPC request. */
 export type RequestId = string | number;

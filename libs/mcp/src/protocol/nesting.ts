@@ -1,4 +1,4 @@
-import type { Fields } from './types';
+import type { Fields } from '../utils/objects';
 
 /** Shorter text parses in a few milliseconds however deep it is, and is not worth a pass of its own. */
 const LONG_TEXT = 256 * 1024;

@@ -1,6 +1,7 @@
+import { defined, type Fields, isFields } from '../utils/objects';
 import { ErrorCode } from './errors';
-import { firstFormOf } from './first-form';
-import { type ContentBlock, defined, type Fields, isFields, type ToolResult } from './types';
+import { formWithoutLists } from './form-without-lists';
+import type { ContentBlock, ToolResult } from './types';
 
 /** The keys that the protocol keeps in `_meta`. */
 export const Meta = {
@@ -38,20 +39,20 @@ export class Revision {
   readonly stateless: boolean;
   readonly batches: boolean;
   /** A stream begins with an event that has an id and no data. */
-  readonly primes: boolean;
+  readonly primesStreams: boolean;
   /** Whether tasks are part of the core protocol, or an extension. */
   readonly tasks: 'core' | 'extension' | undefined;
   readonly resourceNotFound: number;
   /** An error that answers no known request has no `id`, where JSON-RPC has null. */
   readonly omitsId: boolean;
-  private readonly current: boolean;
+  private readonly hasStructuredContent: boolean;
 
   constructor(readonly version: string) {
     this.stateless = this.since('2026-07-28');
     this.batches = !this.since('2025-06-18');
-    this.current = this.since('2025-06-18');
-    this.primes = this.since('2025-11-25') && !this.stateless;
-    this.tasks = this.stateless ? 'extension' : this.primes ? 'core' : undefined;
+    this.hasStructuredContent = this.since('2025-06-18');
+    this.primesStreams = this.since('2025-11-25') && !this.stateless;
+    this.tasks = this.stateless ? 'extension' : this.primesStreams ? 'core' : undefined;
     this.resourceNotFound = this.stateless ? ErrorCode.invalidParams : ErrorCode.resourceNotFound;
     this.omitsId = this.since('2025-11-25');
   }
@@ -70,14 +71,18 @@ export class Revision {
     if (this.tasks !== 'core') delete shown.execution;
     if (this.stateless) return shown;
     if ((shown.outputSchema as Fields | undefined)?.type !== 'object') delete shown.outputSchema;
-    for (const key of ['inputSchema', 'outputSchema']) if (shown[key]) shown[key] = spelledOut(shown[key] as Fields);
+    for (const key of ['inputSchema', 'outputSchema'])
+      if (shown[key]) shown[key] = withoutBooleanSchemas(shown[key] as Fields);
     return shown;
   }
 
   /** A tool's result. Where structured content cannot go, its text form stands in for it. */
   toolResult(result: ToolResult): ToolResult {
     const { structuredContent } = result;
-    if (this.stateless || (this.current && (structuredContent === undefined || isFields(structuredContent)))) {
+    if (
+      this.stateless ||
+      (this.hasStructuredContent && (structuredContent === undefined || isFields(structuredContent)))
+    ) {
       return result;
     }
     const content = result.content?.map((block) => this.block(block)) ?? [];
@@ -90,7 +95,7 @@ export class Revision {
 
   /** A block of content, or the nearest thing to it that this revision has. */
   block(block: ContentBlock): ContentBlock {
-    if (this.current) return block;
+    if (this.hasStructuredContent) return block;
     const { annotations } = block;
     if (block.type === 'resource_link') return { type: 'text', text: `${block.name}: ${block.uri}`, annotations };
     if (block.type !== 'audio' || this.since('2025-03-26')) return block;
@@ -102,8 +107,8 @@ export class Revision {
   elicitation(params: Fields, id: () => string): Fields {
     if (this.stateless) return params;
     if (params.mode === 'url') return { ...params, elicitationId: id() };
-    if (this.primes) return params;
-    return defined({ ...params, mode: undefined, requestedSchema: firstFormOf(params.requestedSchema as Fields) });
+    if (this.primesStreams) return params;
+    return defined({ ...params, mode: undefined, requestedSchema: formWithoutLists(params.requestedSchema as Fields) });
   }
 
   /** The parameters of a sampling request. Before 2025-11-25 a message holds one block, so a list becomes several. */
@@ -119,7 +124,7 @@ export class Revision {
 }
 
 /** Before 2026 a property's schema must be an object, and one `true` makes a client refuse the whole list. */
-function spelledOut(schema: Fields): Fields {
+function withoutBooleanSchemas(schema: Fields): Fields {
   const properties = Object.entries(schema.properties ?? {});
   if (properties.every(([, value]) => isFields(value))) return schema;
   const objectOf = (value: unknown): unknown => (isFields(value) ? value : value ? {} : { not: {} });

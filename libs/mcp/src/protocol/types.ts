@@ -1,8 +1,4 @@
-/** A value, or a promise of it: lets hot paths stay synchronous. */
-export type Awaitable<T> = T | Promise<T>;
-
-/** The `params` or `result` of a JSON-RPC message. */
-export type Fields = Record<string, unknown>;
+import type { Fields } from '../utils/objects';
 
 /** The severities of RFC 5424, least severe first. */
 export const LOG_LEVELS = ['debug', 'info', 'notice', 'warning', 'error', 'critical', 'alert', 'emergency'] as const;
@@ -121,19 +117,7 @@ export interface Question {
   params: Fields;
 }
 
-/** Whether a value is a JSON object. */
-export function isFields(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 /** Whether a value is one of `LOG_LEVELS`. */
 export function isLogLevel(value: unknown): value is McpLogLevel {
   return LOG_LEVELS.includes(value as McpLogLevel);
-}
-
-/** A copy without the properties that are undefined. */
-export function defined<T extends object>(value: T): T {
-  const copy = {} as T;
-  for (const key in value) if (value[key] !== undefined) copy[key] = value[key];
-  return copy;
 }

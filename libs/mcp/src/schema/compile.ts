@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { defined, isFields } from '../protocol/types';
+import { defined, isFields } from '../utils/objects';
 import { writeDto } from './dto-writer';
 import { formSchemaOf } from './form-schema';
 import { schemaOf } from './json-schema';

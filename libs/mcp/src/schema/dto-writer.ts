@@ -1,10 +1,10 @@
 import type { Type } from '@nestjs/common';
 import { instanceToPlain } from 'class-transformer';
-import { type Fields, isFields } from '../protocol/types';
+import { type Fields, isFields } from '../utils/objects';
 import { mismatch } from './issues';
 import { isPlain } from './json';
-import { excludedBy } from './model/dto-model';
 import { hasTransformerMetadata } from './model/declarations';
+import { excludedBy } from './model/dto-model';
 import type { DtoModel, FieldModel, ValueModel } from './model/field-model';
 import { checkerOf } from './raw/ajv';
 import { dateOf } from './read/leniency';

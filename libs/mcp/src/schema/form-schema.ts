@@ -1,4 +1,4 @@
-import { defined, type Fields, isFields } from '../protocol/types';
+import { defined, type Fields, isFields } from '../utils/objects';
 import { expectation } from './issues';
 import { withNotes } from './json-schema';
 import type { JsonSchema } from './shape';

@@ -1,5 +1,5 @@
-import { clip } from '../protocol/errors';
-import { isFields } from '../protocol/types';
+import { isFields } from '../utils/objects';
+import { clip } from '../utils/text';
 import { jsonType, listOf } from './json';
 import type { Issue, JsonSchema } from './shape';
 

@@ -1,4 +1,4 @@
-import { defined, type Fields, isFields } from '../protocol/types';
+import { defined, type Fields, isFields } from '../utils/objects';
 import { jsonType } from './json';
 import { type DtoModel, type FieldModel, type ValueModel, wireType } from './model/field-model';
 import { eachSchema } from './raw/subschemas';

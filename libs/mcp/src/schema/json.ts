@@ -1,4 +1,4 @@
-import type { Fields } from '../protocol/types';
+import type { Fields } from '../utils/objects';
 
 /** An own property, so that a name such as `constructor` finds nothing on the prototype. */
 export function own(data: Fields, key: string): unknown {

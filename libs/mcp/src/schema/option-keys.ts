@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { isFields } from '../protocol/types';
+import { isFields } from '../utils/objects';
 import { unknownKeyMessage } from './read/leniency';
 
 /**

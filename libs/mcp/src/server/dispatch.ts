@@ -1,11 +1,10 @@
-import { Topic } from '../backend/hub';
+import { Topic } from '../backend/pubsub';
 import { Call, Cancelled } from '../call/call';
-import { failureOf } from '../call/failure';
-import type { Link } from '../call/link';
+import type { Exchange } from '../call/exchange';
 import { methodFor } from '../methods';
 import type { Result } from '../methods/method';
-import { after, isThenable } from '../protocol/awaitable';
-import { quote, Refusal, shuttingDown } from '../protocol/errors';
+import type { Client } from '../protocol/client';
+import { Refusal, shuttingDown } from '../protocol/errors';
 import {
   errorText,
   invalidRequest,
@@ -15,10 +14,12 @@ import {
   type RequestId,
   resultText,
 } from '../protocol/messages';
-import type { Peer } from '../protocol/peer';
 import { Meta, type Revision } from '../protocol/revision';
-import type { Awaitable, Fields } from '../protocol/types';
+import { toMcpError } from '../results/errors';
 import type { Outcome } from '../telemetry/recorder';
+import { after, type Awaitable, isThenable } from '../utils/async';
+import type { Fields } from '../utils/objects';
+import { quote } from '../utils/text';
 import type { McpServer } from './mcp-server';
 
 const BEFORE_HANDSHAKE = new Set(['initialize', 'ping']);
@@ -32,27 +33,37 @@ export interface Reply extends Outcome {
 }
 
 /** Answers one request, and never throws. Synchronous unless something on the way is not. */
-export function dispatch(server: McpServer, { id, method, params }: Request, peer: Peer, link: Link): Awaitable<Reply> {
-  const call = new Call(server, id, method, params, peer, link);
+export function dispatch(
+  server: McpServer,
+  { id, method, params }: Request,
+  client: Client,
+  exchange: Exchange,
+): Awaitable<Reply> {
+  const call = new Call(server, id, method, params, client, exchange);
   if (!server.recorder.active) return answer(server, call);
   return server.recorder.request(call.describe(), () => answer(server, call));
 }
 
 /** Acts on a notification or a response, from the session or connection `channel`. */
-export function receive(server: McpServer, message: Message, link: Link, peer: Peer | undefined): Awaitable<void> {
-  const { channel, transport, user } = link;
+export function receive(
+  server: McpServer,
+  message: Message,
+  exchange: Exchange,
+  client: Client | undefined,
+): Awaitable<void> {
+  const { channel, transport, user } = exchange;
   if (channel === undefined) return undefined;
   const topic = Topic.channel(channel);
   // What a connection carries concerns its own process alone.
-  const tell = (signal: Parameters<McpServer['hub']['emit']>[1]): Awaitable<void> =>
-    transport === 'http' ? server.hub.emit(topic, signal) : void server.hub.deliver(topic, signal);
+  const tell = (signal: Parameters<McpServer['pubsub']['emit']>[1]): Awaitable<void> =>
+    transport === 'http' ? server.pubsub.emit(topic, signal) : void server.pubsub.deliver(topic, signal);
   if (message.kind === 'response') return tell({ type: 'answer', response: message });
   if (message.kind !== 'notification') return undefined;
   const { requestId, reason } = message.params;
   if (message.method === 'notifications/cancelled' && isRequestId(requestId))
     return tell({ type: 'cancel', id: requestId, reason: typeof reason === 'string' ? quote(reason) : undefined });
-  if (message.method === 'notifications/roots/list_changed' && peer?.sessionId) {
-    server.rootsChanged({ sessionId: peer.sessionId, user });
+  if (message.method === 'notifications/roots/list_changed' && client?.sessionId) {
+    server.rootsChanged({ sessionId: client.sessionId, user });
   }
   return undefined;
 }
@@ -70,7 +81,7 @@ export function replyOfError(
   revision?: Revision,
 ): Reply {
   if (thrown instanceof Cancelled) return { text: undefined, status: 200, outcome: 'cancelled' };
-  const error = failureOf(thrown, where);
+  const error = toMcpError(thrown, where);
   const { status, headers } =
     error instanceof Refusal ? error : { status: revision?.statusOf(error.code), headers: undefined };
   try {
@@ -94,21 +105,21 @@ function answer(server: McpServer, call: Call): Awaitable<Reply> {
 }
 
 function perform(server: McpServer, call: Call): Awaitable<Result> {
-  const { method, params, link, peer } = call;
+  const { method, params, exchange, client } = call;
   if (server.closing) throw shuttingDown();
-  if (server.options.onInitialize && !peer.revision.stateless && !peer.sessionId && !BEFORE_HANDSHAKE.has(method)) {
+  if (server.options.onInitialize && !client.revision.stateless && !client.sessionId && !BEFORE_HANDSHAKE.has(method)) {
     // Serving a client that skips the handshake would let it past the hook.
     throw invalidRequest('This server needs a session. Send initialize first');
   }
   const tool = method === 'tools/call' && typeof params.name === 'string' ? params.name : undefined;
-  const counted = server.access.limit(link.request, call.user, method, tool);
-  const run = methodFor(method, peer.revision);
+  const counted = server.access.limit(exchange.request, call.user, method, tool);
+  const run = methodFor(method, client.revision);
   return counted ? after(counted, () => run(server, call)) : run(server, call);
 }
 
 function succeed(server: McpServer, call: Call, result: Result): Reply {
   try {
-    const text = resultText(call.id, write(server, call.peer.revision, result));
+    const text = resultText(call.id, write(server, call.client.revision, result));
     call.end();
     const { resultType, isError } = result as Fields;
     return { text, status: 200, outcome: resultType === 'input_required' ? resultType : isError ? 'tool_error' : 'ok' };
@@ -119,16 +130,16 @@ function succeed(server: McpServer, call: Call, result: Result): Reply {
 
 function fail(call: Call, error: unknown): Reply {
   call.end();
-  return replyOfError(call.id, call.aborted ?? error, quote(call.method), call.peer.revision);
+  return replyOfError(call.id, call.aborted ?? error, quote(call.method), call.client.revision);
 }
 
 /** A result as JSON. A stateless revision has each say what it is and who sent it. */
 function write(server: McpServer, revision: Revision, result: Result): string {
   if (!revision.stateless) return typeof result === 'string' ? `{${result}}` : JSON.stringify(result);
-  if (typeof result === 'string') return `{${result},${server.signature}}`;
+  if (typeof result === 'string') return `{${result},${server.resultFooter}}`;
   if (result._meta === undefined && result.resultType === undefined) {
     const json = JSON.stringify(result);
-    return json === '{}' ? `{${server.signature}}` : `${json.slice(0, -1)},${server.signature}}`;
+    return json === '{}' ? `{${server.resultFooter}}` : `${json.slice(0, -1)},${server.resultFooter}}`;
   }
   const _meta = { ...(result._meta as Fields | undefined), [Meta.serverInfo]: server.info };
   return JSON.stringify({ ...result, resultType: result.resultType ?? 'complete', _meta });

@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Access } from '../access/access';
 import type { BackendState, SessionStore } from '../backend/backend';
-import { Hub, Topic } from '../backend/hub';
+import { PubSub, Topic } from '../backend/pubsub';
 import type { Call } from '../call/call';
 import { RequestStates } from '../call/request-state';
 import type { Catalog } from '../catalog/catalog';
 import type { Entry, ToolEntry } from '../catalog/entries';
-import type { Family, Sources } from '../catalog/sources';
+import type { ListName, Sources } from '../catalog/sources';
 import type { Server } from '../methods/method';
-import { ignore } from '../protocol/awaitable';
 import type { McpUser } from '../protocol/caller';
 import { overLimit, shuttingDown } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
@@ -18,6 +17,7 @@ import type { ShapeSettings } from '../schema';
 import { TaskRunner } from '../tasks/task-runner';
 import { Tasks } from '../tasks/tasks';
 import type { Recorder } from '../telemetry/recorder';
+import { ignore } from '../utils/async';
 import type { McpModuleOptions, Settings } from './options';
 
 /** A client said that its roots have changed. `ctx.roots` in its next call gives the new ones. */
@@ -53,19 +53,19 @@ export class McpServer implements Server {
   readonly access: Access;
   readonly recorder: Recorder;
   readonly sessions: SessionStore;
-  readonly hub: Hub;
+  readonly pubsub: PubSub;
   readonly states: RequestStates;
   readonly tasks: Tasks;
   readonly running = new Set<Call>();
   /** The members that end each result of a stateless revision. */
-  readonly signature: string;
+  readonly resultFooter: string;
   offersTasks: boolean;
   closing = false;
   rootsChanged: (change: McpRootsChange) => void = ignore;
 
   private readonly state: BackendState;
   private readonly runner: TaskRunner;
-  private readonly changed = new Set<Family>();
+  private readonly changed = new Set<ListName>();
   private streams = 0;
   private booted = false;
 
@@ -82,49 +82,49 @@ export class McpServer implements Server {
     this.recorder = recorder;
     this.state = state;
     this.sessions = state.sessions;
-    this.hub = new Hub(state);
+    this.pubsub = new PubSub(state);
     this.states = new RequestStates(settings.secrets, namespaceOf(settings), limits.answerTimeoutMs);
-    this.signature = JSON.stringify({ resultType: 'complete', _meta: { [Meta.serverInfo]: info } }).slice(1, -1);
+    this.resultFooter = JSON.stringify({ resultType: 'complete', _meta: { [Meta.serverInfo]: info } }).slice(1, -1);
     const store = options.tasks?.store ?? state.tasks;
-    this.tasks = new Tasks({ store, queue, hub: this.hub, access, limits, settings: settings.tasks });
+    this.tasks = new Tasks({ store, queue, pubsub: this.pubsub, access, limits, settings: settings.tasks });
     const tool = (name: string, call: Call): ToolEntry | Promise<ToolEntry | undefined> =>
-      catalog.shelves.tools.get(name) ?? sources.find('tools', name, call);
+      catalog.lists.tools.get(name) ?? sources.find('tools', name, call);
     this.runner = new TaskRunner({ host: this, tasks: this.tasks, queue, recorder, tool });
-    this.offersTasks = options.tasks !== undefined || catalog.shelves.tools.all().some(({ task }) => task);
+    this.offersTasks = options.tasks !== undefined || catalog.lists.tools.all().some(({ task }) => task);
   }
 
   /** Adds an entry to the running server. Gives the function that removes it. */
-  add(family: Family, entry: Entry): () => void {
+  add(listName: ListName, entry: Entry): () => void {
     const remove = this.catalog.add(entry);
     if ((entry as ToolEntry).task) {
       this.offersTasks = true;
-      if (this.booted) this.work();
+      if (this.booted) this.startWorker();
     }
-    this.listChanged(family);
-    return () => void (remove() && this.listChanged(family));
+    this.listChanged(listName);
+    return () => void (remove() && this.listChanged(listName));
   }
 
   /** Tells clients once, however many changes one turn of the event loop makes. */
-  listChanged(family: Family): void {
-    if (this.changed.has(family)) return;
-    this.changed.add(family);
+  listChanged(listName: ListName): void {
+    if (this.changed.has(listName)) return;
+    this.changed.add(listName);
     queueMicrotask(() => {
-      this.changed.delete(family);
-      if (!this.closing) this.hub.announce(Topic.lists, `notifications/${family}/list_changed`);
+      this.changed.delete(listName);
+      if (!this.closing) this.pubsub.announce(Topic.lists, `notifications/${listName}/list_changed`);
     });
   }
 
   /** The app's providers are ready to be called by a worker. */
   boot(): void {
     this.booted = true;
-    if (this.offersTasks) this.work();
+    if (this.offersTasks) this.startWorker();
   }
 
-  work(): void {
+  startWorker(): void {
     if (!this.closing) this.runner.start();
   }
 
-  occupy(): () => void {
+  reserveStream(): () => void {
     const { maxStreams } = this.limits;
     if (this.closing) throw shuttingDown();
     if (this.streams >= maxStreams) throw overLimit(429, 'There are too many open streams', 'maxStreams', maxStreams);
@@ -136,7 +136,7 @@ export class McpServer implements Server {
   async drain(): Promise<void> {
     this.closing = true;
     const deadline = Date.now() + this.limits.shutdownGraceMs;
-    this.hub.deliver(Topic.closing, { type: 'end' });
+    this.pubsub.deliver(Topic.closing, { type: 'end' });
     await this.state.queue.pause();
     do await sleep(this.running.size > 0 ? 10 : 0);
     while (this.running.size > 0 && Date.now() < deadline);
@@ -144,6 +144,6 @@ export class McpServer implements Server {
     await this.runner.stop();
     // The errors of those calls must be written before their streams end.
     await sleep(0);
-    this.hub.deliver(Topic.closed, { type: 'end' });
+    this.pubsub.deliver(Topic.closed, { type: 'end' });
   }
 }

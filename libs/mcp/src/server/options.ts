@@ -4,9 +4,10 @@ import type { McpBackend } from '../backend/backend';
 import type { McpContext } from '../call/mcp-context';
 import { declaredAt } from '../catalog/compile-entry';
 import { type Limits, resolveLimits } from '../protocol/limits';
-import { defined, type Implementation, type McpIcon } from '../protocol/types';
+import type { Implementation, McpIcon } from '../protocol/types';
 import { checkOptionKeys, type ShapeSettings } from '../schema';
 import { type McpTaskOptions, resolveTaskOptions, type TaskSettings } from '../tasks/task-options';
+import { defined } from '../utils/objects';
 
 const TRANSPORTS = ['http', 'sse', 'websocket'] as const;
 

@@ -40,9 +40,16 @@ export class McpConnections {
   calls(): McpRunningCall[] {
     return this.running().map((call) => {
       if (!this.ids.has(call)) this.ids.set(call, randomUUID());
-      const { method, params, user, peer, startedAt } = call;
+      const { method, params, user, client, startedAt } = call;
       const name = [params.name, params.uri].find((value) => typeof value === 'string');
-      return { id: this.ids.get(call)!, method, name, user, sessionId: peer.sessionId, startedAt: new Date(startedAt) };
+      return {
+        id: this.ids.get(call)!,
+        method,
+        name,
+        user,
+        sessionId: client.sessionId,
+        startedAt: new Date(startedAt),
+      };
     });
   }
 
@@ -55,10 +62,10 @@ export class McpConnections {
 
   /** Whether the client of a session (`ctx.client.sessionId`) answers a ping in time. It needs an open stream. */
   async ping(sessionId: string, timeoutMs = 5000): Promise<boolean> {
-    const { hub } = this.ref.get();
-    const { id, response, stop } = expectAnswer(hub, sessionId, timeoutMs);
+    const { pubsub } = this.ref.get();
+    const { id, response, stop } = expectAnswer(pubsub, sessionId, timeoutMs);
     try {
-      await hub.send(sessionId, messageText('ping', undefined, id));
+      await pubsub.send(sessionId, messageText('ping', undefined, id));
       return (await response) !== undefined;
     } finally {
       stop();

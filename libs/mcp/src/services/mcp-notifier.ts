@@ -1,9 +1,9 @@
 import type { OnModuleDestroy } from '@nestjs/common';
 import { type Observable, Subject, type Subscription, takeUntil } from 'rxjs';
-import { logFailure } from '../call/failure';
-import type { Family } from '../catalog/sources';
-import { FAMILIES } from '../methods/lifecycle';
+import type { ListName } from '../catalog/sources';
+import { LIST_NAMES } from '../methods/lifecycle';
 import { resourceTopic } from '../methods/subscriptions';
+import { logFailure } from '../results/errors';
 import type { ServerRef } from './server-ref';
 
 /** A change to announce: of the resource at `uri`, or of a list. */
@@ -18,7 +18,7 @@ export class McpNotifier implements OnModuleDestroy {
 
   /** The contents at `uri` have changed. */
   resourceUpdated(uri: string): void {
-    this.ref.peek()?.hub.announce(resourceTopic(uri), 'notifications/resources/updated', { uri });
+    this.ref.peek()?.pubsub.announce(resourceTopic(uri), 'notifications/resources/updated', { uri });
   }
 
   /** The list of tools has changed, for a reason that `McpRegistry` cannot see. */
@@ -41,10 +41,10 @@ export class McpNotifier implements OnModuleDestroy {
     const report = (error: unknown): void => void logFailure(error, 'A feed of McpNotifier');
     const announce = (change: McpChange): void => {
       try {
-        const { uri, list } = (change ?? {}) as { uri?: unknown; list?: Family };
+        const { uri, list } = (change ?? {}) as { uri?: unknown; list?: ListName };
         if (typeof uri === 'string') this.resourceUpdated(uri);
-        else if (FAMILIES.includes(list!)) this.ref.peek()?.listChanged(list!);
-        else throw new Error(`A change must be { uri }, or { list } with one of ${FAMILIES.join(', ')}`);
+        else if (LIST_NAMES.includes(list!)) this.ref.peek()?.listChanged(list!);
+        else throw new Error(`A change must be { uri }, or { list } with one of ${LIST_NAMES.join(', ')}`);
       } catch (error) {
         report(error);
       }

@@ -1,7 +1,7 @@
 import type { McpPromptDefinition, McpResourceDefinition, McpSource, McpToolDefinition } from '../catalog/definitions';
-import { type Definition, type Family, familiesOf } from '../catalog/sources';
-import type { Fields } from '../protocol/types';
+import { type Definition, type ListName, listsSuppliedBy } from '../catalog/sources';
 import type { McpServer } from '../server/mcp-server';
+import type { Fields } from '../utils/objects';
 import type { ServerRef } from './server-ref';
 
 /** Inject it to change the catalog at run time. Each method gives the function that undoes it; clients are told. */
@@ -27,15 +27,15 @@ export class McpRegistry {
   /** Adds something that is asked for entries on each request. */
   addSource(source: McpSource): () => void {
     return this.apply((server) => {
-      const announce = (): void => familiesOf(source).forEach((family) => server.listChanged(family));
+      const announce = (): void => listsSuppliedBy(source).forEach((listName) => server.listChanged(listName));
       const remove = server.sources.add(source);
       announce();
       return () => void (remove() && announce());
     });
   }
 
-  private add(family: Family, definition: Definition): () => void {
-    return this.apply((server) => server.add(family, server.sources.compile(family, definition)));
+  private add(listName: ListName, definition: Definition): () => void {
+    return this.apply((server) => server.add(listName, server.sources.compile(listName, definition)));
   }
 
   /** A provider's constructor runs before there is a server, and may change its mind before there is one. */

@@ -1,11 +1,10 @@
 import type { Call } from '../call/call';
 import { callOf } from '../call/call-context';
-import { complaintOf, failureOf } from '../call/failure';
 import type { McpContext } from '../call/mcp-context';
-import { errorResult, toolResultOf } from '../call/render';
-import { ignore } from '../protocol/awaitable';
 import type { McpUser } from '../protocol/caller';
 import type { ToolResult } from '../protocol/types';
+import { clientErrorOf, toMcpError } from '../results/errors';
+import { errorResult, toolResultOf } from '../results/render';
 import {
   completion,
   failure,
@@ -14,6 +13,7 @@ import {
   type TaskChange,
   type TaskRecord,
 } from '../tasks/task-record';
+import { ignore } from '../utils/async';
 import type { ServerRef } from './server-ref';
 
 /** A task, as the app sees it. */
@@ -52,7 +52,7 @@ export class McpTasks {
     const task = await tasks.get(call.task?.taskId ?? (await this.made.get(call)));
     if (call.aborted) throw call.aborted;
     if (!task) throw new Error('The task of this call is gone');
-    if (!call.ended) call.handedTo = task.taskId;
+    if (!call.ended) call.externalTaskId = task.taskId;
     return viewOf(task);
   }
 
@@ -88,16 +88,16 @@ export class McpTasks {
     if (!task) return false;
     return this.change(
       taskId,
-      completion(await toolResultOf(value, catalog.shelves.tools.get(task.tool)?.output, false)),
+      completion(await toolResultOf(value, catalog.lists.tools.get(task.tool)?.output, false)),
     );
   }
 
   /** Ends a task with an error: a 4xx or `toolError()` as the tool's own, and anything else as a failure. */
   fail(taskId: string, error: unknown): Promise<boolean> {
-    const complaint = complaintOf(error);
+    const clientError = clientErrorOf(error);
     return this.change(
       taskId,
-      complaint ? completion(errorResult(complaint.message)) : failure(failureOf(error, 'A task')),
+      clientError ? completion(errorResult(clientError.message)) : failure(toMcpError(error, 'A task')),
     );
   }
 
@@ -117,10 +117,10 @@ export class McpTasks {
       this.made.delete(call);
       throw error;
     });
-    call.handedTo = taskId;
+    call.externalTaskId = taskId;
     // Unless its call announced it, nobody could ever ask for this task.
     call.onEnd(() => {
-      if (call.handedTo) tasks.cancel(taskId, 'The call that made the task has ended').catch(ignore);
+      if (call.externalTaskId) tasks.cancel(taskId, 'The call that made the task has ended').catch(ignore);
     });
     return taskId;
   }

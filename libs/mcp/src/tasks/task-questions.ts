@@ -1,6 +1,7 @@
 import type { InvalidAnswer } from '../call/questions';
 import { Round, type RoundState } from '../call/round';
-import type { Fields, Question } from '../protocol/types';
+import type { Question } from '../protocol/types';
+import type { Fields } from '../utils/objects';
 import type { TaskChange, TaskRecord, TaskWork } from './task-record';
 
 /** After so many invalid answers to one question, the task fails. */

@@ -67,7 +67,7 @@ export function isHeld({ work }: TaskRecord): boolean {
 }
 
 /** Text that changes whenever what a client sees of a task does. */
-export function looksOf({ status, statusMessage, questions = {} }: TaskRecord): string {
+export function visibleStateOf({ status, statusMessage, questions = {} }: TaskRecord): string {
   return JSON.stringify([status, statusMessage, Object.keys(questions)]);
 }
 

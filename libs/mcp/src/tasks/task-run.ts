@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Call, type CallHost, Cancelled } from '../call/call';
-import type { Link } from '../call/link';
-import { ignore } from '../protocol/awaitable';
+import type { Exchange } from '../call/exchange';
 import { Refusal } from '../protocol/errors';
 import { LAST_WITH_HANDSHAKE, REVISIONS } from '../protocol/revision';
+import { ignore } from '../utils/async';
 import { TaskRound } from './task-questions';
 import { LEASE_MS, statusOf, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
 import { watchTask } from './task-watch';
@@ -32,8 +32,8 @@ export class TaskRun {
     private readonly stopped: AbortSignal,
   ) {
     const { taskId, tool, user } = task;
-    const { args, client, heldUntil } = (this.work = task.work!);
-    const link: Link = {
+    const { args, client: stored, heldUntil } = (this.work = task.work!);
+    const exchange: Exchange = {
       transport: 'task',
       request: { headers: {}, user },
       response: undefined,
@@ -42,16 +42,16 @@ export class TaskRun {
       streams: false,
       send: ignore,
     };
-    const revision = REVISIONS.get(client.version) ?? LAST_WITH_HANDSHAKE;
-    const peer = {
+    const revision = REVISIONS.get(stored.version) ?? LAST_WITH_HANDSHAKE;
+    const client = {
       revision,
-      info: client.info,
-      capabilities: client.capabilities,
+      info: stored.info,
+      capabilities: stored.capabilities,
       logLevel: undefined,
       sessionId: undefined,
     };
-    const call = (this.call = new Call(host, taskId, 'tools/call', { name: tool, arguments: args }, peer, link));
-    call.allow(Infinity);
+    const call = (this.call = new Call(host, taskId, 'tools/call', { name: tool, arguments: args }, client, exchange));
+    call.setTimeLimit(Infinity);
     call.task = { taskId, report: (message) => void this.report(message) };
     call.asker = this.round = new TaskRound(call, this.work, {}, async (key, json) => {
       await this.write(({ work }) => ({ work: { ...work!, steps: { ...work!.steps, [key]: json } } }));

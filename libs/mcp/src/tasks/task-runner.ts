@@ -1,12 +1,13 @@
 import type { TaskJob, TaskQueue } from '../backend/task-store';
 import { type Call, type CallHost, Cancelled } from '../call/call';
-import { failureOf, logFailure } from '../call/failure';
 import { InvalidAnswer } from '../call/questions';
 import type { ToolEntry } from '../catalog/entries';
 import { runTool } from '../catalog/invoke';
-import { ErrorCode, invalidParams, McpError, quote, Refusal, shuttingDown } from '../protocol/errors';
-import type { Awaitable } from '../protocol/types';
+import { ErrorCode, invalidParams, McpError, Refusal, shuttingDown } from '../protocol/errors';
+import { logFailure, toMcpError } from '../results/errors';
 import type { Outcome, Recorder } from '../telemetry/recorder';
+import type { Awaitable } from '../utils/async';
+import { quote } from '../utils/text';
 import { asking, askingAgain } from './task-questions';
 import { completion, failure, isHeld, LEASE_MS, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
 import { TaskRun } from './task-run';
@@ -44,7 +45,8 @@ export class TaskRunner {
     if (this.started || !tasks.settings.worker) return;
     queue.work(tasks.settings.concurrency, (job, abandon) => this.track(this.run(job, abandon)));
     this.started = true;
-    if (tasks.leases) void this.track(this.adopt()).catch((error) => logFailure(error, 'Resuming the stored tasks'));
+    if (tasks.leases)
+      void this.track(this.requeueStoredTasks()).catch((error) => logFailure(error, 'Resuming the stored tasks'));
   }
 
   /** Resolves once the jobs whose calls have ended have stored their outcome. */
@@ -60,7 +62,7 @@ export class TaskRunner {
   }
 
   /** The store has outlived the queue, so what an earlier process left unfinished has no job. */
-  private async adopt(): Promise<void> {
+  private async requeueStoredTasks(): Promise<void> {
     const { tasks } = this.deps;
     for (let after: string | undefined; !this.stopped.signal.aborted;) {
       const page = await tasks.list({ after, limit: 100 });
@@ -115,7 +117,7 @@ export class TaskRunner {
     } catch (thrown) {
       if (thrown instanceof Cancelled) return { outcome: 'cancelled' };
       if (thrown === call.aborted && thrown instanceof Refusal) return { outcome: 'cancelled', again: {} };
-      const error = failureOf(thrown, `The task of ${task.tool}`);
+      const error = toMcpError(thrown, `The task of ${task.tool}`);
       return { outcome: 'error', errorCode: error.code, change: failure(error) };
     } finally {
       call.end();
@@ -129,7 +131,7 @@ export class TaskRunner {
       if (passes < MAX_PASSES) return { outcome: 'cancelled', again: { passes } };
       throw invalidParams(`No worker has the tool ${quote(task.tool)}`);
     }
-    if (tool.timeoutMs !== undefined) call.allow(tool.timeoutMs);
+    if (tool.timeoutMs !== undefined) call.setTimeLimit(tool.timeoutMs);
     try {
       const result = await runTool(tool, call, work.args);
       if (result) return { outcome: result.isError ? 'tool_error' : 'ok', change: completion(result) };
@@ -149,7 +151,7 @@ export class TaskRunner {
       await run.write(() => plain);
     } catch (error) {
       if (error instanceof Refusal && error.status === 503) throw error;
-      const cause = failureOf(error, `Storing the outcome of ${run.task.tool}`);
+      const cause = toMcpError(error, `Storing the outcome of ${run.task.tool}`);
       await run.write(() => failure(cause));
     }
   }

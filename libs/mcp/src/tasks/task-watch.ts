@@ -1,7 +1,7 @@
-import { Topic } from '../backend/hub';
+import { Topic } from '../backend/pubsub';
 import type { Call } from '../call/call';
-import { ignore } from '../protocol/awaitable';
-import { isFinal, looksOf, type TaskRecord } from './task-record';
+import { ignore } from '../utils/async';
+import { isFinal, type TaskRecord, visibleStateOf } from './task-record';
 import type { Tasks } from './tasks';
 
 /** Signals between replicas can be lost. */
@@ -33,11 +33,11 @@ export function watchTask(
     }
     // Nothing signals an expiry.
     wait(task.expiresAt - Date.now());
-    if (!call.task) tasks.revive(task);
+    if (!call.task) tasks.requeueIfStale(task);
     if (task.revision <= revision) return;
     revision = task.revision;
     // A worker must also hear that another has taken over.
-    const now = call.task ? `${revision}` : looksOf(task);
+    const now = call.task ? `${revision}` : visibleStateOf(task);
     if (now !== seen) listener(task);
     seen = now;
   };
@@ -45,7 +45,7 @@ export function watchTask(
     wait(POLL_MS);
     look().catch(ignore);
   };
-  const off = call.host.hub.on(Topic.task(taskId), (signal) => {
+  const off = call.host.pubsub.on(Topic.task(taskId), (signal) => {
     // A worker need not read back its own status messages.
     if (!call.task || signal.type !== 'task' || signal.status !== 'working') check();
   });

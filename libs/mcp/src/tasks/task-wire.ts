@@ -1,5 +1,5 @@
 import type { Revision } from '../protocol/revision';
-import type { Fields } from '../protocol/types';
+import type { Fields } from '../utils/objects';
 import type { TaskRecord } from './task-record';
 
 /** A task as a revision shows it. */

@@ -1,23 +1,23 @@
 import type { Access } from '../access/access';
-import { type Hub, Topic } from '../backend/hub';
+import { type PubSub, Topic } from '../backend/pubsub';
 import type { McpStoredTask, McpTaskStore, TaskQueue } from '../backend/task-store';
 import type { Call } from '../call/call';
-import { attempt, ignore } from '../protocol/awaitable';
 import { overLimit, refusal, unavailable } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
 import { messageText } from '../protocol/messages';
-import { defined, type Fields } from '../protocol/types';
+import { attempt, ignore } from '../utils/async';
+import { defined, type Fields } from '../utils/objects';
 import type { TaskSettings } from './task-options';
 import { answering } from './task-questions';
 import {
   isFinal,
   isHeld,
   isTaskId,
-  looksOf,
   newTaskId,
   TASK_FORMAT,
   type TaskChange,
   type TaskRecord,
+  visibleStateOf,
 } from './task-record';
 import { taskFields } from './task-wire';
 
@@ -30,7 +30,7 @@ const MAX_STALE_READS = 20;
 export interface TaskDeps {
   readonly store: McpTaskStore;
   readonly queue: TaskQueue;
-  readonly hub: Hub;
+  readonly pubsub: PubSub;
   readonly access: Access;
   readonly limits: Limits;
   readonly settings: TaskSettings;
@@ -42,7 +42,7 @@ export class Tasks {
   /** Whether other processes may have this store and not this queue, so that the store must keep workers apart. */
   readonly leases: boolean;
   private readonly owners = new WeakMap<object, string>();
-  private revived = { since: 0, jobs: new Set<string>() };
+  private requeued = { since: 0, jobs: new Set<string>() };
 
   constructor(private readonly deps: TaskDeps) {
     this.settings = deps.settings;
@@ -52,7 +52,7 @@ export class Tasks {
   /** Stores a task for a tool call. With `run`, a worker runs the tool; without, outside work completes it. */
   async create(call: Call, tool: string, options: { run: boolean; ttlMs?: number }): Promise<TaskRecord> {
     const { store, access, limits } = this.deps;
-    const { revision, info, capabilities, sessionId } = call.peer;
+    const { revision, info, capabilities, sessionId } = call.client;
     const client = { version: revision.version, info, capabilities };
     const now = Date.now();
     const task: TaskRecord = defined({
@@ -65,7 +65,7 @@ export class Tasks {
       status: 'working' as const,
       createdAt: now,
       updatedAt: now,
-      user: access.essentials(call.user),
+      user: access.storableUser(call.user),
       scopes: call.scopes?.length ? call.scopes : undefined,
       sessionId: call.params.task ? sessionId : undefined,
       work: options.run
@@ -119,7 +119,7 @@ export class Tasks {
       if (!task || !change) return undefined;
       const ended = isFinal(change.status ?? task.status) && { work: undefined, questions: undefined };
       const next = defined({ ...task, ...change, ...ended, revision: task.revision + 1 });
-      const visible = looksOf(next) !== looksOf(task);
+      const visible = visibleStateOf(next) !== visibleStateOf(task);
       if (visible) next.updatedAt = Date.now();
       if (!(await this.deps.store.replace(next))) {
         if (task.revision > lost) [lost, tries] = [task.revision, 0];
@@ -150,12 +150,12 @@ export class Tasks {
   }
 
   /** Queues a task again, now and then, in case its job was lost. Whoever polls or waits for it is what notices. */
-  revive(task: TaskRecord): void {
+  requeueIfStale(task: TaskRecord): void {
     const { taskId, status, work, updatedAt } = task;
     const now = Date.now();
     if (status !== 'working' || !work || now - updatedAt < REQUEUE_AFTER_MS || isHeld(task)) return;
-    if (now - this.revived.since > REQUEUE_EVERY_MS) this.revived = { since: now, jobs: new Set() };
-    const { jobs } = this.revived;
+    if (now - this.requeued.since > REQUEUE_EVERY_MS) this.requeued = { since: now, jobs: new Set() };
+    const { jobs } = this.requeued;
     const job = `${taskId}.${work.turn}`;
     if (jobs.has(job)) return;
     jobs.add(job);
@@ -177,11 +177,11 @@ export class Tasks {
     this.signal(task.taskId, task.status);
     if (before.status === task.status || task.sessionId === undefined) return;
     const text = messageText('notifications/tasks/status', taskFields(task, 'core', this.settings.pollIntervalMs));
-    void attempt(() => this.deps.hub.send(task.sessionId!, text), ignore);
+    void attempt(() => this.deps.pubsub.send(task.sessionId!, text), ignore);
   }
 
   /** Listeners also poll, so a lost signal costs only time. */
   private signal(taskId: string, status: string): void {
-    void attempt(() => this.deps.hub.emit(Topic.task(taskId), { type: 'task', status }), ignore);
+    void attempt(() => this.deps.pubsub.emit(Topic.task(taskId), { type: 'task', status }), ignore);
   }
 }

@@ -1,6 +1,7 @@
 import type * as Api from '@opentelemetry/api';
-import { clip, ErrorCode } from '../protocol/errors';
-import type { Fields } from '../protocol/types';
+import { ErrorCode } from '../protocol/errors';
+import type { Fields } from '../utils/objects';
+import { clip } from '../utils/text';
 import { type Declares, type Outcome, type RequestInfo, targetOf, uriOf } from './request-info';
 
 const SCOPE = 'nestjs-mcp-module';

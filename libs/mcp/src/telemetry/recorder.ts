@@ -1,8 +1,7 @@
 import { Logger } from '@nestjs/common';
-import { after } from '../protocol/awaitable';
 import type { McpRequest } from '../protocol/caller';
-import { clip } from '../protocol/errors';
-import type { Awaitable } from '../protocol/types';
+import { after, type Awaitable } from '../utils/async';
+import { clip } from '../utils/text';
 import type { AuthEvent } from './events';
 import type { McpTelemetry } from './mcp-telemetry';
 import { OpenTelemetry, providerRegistered } from './open-telemetry';

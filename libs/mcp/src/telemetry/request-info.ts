@@ -1,6 +1,6 @@
 import type { McpRequest } from '../protocol/caller';
-import { clip } from '../protocol/errors';
-import type { Fields } from '../protocol/types';
+import type { Fields } from '../utils/objects';
+import { clip } from '../utils/text';
 import type { McpOutcome } from './events';
 
 /** A request that is about to run. */

@@ -1,6 +1,6 @@
 import { invalidRequest, type Message } from '../protocol/messages';
 import { Meta, type Revision } from '../protocol/revision';
-import type { Fields } from '../protocol/types';
+import type { Fields } from '../utils/objects';
 
 /** Throws for a batch that the client's revision, where it has named one, does not allow. */
 export function checkBatch(messages: Message[], revision: Revision | undefined): void {

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { Topic } from '../backend/hub';
-import type { Conversation, Link } from '../call/link';
-import { after, isThenable } from '../protocol/awaitable';
+import { Topic } from '../backend/pubsub';
+import type { Exchange, SessionControls } from '../call/exchange';
 import type { McpRequest, McpUser } from '../protocol/caller';
+import { type Client, clientWithoutHandshake, statelessClient } from '../protocol/client';
 import { overLimit } from '../protocol/errors';
 import { invalidRequest, type Message, messageText, parseJson, readMessages, type Request } from '../protocol/messages';
-import { type Peer, statelessPeer, strangerPeer } from '../protocol/peer';
 import type { Revision } from '../protocol/revision';
-import type { Awaitable, McpLogLevel } from '../protocol/types';
+import type { McpLogLevel } from '../protocol/types';
 import { dispatch, receive, replyOfError, unknownId } from '../server/dispatch';
 import type { McpServer } from '../server/mcp-server';
+import { after, type Awaitable, isThenable } from '../utils/async';
 import { checkBatch } from './batch';
 
 /** Who sent a message, and the request that stands for it before the app's guards. */
@@ -22,9 +22,9 @@ export interface Sender {
 const AS_POST = { method: { value: 'POST', enumerable: true, writable: true } };
 
 /** One client on a channel that carries all its messages both ways: stdio, a WebSocket or the SSE of 2024. */
-export class Connection implements Conversation {
+export class Connection implements SessionControls {
   readonly id = randomUUID();
-  private peer: Peer | undefined;
+  private client: Client | undefined;
   /** That of the handshake, or of the last request. */
   private revision: Revision | undefined;
   private readonly topics = new Map<string, () => void>();
@@ -40,7 +40,7 @@ export class Connection implements Conversation {
     private readonly transport: 'stdio' | 'websocket' | 'sse',
     private readonly output: (text: string, isReply: boolean) => void,
   ) {
-    this.leave = server.hub.on(Topic.channel(this.id), (signal) => {
+    this.leave = server.pubsub.on(Topic.channel(this.id), (signal) => {
       if (signal.type === 'send') this.write(signal.text);
     });
   }
@@ -59,7 +59,7 @@ export class Connection implements Conversation {
   accept(input: Message | Message[], sender: Sender): void {
     const send = (text: string | undefined): void => void (text && this.write(text, true));
     if (!Array.isArray(input)) return void after(this.handle(input, sender), send);
-    checkBatch(input, this.peer?.revision);
+    checkBatch(input, this.client?.revision);
     void Promise.all(input.map(async (message) => this.handle(message, sender))).then((replies) => {
       const texts = replies.filter(Boolean);
       if (texts.length > 0) send(`[${texts.join(',')}]`);
@@ -75,27 +75,27 @@ export class Connection implements Conversation {
   async hangUp(): Promise<void> {
     await this.handshake;
     this.hungUp = true;
-    this.server.hub.deliver(Topic.channel(this.id), { type: 'hangup' });
+    this.server.pubsub.deliver(Topic.channel(this.id), { type: 'hangup' });
   }
 
   /** Cancels what runs, and drops the subscriptions. */
   close(): void {
     this.closed = true;
-    this.server.hub.deliver(Topic.channel(this.id), { type: 'end' });
+    this.server.pubsub.deliver(Topic.channel(this.id), { type: 'end' });
     this.leave();
     for (const leave of this.topics.values()) leave();
     this.topics.clear();
   }
 
   setLogLevel(logLevel: McpLogLevel): void {
-    this.peer = { ...this.peer!, logLevel };
+    this.client = { ...this.client!, logLevel };
   }
 
   subscribe(topic: string): boolean {
     if (this.closed || this.topics.has(topic)) return true;
     // One of the topics is that of the lists.
     if (this.topics.size > this.server.limits.maxSubscriptions) return false;
-    const leave = this.server.hub.on(topic, (signal) => {
+    const leave = this.server.pubsub.on(topic, (signal) => {
       if (signal.type === 'notification') this.write(messageText(signal.method, signal.params));
     });
     this.topics.set(topic, leave);
@@ -113,7 +113,7 @@ export class Connection implements Conversation {
     const run = (): Awaitable<string | undefined> =>
       message.kind === 'request'
         ? this.answer(message, sender)
-        : void receive(this.server, message, this.linkOf(sender), this.peer);
+        : void receive(this.server, message, this.exchangeOf(sender), this.client);
     if (message.kind !== 'request') return after(this.handshake, run);
 
     const max = this.server.limits.maxCallsPerConnection;
@@ -132,17 +132,18 @@ export class Connection implements Conversation {
   private answer(request: Request, sender: Sender): Awaitable<string | undefined> {
     if (this.closed) return undefined;
     try {
-      if (request.method === 'initialize' && this.peer) throw invalidRequest('This connection is already initialized');
-      const known = statelessPeer(request) ?? this.peer;
+      if (request.method === 'initialize' && this.client)
+        throw invalidRequest('This connection is already initialized');
+      const known = statelessClient(request) ?? this.client;
       this.revision = known?.revision;
-      const peer = known ?? strangerPeer();
-      return after(dispatch(this.server, request, peer, this.linkOf(sender)), ({ text }) => text);
+      const client = known ?? clientWithoutHandshake();
+      return after(dispatch(this.server, request, client, this.exchangeOf(sender)), ({ text }) => text);
     } catch (error) {
       return replyOfError(request.id, error, 'Reading a message').text;
     }
   }
 
-  private linkOf({ request, user }: Sender): Link {
+  private exchangeOf({ request, user }: Sender): Exchange {
     return {
       transport: this.transport,
       // Each message has a request of its own, so that what a guard puts on it is not there for the next.
@@ -153,12 +154,12 @@ export class Connection implements Conversation {
       streams: true,
       hungUp: () => this.hungUp,
       send: (text) => this.write(text),
-      open: (peer) => {
-        this.peer = { ...peer, sessionId: this.id };
-        this.revision = peer.revision;
+      open: (client) => {
+        this.client = { ...client, sessionId: this.id };
+        this.revision = client.revision;
         this.subscribe(Topic.lists);
       },
-      conversation: () => this.peer && this,
+      sessionControls: () => this.client && this,
     };
   }
 

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { Logger } from '@nestjs/common';
-import { Topic } from '../backend/hub';
+import { Topic } from '../backend/pubsub';
 import { tooLarge } from '../protocol/messages';
 import type { McpServer } from '../server/mcp-server';
 import { Backlog } from './backlog';
@@ -44,7 +44,7 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
     process.stdout.on('error', gone);
     input.on('error', gone).on('data', (chunk: Buffer) => lines.push(chunk));
     // An app that closes by itself must not be kept alive by its input.
-    server.hub.on(Topic.closed, () => input.destroy());
+    server.pubsub.on(Topic.closed, () => input.destroy());
     input.on('end', () => {
       lines.flush();
       resolve(connection.hangUp());

@@ -1,7 +1,12 @@
 import { EventEmitter } from 'node:events';
-import { ignore } from '../../../mcp/src/protocol/awaitable';
-import { Extension, Meta } from '../../../mcp/src/protocol/revision';
-import type { ClientCapabilities, Fields, Question } from '../../../mcp/src/protocol/types';
+import {
+  type ClientCapabilities,
+  Extension,
+  type Fields,
+  ignore,
+  Meta,
+  type Question,
+} from '../../../mcp/src/internal';
 import type { McpTestAnswer, McpTestClientOptions, McpTestNotification } from './types';
 import type { Incoming, Wire } from './wire';
 

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { INestApplication } from '@nestjs/common';
-import type { McpHost } from '../../../mcp/src/mcp-host';
 import type {
   Fields,
+  McpHost,
   McpLogLevel,
   PromptListing,
   Question,
@@ -11,7 +11,7 @@ import type {
   ResourceListing,
   TemplateListing,
   ToolListing,
-} from '../../../mcp/src/protocol/types';
+} from '../../../mcp/src/internal';
 import { serverOf } from '../server-of';
 import { Conversation } from './conversation';
 import { callTool } from './tool-call';
@@ -109,7 +109,7 @@ export class McpTestClient {
     { signal }: { signal?: AbortSignal } = {},
   ): Promise<McpTestResult<Output>> {
     const { catalog, sources } = this.host.server;
-    const known = catalog.shelves.tools.get(name)?.listing as ToolListing | undefined;
+    const known = catalog.lists.tools.get(name)?.listing as ToolListing | undefined;
     const listing =
       known ?? (sources.supply('tools') ? (await this.listTools()).find((one) => one.name === name) : undefined);
     return plain(

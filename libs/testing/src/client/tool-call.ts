@@ -1,8 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignore } from '../../../mcp/src/protocol/awaitable';
-import { codeOfStatus, McpError } from '../../../mcp/src/protocol/errors';
-import { type Fields, isFields, type ToolListing } from '../../../mcp/src/protocol/types';
-import { headerParameters } from '../../../mcp/src/schema';
+import { McpError } from '../../../mcp/src';
+import {
+  codeOfStatus,
+  type Fields,
+  headerParameters,
+  ignore,
+  isFields,
+  type ToolListing,
+} from '../../../mcp/src/internal';
 import { type Conversation, encoded } from './conversation';
 import type { Incoming } from './wire';
 

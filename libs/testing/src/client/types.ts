@@ -5,7 +5,7 @@ import type {
   Fields,
   Question,
   ToolResult,
-} from '../../../mcp/src/protocol/types';
+} from '../../../mcp/src/internal';
 
 /** The answer to one question, in the protocol's form, or a function that gives it. */
 export type McpTestAnswer = Fields | ((question: Question) => Awaitable<Fields>);

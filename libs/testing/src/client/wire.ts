@@ -2,11 +2,7 @@ import { once } from 'node:events';
 import { type IncomingMessage, request, type Server } from 'node:http';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
-import { messageOfBody } from '../../../mcp/src/call/failure';
-import { connectInProcess } from '../../../mcp/src/discovery/routes/in-process';
-import { ignore } from '../../../mcp/src/protocol/awaitable';
-import { codeOfStatus, Refusal } from '../../../mcp/src/protocol/errors';
-import type { Fields } from '../../../mcp/src/protocol/types';
+import { codeOfStatus, connectInProcess, type Fields, ignore, messageOfBody, Refusal } from '../../../mcp/src/internal';
 
 /** A JSON-RPC message from the server. */
 export interface Incoming {

@@ -1,8 +1,8 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { INestApplicationContext } from '@nestjs/common';
-import type { Fields } from '../../../mcp/src/protocol/types';
-import type { JsonSchema } from '../../../mcp/src/schema';
+import type { JsonSchema } from '../../../mcp/src';
+import type { Fields } from '../../../mcp/src/internal';
 import { serverOf } from '../server-of';
 import { type Contract, contractOf, parseContract, SECTIONS, type Terms, textOf } from './contract';
 import { schemaChanges } from './schema-changes';

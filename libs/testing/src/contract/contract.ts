@@ -1,7 +1,5 @@
-import type { Catalog } from '../../../mcp/src/catalog/catalog';
-import type { Entry, ResourceEntry, ToolEntry } from '../../../mcp/src/catalog/entries';
-import { isFields } from '../../../mcp/src/protocol/types';
-import type { JsonSchema } from '../../../mcp/src/schema';
+import type { JsonSchema } from '../../../mcp/src';
+import { type Catalog, type Entry, isFields, type ResourceEntry, type ToolEntry } from '../../../mcp/src/internal';
 
 /** The version of the file's form. Every later release must read what this one wrote. */
 const CONTRACT_FORMAT = 1;
@@ -25,15 +23,15 @@ export interface Terms {
 export type Contract = { format: number } & Record<keyof typeof SECTIONS, Record<string, Terms>>;
 
 /** All of a catalog, whoever may see it. */
-export function contractOf({ shelves }: Catalog): Contract {
+export function contractOf({ lists }: Catalog): Contract {
   const section = (entries: readonly Entry[]): Record<string, Terms> =>
     Object.fromEntries(entries.map((entry) => [entry.key, termsOf(entry)]));
   return {
     format: CONTRACT_FORMAT,
-    tools: section(shelves.tools.all()),
-    prompts: section(shelves.prompts.all()),
-    resources: section([...shelves.resources.all(), ...shelves.resourceTemplates.all()]),
-    methods: section(shelves.methods.all()),
+    tools: section(lists.tools.all()),
+    prompts: section(lists.prompts.all()),
+    resources: section([...lists.resources.all(), ...lists.resourceTemplates.all()]),
+    methods: section(lists.methods.all()),
   };
 }
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonSchema } from '../../../mcp/src/schema';
-import { jsonType } from '../../../mcp/src/schema/json';
+import type { JsonSchema } from '../../../mcp/src';
+import { jsonType } from '../../../mcp/src/internal';
 
 /** Keywords that refuse values in a way that only equality can compare. */
 const OPAQUE = [

@@ -1,6 +1,5 @@
-import { isFields } from '../../../mcp/src/protocol/types';
-import type { JsonSchema } from '../../../mcp/src/schema';
-import { resolvePointer } from '../../../mcp/src/schema/raw/subschemas';
+import type { JsonSchema } from '../../../mcp/src';
+import { isFields, resolvePointer } from '../../../mcp/src/internal';
 import { coversType, stricterKeywords } from './keyword-changes';
 
 /** A change to a schema that can break a caller. */

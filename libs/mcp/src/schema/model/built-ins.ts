@@ -1,4 +1,4 @@
-import { defined, type Fields, isFields } from '../../protocol/types';
+import { defined, type Fields, isFields } from '../../utils/objects';
 import { listOf } from '../json';
 import type { JsonSchema } from '../shape';
 import type { Kind } from './field-model';

@@ -1,5 +1,5 @@
 import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintInterface } from 'class-validator';
-import { clip } from '../../protocol/errors';
+import { clip } from '../../utils/text';
 import { type Meaning, meaningOf } from './built-ins';
 import type { Validation } from './declarations';
 import type { Rule } from './field-model';

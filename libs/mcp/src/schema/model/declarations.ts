@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { ExposeOptions, TransformFnParams, TransformOptions, TypeOptions } from 'class-transformer';
 import { getMetadataStorage, type ValidationArguments } from 'class-validator';
-import { defined, type Fields } from '../../protocol/types';
+import { defined, type Fields } from '../../utils/objects';
 import { MCP_PROPERTY, type PropertyOptions } from '../property-options';
 import type { Condition } from './field-model';
 

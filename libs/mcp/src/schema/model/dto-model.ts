@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { defined, type Fields } from '../../protocol/types';
+import { defined, type Fields } from '../../utils/objects';
 import type { FieldPart, NamedPart } from '../shape';
 import { blankDeclaration, type Declaration, declarationsOf, excludesAll } from './declarations';
 import { fieldOf, type ModelOf } from './field';

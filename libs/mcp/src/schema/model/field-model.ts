@@ -1,5 +1,5 @@
 import type { ValidationArguments } from 'class-validator';
-import type { Fields } from '../../protocol/types';
+import type { Fields } from '../../utils/objects';
 import type { PropertyOptions } from '../property-options';
 import type { JsonSchema } from '../shape';
 

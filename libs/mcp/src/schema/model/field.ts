@@ -1,7 +1,6 @@
 import type { Type } from '@nestjs/common';
-import { defined, type Fields } from '../../protocol/types';
+import { defined, type Fields } from '../../utils/objects';
 import { checkSchema } from '../raw/ajv';
-
 import type { JsonSchema } from '../shape';
 import { type Constraint, constraintsOf } from './constraints';
 import type { Declaration } from './declarations';

@@ -1,4 +1,4 @@
-import type { Fields } from '../../protocol/types';
+import type { Fields } from '../../utils/objects';
 import type { Declaration } from './declarations';
 import type { Condition } from './field-model';
 

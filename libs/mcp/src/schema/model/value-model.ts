@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { type Fields, isFields } from '../../protocol/types';
+import { type Fields, isFields } from '../../utils/objects';
 import { jsonType, listOf } from '../json';
 import { enumValues } from './built-ins';
 import type { Constraint } from './constraints';

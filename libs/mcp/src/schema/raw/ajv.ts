@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- Ajv is loaded only for apps that have a raw schema. */
 import type { Ajv, ErrorObject, Options, ValidateFunction } from 'ajv';
-import { type Fields, isFields } from '../../protocol/types';
+import { type Fields, isFields } from '../../utils/objects';
 import { expectation, mismatch } from '../issues';
 import { sizeOf } from '../json';
 import { unknownKeyMessage } from '../read/leniency';

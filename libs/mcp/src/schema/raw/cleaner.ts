@@ -1,4 +1,4 @@
-import { type Fields, isFields } from '../../protocol/types';
+import { type Fields, isFields } from '../../utils/objects';
 import { isPoison, jsonType, own, scrub } from '../json';
 import { fromText, unknownKeyMessage } from '../read/leniency';
 import { MAX_DEPTH, type Run } from '../read/run';

@@ -1,4 +1,4 @@
-import { defined, type Fields, isFields } from '../../protocol/types';
+import { defined, type Fields, isFields } from '../../utils/objects';
 import { toJson } from '../dto-writer';
 import { rootOf } from '../read/dto-reader';
 import { Run } from '../read/run';

@@ -1,5 +1,5 @@
-import { clip } from '../../protocol/errors';
-import { type Fields, isFields } from '../../protocol/types';
+import { type Fields, isFields } from '../../utils/objects';
+import { clip } from '../../utils/text';
 import { toJson } from '../dto-writer';
 import { sizeOf } from '../json';
 import { rootOf } from '../read/dto-reader';

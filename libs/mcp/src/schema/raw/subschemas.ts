@@ -1,4 +1,4 @@
-import { isFields } from '../../protocol/types';
+import { isFields } from '../../utils/objects';
 import { own } from '../json';
 import type { JsonSchema } from '../shape';
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { HttpException } from '@nestjs/common';
-import { type Fields, isFields } from '../../protocol/types';
+import { type Fields, isFields } from '../../utils/objects';
 import { expectation, mismatch } from '../issues';
 import { isPoison, own, scrub } from '../json';
 import { type DtoModel, type FieldModel, type ValueModel, wireType } from '../model/field-model';

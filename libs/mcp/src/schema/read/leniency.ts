@@ -1,5 +1,5 @@
-import { clip } from '../../protocol/errors';
 import { emptiedPast, isDeeper } from '../../protocol/nesting';
+import { clip } from '../../utils/text';
 import type { Run } from './run';
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;

@@ -1,5 +1,5 @@
 import type { ValidationArguments } from 'class-validator';
-import { type Fields, isFields } from '../../protocol/types';
+import { type Fields, isFields } from '../../utils/objects';
 import { expectation, mismatch } from '../issues';
 import { listOf } from '../json';
 import { outlineOf } from '../json-schema';

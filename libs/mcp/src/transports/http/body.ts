@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
-import { ignore } from '../../protocol/awaitable';
 import type { McpRequest } from '../../protocol/caller';
 import type { Limits } from '../../protocol/limits';
 import { parseJson, tooLarge } from '../../protocol/messages';
+import { ignore } from '../../utils/async';
 
 /** What is wrong with a body is kept, so that the refusal comes after the app's middleware and guards. */
 const FAULT = Symbol('McpBodyFault');

@@ -1,6 +1,6 @@
-import { Topic } from '../../backend/hub';
-import { after, attempt, ignore } from '../../protocol/awaitable';
+import { Topic } from '../../backend/pubsub';
 import type { McpServer } from '../../server/mcp-server';
+import { after, attempt, ignore } from '../../utils/async';
 
 /** Keeps the sessions that have a running call or an open stream from expiring as idle. */
 export class BusySessions {
@@ -10,7 +10,7 @@ export class BusySessions {
 
   constructor(private readonly server: McpServer) {
     this.intervalMs = server.limits.sessionIdleMs / 4;
-    server.hub.on(Topic.closed, () => clearInterval(this.timer));
+    server.pubsub.on(Topic.closed, () => clearInterval(this.timer));
   }
 
   /** Gives the function that lets go, to be called once. */
@@ -34,8 +34,8 @@ export class BusySessions {
 
   /** A session that is gone all the same takes its calls and streams with it. */
   private touch(id: string): void {
-    const { sessions, hub } = this.server;
-    const check = (session: unknown): void => void (session || hub.deliver(Topic.channel(id), { type: 'end' }));
+    const { sessions, pubsub } = this.server;
+    const check = (session: unknown): void => void (session || pubsub.deliver(Topic.channel(id), { type: 'end' }));
     void attempt(() => after(sessions.get(id), check), ignore);
   }
 }

@@ -1,13 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
 import { Subscription } from 'rxjs';
-import { Topic } from '../../backend/hub';
+import { Topic } from '../../backend/pubsub';
 import type { McpUser } from '../../protocol/caller';
 import type { McpServer } from '../../server/mcp-server';
 import { Backlog } from '../backlog';
 import type { OpenStream, OpenStreams } from '../open-streams';
 import type { BusySessions } from './busy-sessions';
-import { beginStream, type HttpResponse, isSpent, rawOf } from './http-response';
+import { beginStream, type HttpResponse, isUnwritable, rawOf } from './http-response';
 
 /** How long a client waits before it comes back for a stream that was closed. */
 export const RETRY = 'retry: 1000\n';
@@ -45,7 +45,7 @@ export class EventStream implements OpenStream {
   ) {
     const raw = (this.raw = rawOf(response));
     this.backlog = new Backlog(host.server.limits.maxBufferedBytes);
-    if (isSpent(response)) {
+    if (isUnwritable(response)) {
       this.subscription.unsubscribe();
       return;
     }
@@ -76,8 +76,8 @@ export class EventStream implements OpenStream {
 
   /** For a stream that has no end of its own: ends it at shutdown, and when the caller's credential lapses. */
   endWith(user: McpUser | undefined, atShutdown: boolean): void {
-    const { hub, access } = this.host.server;
-    if (atShutdown) this.onClose(hub.on(Topic.closing, () => this.end()));
+    const { pubsub, access } = this.host.server;
+    if (atShutdown) this.onClose(pubsub.on(Topic.closing, () => this.end()));
     const timer = access.onExpiry(user, () => this.end());
     if (timer) this.onClose(() => clearTimeout(timer));
   }

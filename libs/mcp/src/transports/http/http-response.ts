@@ -28,7 +28,7 @@ export function rawOf(response: HttpResponse): ServerResponse {
 }
 
 /** Whether nothing can be sent: the client has gone, or the app's own code has answered. */
-export function isSpent(response: HttpResponse): boolean {
+export function isUnwritable(response: HttpResponse): boolean {
   const raw = rawOf(response);
   return raw.headersSent || raw.destroyed || raw.writableEnded;
 }
@@ -46,7 +46,7 @@ export function closeAfter(response: HttpResponse): void {
 
 /** Sends JSON, or no body. On Fastify it goes through the reply, so that the app's hooks see it. */
 export function sendJson(response: HttpResponse, status: number, text?: string, headers?: Headers): void {
-  if (isSpent(response)) return;
+  if (isUnwritable(response)) return;
   setHeaders(response, headers);
   if (text !== undefined) setHeader(response, 'content-type', 'application/json; charset=utf-8');
   if ('raw' in response) return void response.code(status).send(text);

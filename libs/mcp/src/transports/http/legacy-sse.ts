@@ -21,7 +21,7 @@ export class LegacySse {
   connect({ response, user }: Admitted): void {
     const { server } = this.host;
     const owner = server.access.ownerOf(user);
-    const release = server.occupy();
+    const release = server.reserveStream();
     const stream = new EventStream(this.host, response);
     const connection = new Connection(server, 'sse', (text, isReply) => stream.write(eventOf(text), isReply));
     this.open.set(connection.id, { connection, owner });

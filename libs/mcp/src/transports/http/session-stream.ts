@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { Following, StreamEvent } from '../../backend/backend';
-import { STANDALONE, Topic } from '../../backend/hub';
+import { STANDALONE, Topic } from '../../backend/pubsub';
 import type { McpUser } from '../../protocol/caller';
-import type { Peer } from '../../protocol/peer';
+import type { Client } from '../../protocol/client';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
 import { type HttpResponse, sendJson } from './http-response';
-import { attach, conversationOf, unknownSession } from './sessions';
+import { attach, sessionControlsOf, unknownSession } from './sessions';
 
 const EVENT_ID = /^([\w-]{1,32}):(\d{1,15})$/;
 
@@ -13,28 +13,28 @@ const EVENT_ID = /^([\w-]{1,32}):(\d{1,15})$/;
 export async function followSession(
   host: HttpHost,
   response: HttpResponse,
-  peer: Peer,
+  client: Client,
   user: McpUser | undefined,
   lastEventId: string | undefined,
 ): Promise<void> {
   const { server } = host;
-  const id = peer.sessionId!;
+  const id = client.sessionId!;
   const [, name = STANDALONE, seq] = EVENT_ID.exec(lastEventId ?? '') ?? [];
   const early: StreamEvent[] = [];
   let listener = (event: StreamEvent): void => void early.push(event);
   const follow = async (after?: number): Promise<Following | undefined> =>
     server.sessions.follow(id, name, after, (event) => listener(event));
 
-  const release = server.occupy();
+  const release = server.reserveStream();
   const reader = randomUUID();
   let following: Following | undefined;
   try {
-    await server.hub.emit(Topic.channel(id), { type: 'reader', stream: name, reader });
+    await server.pubsub.emit(Topic.channel(id), { type: 'reader', stream: name, reader });
     if (seq) following = await follow(Number(seq));
     if (name === STANDALONE) {
       following ??= await follow();
       if (!following) throw unknownSession();
-      await conversationOf(server, id).subscribe(Topic.lists);
+      await sessionControlsOf(server, id).subscribe(Topic.lists);
     }
   } catch (error) {
     following?.stop();
@@ -54,9 +54,10 @@ export async function followSession(
   stream.onClose(() => following.stop());
   stream.endWith(user, name === STANDALONE);
   attach(host, stream, id, name, reader);
-  stream.write(peer.revision.primes ? RETRY + eventOf('', `${name}:${following.after}`) : COMMENT);
+  stream.write(client.revision.primesStreams ? RETRY + eventOf('', `${name}:${following.after}`) : COMMENT);
   listener = (event) => {
-    if (event.data || peer.revision.primes) stream.write(eventOf(event.data, `${name}:${event.seq}`), event.last);
+    if (event.data || client.revision.primesStreams)
+      stream.write(eventOf(event.data, `${name}:${event.seq}`), event.last);
     if (event.last) stream.end();
   };
   early.splice(0).forEach(listener);

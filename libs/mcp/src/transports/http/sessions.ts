@@ -1,14 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { Session } from '../../backend/backend';
-import { Topic } from '../../backend/hub';
-import type { Conversation } from '../../call/link';
-import { after } from '../../protocol/awaitable';
+import { Topic } from '../../backend/pubsub';
+import type { SessionControls } from '../../call/exchange';
 import type { McpUser } from '../../protocol/caller';
+import { type Client, DEFAULT_LOG_LEVEL } from '../../protocol/client';
 import { overLimit, type Refusal, refusal } from '../../protocol/errors';
-import { DEFAULT_LOG_LEVEL, type Peer } from '../../protocol/peer';
 import { LAST_WITH_HANDSHAKE, REVISIONS } from '../../protocol/revision';
-import type { Awaitable } from '../../protocol/types';
 import type { McpServer } from '../../server/mcp-server';
+import { after, type Awaitable } from '../../utils/async';
 import type { EventStream, HttpHost } from './event-stream';
 
 const SESSION_ID = /^[\da-f-]{36}$/;
@@ -19,8 +18,8 @@ export function unknownSession(): Refusal {
 }
 
 /** Stores a session for a handshake, and gives its id. */
-export async function openSession(server: McpServer, peer: Peer, user: McpUser | undefined): Promise<string> {
-  const { revision, info, capabilities } = peer;
+export async function openSession(server: McpServer, client: Client, user: McpUser | undefined): Promise<string> {
+  const { revision, info, capabilities } = client;
   // `randomUUID` builds its text from pieces, which would stay in memory with the session.
   const id = Buffer.from(randomUUID()).toString();
   const session = { id, owner: server.access.ownerOf(user), version: revision.version, info, capabilities };
@@ -29,7 +28,7 @@ export async function openSession(server: McpServer, peer: Peer, user: McpUser |
 }
 
 /** The client of the caller's session of that id. Throws a 404 if there is none. */
-export function sessionPeer(server: McpServer, id: string, user: McpUser | undefined): Awaitable<Peer> {
+export function clientOfSession(server: McpServer, id: string, user: McpUser | undefined): Awaitable<Client> {
   if (!SESSION_ID.test(id)) throw unknownSession();
   return after(server.sessions.get(id), (session: Session | undefined) => {
     if (session?.owner !== server.access.ownerOf(user)) throw unknownSession();
@@ -39,7 +38,7 @@ export function sessionPeer(server: McpServer, id: string, user: McpUser | undef
 }
 
 /** What the methods may change about a session. */
-export function conversationOf({ sessions, limits }: McpServer, id: string): Conversation {
+export function sessionControlsOf({ sessions, limits }: McpServer, id: string): SessionControls {
   return {
     setLogLevel: (level) => sessions.setLogLevel(id, level),
     unsubscribe: (topic) => sessions.unsubscribe(id, topic),
@@ -55,7 +54,7 @@ export function conversationOf({ sessions, limits }: McpServer, id: string): Con
 export function attach(host: HttpHost, stream: EventStream, id: string, name: string, reader?: string): void {
   stream.onClose(host.busy.hold(id));
   stream.onClose(
-    host.server.hub.on(Topic.channel(id), (signal) => {
+    host.server.pubsub.on(Topic.channel(id), (signal) => {
       const replaced = signal.type === 'reader' && signal.stream === name && signal.reader !== reader;
       if (replaced || signal.type === 'end') stream.end();
     }),

@@ -1,18 +1,17 @@
-import { Topic } from '../../backend/hub';
-import { after, isThenable } from '../../protocol/awaitable';
+import { Topic } from '../../backend/pubsub';
 import type { McpRequest, McpUser } from '../../protocol/caller';
+import { type Client, clientWithoutHandshake, statelessClient, unsupportedVersion } from '../../protocol/client';
 import { refusal } from '../../protocol/errors';
 import type { Message, Request } from '../../protocol/messages';
-import { type Peer, statelessPeer, strangerPeer, unsupported } from '../../protocol/peer';
 import { type Revision, REVISIONS } from '../../protocol/revision';
-import type { Awaitable } from '../../protocol/types';
 import { dispatch, receive, type Reply, replyOfError } from '../../server/dispatch';
+import { after, type Awaitable, isThenable } from '../../utils/async';
 import { checkBatch } from '../batch';
 import type { HttpHost } from './event-stream';
-import { Exchange } from './exchange';
+import { HttpExchange } from './http-exchange';
 import { type HttpResponse, sendJson } from './http-response';
 import { followSession } from './session-stream';
-import { sessionPeer } from './sessions';
+import { clientOfSession } from './sessions';
 
 /** A request that has passed the checks of origin and credentials. */
 export interface Admitted {
@@ -27,16 +26,16 @@ export function post(
   { request, response, user }: Admitted,
   input: Message | Message[],
 ): Awaitable<void> {
-  const exchange = new Exchange(host, request, response, user);
+  const exchange = new HttpExchange(host, request, response, user);
   if (Array.isArray(input) || input.kind !== 'request') return postOthers(host, exchange, input);
-  const peer = statelessPeer(input, request.headers);
-  if (peer) return answer(host, exchange, input, peer);
-  const stranger = (): Peer => strangerPeer(request.headers['mcp-protocol-version']);
+  const client = statelessClient(input, request.headers);
+  if (client) return answer(host, exchange, input, client);
+  const sessionless = (): Client => clientWithoutHandshake(request.headers['mcp-protocol-version']);
   exchange.handshake = input.method === 'initialize';
-  if (exchange.handshake) return answer(host, exchange, input, stranger());
+  if (exchange.handshake) return answer(host, exchange, input, sessionless());
   return after(sessionOf(host, exchange), (session) => {
     exchange.session = session;
-    return answer(host, exchange, input, session ?? stranger());
+    return answer(host, exchange, input, session ?? sessionless());
   });
 }
 
@@ -44,36 +43,36 @@ export function post(
 export async function manageSession(host: HttpHost, admitted: Admitted): Promise<void> {
   const { request, response, user } = admitted;
   const { server } = host;
-  const peer = request.method === 'HEAD' ? undefined : await sessionOf(host, admitted);
-  if (!peer) {
+  const client = request.method === 'HEAD' ? undefined : await sessionOf(host, admitted);
+  if (!client) {
     throw refusal(405, 'Send messages by POST. GET and DELETE need an Mcp-Session-Id header', undefined, {
       allow: 'POST',
     });
   }
   if (request.method === 'GET') {
-    return followSession(host, response, peer, user, request.headers['last-event-id'] as string | undefined);
+    return followSession(host, response, client, user, request.headers['last-event-id'] as string | undefined);
   }
-  await server.sessions.delete(peer.sessionId!);
-  await server.hub.emit(Topic.channel(peer.sessionId!), { type: 'end' });
+  await server.sessions.delete(client.sessionId!);
+  await server.pubsub.emit(Topic.channel(client.sessionId!), { type: 'end' });
   sendJson(response, 200);
 }
 
-function answer({ server }: HttpHost, exchange: Exchange, request: Request, peer: Peer): Awaitable<void> {
-  const reply = dispatch(server, request, peer, exchange);
+function answer({ server }: HttpHost, exchange: HttpExchange, request: Request, client: Client): Awaitable<void> {
+  const reply = dispatch(server, request, client, exchange);
   return isThenable(reply) ? exchange.during(reply, (late) => exchange.finish(late)) : exchange.finish(reply);
 }
 
-async function postOthers(host: HttpHost, exchange: Exchange, input: Message | Message[]): Promise<void> {
+async function postOthers(host: HttpHost, exchange: HttpExchange, input: Message | Message[]): Promise<void> {
   const { server } = host;
   if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
   const session = (exchange.session = await sessionOf(host, exchange));
   const revision = session?.revision ?? revisionOf(exchange.request);
   if (Array.isArray(input)) checkBatch(input, revision);
-  const peer = session ?? strangerPeer(revision?.version);
+  const client = session ?? clientWithoutHandshake(revision?.version);
   const handle = async (message: Message): Promise<Reply | void> => {
     if (message.kind === 'invalid')
       return { ...replyOfError(message.id, message.error, 'Reading a message'), status: 200 };
-    if (message.kind === 'request') return dispatch(server, message, peer, exchange);
+    if (message.kind === 'request') return dispatch(server, message, client, exchange);
     await receive(server, message, exchange, session);
   };
   const messages = [input].flat();
@@ -84,15 +83,15 @@ async function postOthers(host: HttpHost, exchange: Exchange, input: Message | M
 }
 
 /** Undefined for a request that names no session, or whose revision has none. */
-function sessionOf({ server }: HttpHost, { request, user }: Admitted): Awaitable<Peer | undefined> {
+function sessionOf({ server }: HttpHost, { request, user }: Admitted): Awaitable<Client | undefined> {
   const id = request.headers['mcp-session-id'];
-  return revisionOf(request)?.stateless || !id ? undefined : sessionPeer(server, String(id), user);
+  return revisionOf(request)?.stateless || !id ? undefined : clientOfSession(server, String(id), user);
 }
 
 function revisionOf({ headers }: McpRequest): Revision | undefined {
   const version = headers['mcp-protocol-version'] as string | undefined;
   if (version === undefined) return undefined;
   const revision = REVISIONS.get(version);
-  if (!revision) throw unsupported(version);
+  if (!revision) throw unsupportedVersion(version);
   return revision;
 }

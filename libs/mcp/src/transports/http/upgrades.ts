@@ -1,6 +1,6 @@
 import { createServer, type IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { ignore } from '../../protocol/awaitable';
+import { ignore } from '../../utils/async';
 import { matcherOf } from './path-pattern';
 
 /** What a WebSocket handshake needs besides its request. */

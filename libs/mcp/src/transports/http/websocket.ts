@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type * as Ws from 'ws';
-import { ignore } from '../../protocol/awaitable';
 import { tooLarge } from '../../protocol/messages';
+import { ignore } from '../../utils/async';
 import { Backlog } from '../backlog';
 import { Connection } from '../connection';
 import type { OpenStream } from '../open-streams';
@@ -40,7 +40,7 @@ export class WebSockets {
   /** Completes an upgrade that has been admitted. */
   connect(admitted: Admitted, { request, socket, head, response }: Upgrade): void {
     if (socket.destroyed) return;
-    socket.once('close', this.host.server.occupy());
+    socket.once('close', this.host.server.reserveStream());
     (admitted.response as { hijack?(): void }).hijack?.();
     response.detachSocket(socket);
     this.handshakes.handleUpgrade(request, socket, head, (ws) => this.serve(ws, admitted));

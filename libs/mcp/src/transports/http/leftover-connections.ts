@@ -16,7 +16,7 @@ interface HttpSocket extends Socket {
  * that they never use (`fetch` leaves one behind each abort). Gives the function to call once the last reply is written.
  * The app's own requests are left alone.
  */
-export function watchLingering(server: Server, patterns: string[]): () => Promise<void> {
+export function watchLeftoverConnections(server: Server, patterns: string[]): () => Promise<void> {
   const paths = patterns.map(matcherOf);
   const sockets = new Set<HttpSocket>();
   const track = (socket: Socket): void => void sockets.add(socket.once('close', () => sockets.delete(socket)));

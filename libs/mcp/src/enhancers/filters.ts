@@ -4,9 +4,9 @@ import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-hos
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
-import { complaintOf, isMeant, isProtocolError, logFailure, messageOfBody } from '../call/failure';
-import { isContent } from '../call/results';
-import { responseOf, StandInResponse } from '../call/stand-in-response';
+import { clientErrorOf, isForClient, isProtocolError, logFailure, messageOfBody } from '../results/errors';
+import { isContent } from '../results/helpers';
+import { responseOf, StandInResponse } from './stand-in-response';
 
 /**
  * Shows an error to the first filter that catches it, with a response that goes nowhere. A 4xx that the filter writes
@@ -15,26 +15,26 @@ import { responseOf, StandInResponse } from '../call/stand-in-response';
 export async function applyFilters(filters: ExceptionFilter[], error: unknown, call: Call): Promise<unknown> {
   const filter = filters.find((one) => catches(one, error));
   if (!filter) throw error;
-  const response = new StandInResponse((responseOf(call.link) as { locals?: object }).locals);
+  const response = new StandInResponse((responseOf(call.exchange) as { locals?: object }).locals);
   let returned: unknown;
   try {
     returned = await filter.catch(
       error,
-      new ExecutionContextHost([call.link.request, response, undefined, contextOf(call)]),
+      new ExecutionContextHost([call.exchange.request, response, undefined, contextOf(call)]),
     );
     if (isObservable(returned)) returned = await lastValueFrom(returned, { defaultValue: undefined });
   } catch (thrown) {
-    if (isMeant(thrown)) returned = thrown;
+    if (isForClient(thrown)) returned = thrown;
     else if (thrown !== error) logFailure(thrown, `The filter ${filter.constructor.name}`);
   }
 
   // These are already in the protocol's terms, and a filter written for HTTP takes them for a 500.
   if (isProtocolError(error)) throw error;
-  if (isMeant(returned)) throw returned;
+  if (isForClient(returned)) throw returned;
   if (isContent(returned)) return returned;
   const { statusCode, body } = response;
   if (statusCode < 400 || statusCode >= 500) throw error;
-  const message = messageOfBody(parsed(body)) ?? complaintOf(error)?.message ?? `Status ${statusCode}`;
+  const message = messageOfBody(parsed(body)) ?? clientErrorOf(error)?.message ?? `Status ${statusCode}`;
   throw new HttpException(message, statusCode);
 }
 

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import type { Link } from './link';
+import type { Exchange } from '../call/exchange';
 
 /**
  * Takes what code written for HTTP does to a response, in the manner of Express, Fastify or Node, and sends nothing.
@@ -60,11 +60,11 @@ export class StandInResponse extends EventEmitter {
   clearCookie = this.removeHeader;
 }
 
-const standIns = new WeakMap<Link, StandInResponse>();
+const standIns = new WeakMap<Exchange, StandInResponse>();
 
 /** The response that a call's enhancers see: the real one, or one stand-in for them all. */
-export function responseOf(link: Link): object {
-  if (link.response) return link.response;
-  if (!standIns.has(link)) standIns.set(link, new StandInResponse());
-  return standIns.get(link)!;
+export function responseOf(exchange: Exchange): object {
+  if (exchange.response) return exchange.response;
+  if (!standIns.has(exchange)) standIns.set(exchange, new StandInResponse());
+  return standIns.get(exchange)!;
 }

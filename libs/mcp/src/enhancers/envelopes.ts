@@ -1,5 +1,5 @@
-import { type Fields, isFields } from '../protocol/types';
 import type { JsonSchema } from '../schema';
+import { type Fields, isFields } from '../utils/objects';
 
 /** Where an envelope keeps its contents, for when they cannot be told by their identity. */
 const ENVELOPES = ['data', 'result', 'payload'];

@@ -1,5 +1,5 @@
-import type { JsonSchema } from '../../schema';
-import { eachSchema } from '../../schema/raw/subschemas';
+import type { JsonSchema } from '../schema';
+import { eachSchema } from '../schema/raw/subschemas';
 
 const DEFINITIONS = /^#\/(\$defs|definitions)\//;
 

@@ -8,7 +8,7 @@ import { ApiBody, ApiOperation, ApiParam, ApiQuery } from '@nestjs/swagger';
 import { IsInt, IsOptional, IsString } from 'class-validator';
 import { z } from 'zod';
 
-import { fenceRoutes } from './route-fence';
+import { installRouteTargetGuard } from './route-target.guard';
 import { bindRoute, isRoute } from './route-tool';
 
 class NoteDto {
@@ -113,7 +113,7 @@ describe.each([
     const app = await NestFactory.create(Root, adapter, { logger: false });
     apps.push(app);
     const config = app.get(ApplicationConfig);
-    fenceRoutes(config);
+    installRouteTargetGuard(config);
     setUp(app);
     await app.init();
     const bind = (key: string, controller: any = Notes) =>

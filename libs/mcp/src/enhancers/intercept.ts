@@ -2,12 +2,12 @@ import { AsyncResource } from 'node:async_hooks';
 import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { catchError, defer, from, isObservable, map, mergeAll, Observable, of, tap, throwError } from 'rxjs';
 import type { Call } from '../call/call';
-import { lastOf } from '../call/collect';
-import { isMeant, isProtocolError } from '../call/failure';
-import { isContent, mapData } from '../call/results';
 import type { Invocation } from '../catalog/entries';
-import { isThenable } from '../protocol/awaitable';
+import { isForClient, isProtocolError } from '../results/errors';
+import { isContent, mapData } from '../results/helpers';
+import { isThenable } from '../utils/async';
 import { unwrapped } from './envelopes';
+import { lastOf } from './final-value';
 
 /** One call, as its interceptors need it. */
 export interface Intercepted {
@@ -46,7 +46,7 @@ export function intercept(interceptors: NestInterceptor[], subject: Intercepted)
         map((value) => (inner ? choose(inner.value, value, interceptor, subject) : value)),
         // An interceptor written for HTTP takes the protocol's errors for a 500.
         catchError((error: unknown) =>
-          throwError(() => (isProtocolError(failure) && !isMeant(error) ? failure : error)),
+          throwError(() => (isProtocolError(failure) && !isForClient(error) ? failure : error)),
         ),
       );
     });

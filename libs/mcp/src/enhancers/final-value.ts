@@ -2,18 +2,18 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { StreamableFile } from '@nestjs/common';
 import { isObservable, type Observable } from 'rxjs';
-import { ignore, isThenable } from '../protocol/awaitable';
-import type { Call } from './call';
-import { contextOf } from './call-context';
-import { logFailure } from './failure';
-import { McpResult } from './results';
+import type { Call } from '../call/call';
+import { contextOf } from '../call/call-context';
+import { logFailure } from '../results/errors';
+import { McpResult } from '../results/helpers';
+import { ignore, isThenable } from '../utils/async';
 
 /** The final value of whatever a handler returned, with the progress that it emits on the way reported. */
-export function collect(returned: unknown, call: Call): unknown {
+export function finalValueOf(returned: unknown, call: Call): unknown {
   if (typeof returned !== 'object' || returned === null) return returned;
-  if (isThenable(returned)) return Promise.resolve(returned).then((value) => collect(value, call));
+  if (isThenable(returned)) return Promise.resolve(returned).then((value) => finalValueOf(value, call));
   if (isObservable(returned)) return lastOf(returned, call);
-  if (returned instanceof StreamableFile) return collect(returned.getStream(), call);
+  if (returned instanceof StreamableFile) return finalValueOf(returned.getStream(), call);
   if (returned instanceof Readable) {
     call.onEnd(() => returned.destroy());
     return buffer(returned);

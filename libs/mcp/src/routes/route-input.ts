@@ -12,9 +12,19 @@ import {
 import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum';
 
-import type { Fields } from '../../protocol/types';
-import { compileFields, compileInput, isDtoClass, joined } from '../../schema';
-import type { FieldPart, InputShape, JsonSchema, NamedPart, ShapeSettings, StandardSchema } from '../../schema';
+import {
+  compileFields,
+  compileInput,
+  type FieldPart,
+  type InputShape,
+  isDtoClass,
+  joined,
+  type JsonSchema,
+  type NamedPart,
+  type ShapeSettings,
+  type StandardSchema,
+} from '../schema';
+import type { Fields } from '../utils/objects';
 import { detached, refersToSwagger, withoutDefinitions } from './references';
 import type { PathParameter } from './route-path';
 

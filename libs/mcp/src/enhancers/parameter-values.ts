@@ -1,9 +1,8 @@
 import { type ArgumentMetadata, type ExecutionContext, type PipeTransform, ValidationPipe } from '@nestjs/common';
 import type { Call } from '../call/call';
 import type { Pipe } from '../decorators/declarations';
-import { isThenable } from '../protocol/awaitable';
-import type { Awaitable } from '../protocol/types';
-import { type Held, instancesFor } from './container';
+import { type Awaitable, isThenable } from '../utils/async';
+import { instancesFor, type Resolvable } from './container';
 
 /** Where one parameter of a handler gets its value. `metadata` is set where pipes apply: `body` for the arguments. */
 export interface Parameter {
@@ -14,14 +13,14 @@ export interface Parameter {
 
 /** A parameter with all the pipes that run on it. */
 export interface BoundParameter extends Pick<Parameter, 'value' | 'metadata'> {
-  readonly pipes: Held<PipeTransform>[];
+  readonly pipes: Resolvable<PipeTransform>[];
 }
 
 /** Adds the handler's pipes to a parameter's own. The arguments are validated already, so `ValidationPipe` sits out. */
 export function bindParameter(
   { value, metadata, pipes = [] }: Parameter,
-  outer: Held<PipeTransform>[],
-  hold: (pipe: Pipe) => Held<PipeTransform>,
+  outer: Resolvable<PipeTransform>[],
+  hold: (pipe: Pipe) => Resolvable<PipeTransform>,
 ): BoundParameter {
   const all = metadata ? [...outer, ...pipes.map(hold)] : [];
   return {
@@ -43,7 +42,7 @@ export function valuesOf(
   parameters.forEach((parameter, index) => {
     const value = values[index];
     // Fastify's reply is a thenable that settles once it is sent, which is after the handler.
-    if ((parameter.pipes.length === 0 && !isThenable(value)) || (value && value === call.link.response)) return;
+    if ((parameter.pipes.length === 0 && !isThenable(value)) || (value && value === call.exchange.response)) return;
     (waits ??= []).push(piped(parameter, value, call).then((final) => (values[index] = final)));
   });
   return waits ? Promise.all(waits).then(() => values) : values;

@@ -1,7 +1,7 @@
-import { defined, type Fields, isFields } from './types';
+import { defined, type Fields, isFields } from '../utils/objects';
 
 /** A form in the terms of 2025-06-18, which has no lists and labels its choices with `enumNames`. */
-export function firstFormOf(schema: Fields): Fields {
+export function formWithoutLists(schema: Fields): Fields {
   if (!isFields(schema.properties)) return schema;
   const controls = Object.entries(schema.properties).map(([name, one]) => [name, isFields(one) ? controlOf(one) : one]);
   return { ...schema, properties: Object.fromEntries(controls) as Fields };

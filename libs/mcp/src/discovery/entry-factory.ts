@@ -1,6 +1,5 @@
 import { Logger, type Type } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { Module } from '@nestjs/core/injector/module';
 import { contextOf } from '../call/call-context';
 import type { Catalog } from '../catalog/catalog';
 import {
@@ -15,17 +14,17 @@ import { type McpListedResource, type McpResourceOptions, OPTION_KEYS } from '..
 import type { Entry, Handler } from '../catalog/entries';
 import type { Definition } from '../catalog/sources';
 import type { Declaration } from '../decorators/declarations';
-import { after } from '../protocol/awaitable';
-import type { Fields } from '../protocol/types';
+import { type Container, instanceFor, type Module } from '../enhancers/container';
+import { ENHANCER_KEYS } from '../enhancers/enhancers';
+import { outOfEnvelope } from '../enhancers/envelopes';
+import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from '../enhancers/parameters';
+import { Pipeline, type Target } from '../enhancers/pipeline';
+import { checkFit } from '../routes/route-input';
+import { bindRoute, isRoute } from '../routes/route-tool';
 import { checkOptionKeys, compileFields, isDtoClass, type ShapeSettings } from '../schema';
-import { type Container, instanceFor } from './container';
-import { ENHANCER_KEYS } from './enhancers';
-import { outOfEnvelope } from './envelopes';
-import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from './parameters';
-import { Pipeline, type Target } from './pipeline';
-import { checkFit } from './routes/route-input';
-import { bindRoute, isRoute } from './routes/route-tool';
-import { type Declarer, scan } from './scan';
+import { after } from '../utils/async';
+import type { Fields } from '../utils/objects';
+import { type DeclaringClass, scan } from './scan';
 
 const COMPILERS = { tool: compileTool, resource: compileResource, prompt: compilePrompt, method: compileMethod };
 
@@ -33,7 +32,7 @@ const COMPILERS = { tool: compileTool, resource: compileResource, prompt: compil
 class McpDefinition {}
 
 /** Turns the app's declarations into entries of a catalog. */
-export class Explorer {
+export class EntryFactory {
   constructor(
     private readonly container: Container,
     /** The module of the server itself. */
@@ -45,11 +44,11 @@ export class Explorer {
   ) {}
 
   /** Throws on a mistake in a declaration, with its class, member and remedy. */
-  explore(catalog: Catalog, include: Type[] | undefined): void {
-    for (const declarer of scan(this.container.modules, include)) {
-      for (const declaration of declarer.declarations) {
-        const origin = `${declarer.type.name}.${declaration.key}`;
-        catalog.add(declaredAt(origin, () => this.entryOf(declarer, declaration, origin)));
+  addDeclared(catalog: Catalog, include: Type[] | undefined): void {
+    for (const declaring of scan(this.container.modules, include)) {
+      for (const declaration of declaring.declarations) {
+        const origin = `${declaring.type.name}.${declaration.key}`;
+        catalog.add(declaredAt(origin, () => this.entryOf(declaring, declaration, origin)));
       }
     }
   }
@@ -63,16 +62,16 @@ export class Explorer {
     return new Pipeline(this.container, { ...target, method, parameters: ARGS_AND_CONTEXT });
   }
 
-  private entryOf(declarer: Declarer, declaration: Declaration, origin: string): Entry {
-    const { module, wrapper, type } = declarer;
+  private entryOf(declaring: DeclaringClass, declaration: Declaration, origin: string): Entry {
+    const { module, wrapper, type } = declaring;
     const { kind, key, options, subject } = declaration;
     checkOptionKeys(options, OPTION_KEYS[kind], origin);
     const name = options.name ?? snakeCase(subject);
     const method = methodOf(type, declaration);
-    if (isRoute(method) && declarer.isController) return this.routeOf(declarer, declaration, name, origin);
+    if (isRoute(method) && declaring.isController) return this.routeOf(declaring, declaration, name, origin);
 
     const parameters = parametersOf(declaration, this.container.config);
-    const instance = this.container.hold<object>(wrapper);
+    const instance = this.container.fromWrapper<object>(wrapper);
     const member: Binding['member'] = (other) => {
       if (typeof (type.prototype as Fields)[other] !== 'function') return undefined;
       type Listers = Record<string, (ctx: unknown) => McpListedResource[]>;
@@ -85,7 +84,7 @@ export class Explorer {
 
   /** The request goes through the app's HTTP stack, which runs the enhancers. */
   private routeOf(
-    { module, type }: Declarer,
+    { module, type }: DeclaringClass,
     { kind, key, options }: Declaration,
     name: string,
     origin: string,
@@ -107,7 +106,7 @@ export class Explorer {
       guarded: false,
       guard() {},
       async run(call, invocation) {
-        const body = await send((await invocation.read()) as Fields, call.link.request, call.signal);
+        const body = await send((await invocation.read()) as Fields, call.exchange.request, call.signal);
         // The route has written it as JSON, so no `@Transform` of the output may run on it.
         call.serialized = true;
         return tool.output ? outOfEnvelope(body, tool.output.schema) : body;

@@ -6,8 +6,8 @@ import { RouteParamsFactory } from '@nestjs/core/router/route-params-factory';
 import { contextOf } from '../call/call-context';
 import { McpContext } from '../call/mcp-context';
 import { type Declaration, markedParameters, type Pipe } from '../decorators/declarations';
-import type { Fields } from '../protocol/types';
 import { compileFields, compileInput, type InputShape, isDtoClass, type ShapeSettings } from '../schema';
+import type { Fields } from '../utils/objects';
 import type { Parameter } from './parameter-values';
 
 /** What Nest records of `@Req()`, `@Headers()` and an app's own parameter decorators. */

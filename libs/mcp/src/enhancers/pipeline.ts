@@ -4,16 +4,15 @@ import type { Module } from '@nestjs/core/injector/module';
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
-import { collect } from '../call/collect';
-import { responseOf } from '../call/stand-in-response';
 import type { Handler, Invocation } from '../catalog/entries';
-import { after, attempt } from '../protocol/awaitable';
-import type { Awaitable } from '../protocol/types';
-import { type Container, type Held, instanceFor, instancesFor } from './container';
+import { after, attempt, type Awaitable } from '../utils/async';
+import { type Container, instanceFor, instancesFor, type Resolvable } from './container';
 import { type Enhancers, enhancersOf } from './enhancers';
 import { applyFilters } from './filters';
+import { finalValueOf } from './final-value';
 import { intercept } from './intercept';
 import { bindParameter, type BoundParameter, type Parameter, valuesOf } from './parameter-values';
+import { responseOf } from './stand-in-response';
 
 /** The app's code behind an entry. */
 export interface Target {
@@ -21,7 +20,7 @@ export interface Target {
   /** What enhancers get from `getClass()` and `getHandler()`, and what their metadata is read from. */
   readonly type: Type;
   readonly method: (...args: never[]) => unknown;
-  readonly instance: Held<object>;
+  readonly instance: Resolvable<object>;
   readonly key: string;
   readonly parameters: Parameter[];
 }
@@ -39,7 +38,7 @@ export class Pipeline implements Handler {
     const { module, type, method, parameters } = target;
     this.enhancers = enhancersOf(container, module, [type, method]);
     this.parameters = parameters.map((one) =>
-      bindParameter(one, this.enhancers.pipes, (pipe) => container.named(pipe, module)),
+      bindParameter(one, this.enhancers.pipes, (pipe) => container.fromClassOrInstance(pipe, module)),
     );
     this.guarded = this.enhancers.guards.length > 0;
   }
@@ -68,7 +67,7 @@ export class Pipeline implements Handler {
   }
 
   async instanceOf<T>(type: Type<T>, call: Call): Promise<T> {
-    return instanceFor(this.container.named(type as Type<T & object>, this.target.module), call);
+    return instanceFor(this.container.fromClassOrInstance(type as Type<T & object>, this.target.module), call);
   }
 
   private execute(call: Call, invocation: Invocation): unknown {
@@ -79,7 +78,7 @@ export class Pipeline implements Handler {
         (values) =>
           after(instanceFor(instance, call), (self) => {
             if (call.aborted) throw call.aborted;
-            return collect((self as Record<string, (...values: unknown[]) => unknown>)[key](...values), call);
+            return finalValueOf((self as Record<string, (...values: unknown[]) => unknown>)[key](...values), call);
           }),
       ),
     );
@@ -93,7 +92,7 @@ export class Pipeline implements Handler {
 
   private contextOf(call: Call): ExecutionContext {
     return new ExecutionContextHost(
-      [call.link.request, responseOf(call.link), undefined, contextOf(call)],
+      [call.exchange.request, responseOf(call.exchange), undefined, contextOf(call)],
       this.target.type,
       this.target.method,
     );

@@ -1,19 +1,18 @@
 import { randomBytes } from 'node:crypto';
-import type { Conversation, Link } from '../../call/link';
-import { after, attempt, ignore } from '../../protocol/awaitable';
+import type { Exchange, SessionControls } from '../../call/exchange';
 import type { McpRequest, McpUser } from '../../protocol/caller';
-import type { Peer } from '../../protocol/peer';
-import type { Awaitable } from '../../protocol/types';
+import type { Client } from '../../protocol/client';
 import type { Reply } from '../../server/dispatch';
+import { after, attempt, type Awaitable, ignore } from '../../utils/async';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
-import { closeAfter, type HttpResponse, isSpent, rawOf, sendJson, setHeader } from './http-response';
-import { attach, conversationOf, openSession } from './sessions';
+import { closeAfter, type HttpResponse, isUnwritable, rawOf, sendJson, setHeader } from './http-response';
+import { attach, openSession, sessionControlsOf } from './sessions';
 
 /** One POST and its response: plain JSON, unless a call sends something ahead of its result. */
-export class Exchange implements Link {
+export class HttpExchange implements Exchange {
   readonly transport = 'http';
   /** The client of the session that the request names. */
-  session: Peer | undefined;
+  session: Client | undefined;
 
   /** Set for `initialize`, whose reply has a header that is known only at its end. */
   handshake = false;
@@ -38,7 +37,7 @@ export class Exchange implements Link {
 
   get streams(): boolean {
     if (this.stream) return !this.stream.closed || this.name !== undefined;
-    return !this.handshake && !isSpent(this.response) && this.acceptsStreams();
+    return !this.handshake && !isUnwritable(this.response) && this.acceptsStreams();
   }
 
   send(text: string): void {
@@ -70,18 +69,18 @@ export class Exchange implements Link {
   }
 
   release(): void {
-    if (this.finished || !this.session?.revision.primes || !this.streams) return;
+    if (this.finished || !this.session?.revision.primesStreams || !this.streams) return;
     const stream = this.begin();
     // Not before another replica could resume it.
     void after(this.stored, () => stream.end());
   }
 
-  async open(peer: Peer): Promise<void> {
-    setHeader(this.response, 'mcp-session-id', await openSession(this.host.server, peer, this.user));
+  async open(client: Client): Promise<void> {
+    setHeader(this.response, 'mcp-session-id', await openSession(this.host.server, client, this.user));
   }
 
-  conversation(): Conversation | undefined {
-    return this.channel === undefined ? undefined : conversationOf(this.host.server, this.channel);
+  sessionControls(): SessionControls | undefined {
+    return this.channel === undefined ? undefined : sessionControlsOf(this.host.server, this.channel);
   }
 
   /** Sends the reply to a lone request. */
@@ -137,7 +136,7 @@ export class Exchange implements Link {
     if (!this.session || stream.closed) return stream;
     this.name = randomBytes(9).toString('base64url');
     attach(this.host, stream, this.channel!, this.name);
-    if (this.session.revision.primes) stream.write(RETRY + eventOf('', this.store('', false)));
+    if (this.session.revision.primesStreams) stream.write(RETRY + eventOf('', this.store('', false)));
     return stream;
   }
 

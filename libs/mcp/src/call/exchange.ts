@@ -1,10 +1,11 @@
 import type { McpRequest, McpUser } from '../protocol/caller';
-import type { Peer } from '../protocol/peer';
-import type { Awaitable, McpLogLevel } from '../protocol/types';
+import type { Client } from '../protocol/client';
+import type { McpLogLevel } from '../protocol/types';
 import type { RequestInfo } from '../telemetry/recorder';
+import type { Awaitable } from '../utils/async';
 
 /** What a client with a handshake can change about its session or connection. */
-export interface Conversation {
+export interface SessionControls {
   setLogLevel(level: McpLogLevel): Awaitable<void>;
   /** False when it has `maxSubscriptions`. */
   subscribe(topic: string): Awaitable<boolean>;
@@ -12,7 +13,7 @@ export interface Conversation {
 }
 
 /** A request's way back to its client: all that the engine knows of a transport. */
-export interface Link {
+export interface Exchange {
   readonly transport: RequestInfo['transport'];
   /** What the app's guards see. */
   readonly request: McpRequest;
@@ -35,6 +36,6 @@ export interface Link {
   /** Closes the connection, for the client to resume the stream later. */
   release?(): void;
   /** Keeps what a handshake settled. */
-  open?(peer: Peer): Awaitable<void>;
-  conversation?(): Conversation | undefined;
+  open?(client: Client): Awaitable<void>;
+  sessionControls?(): SessionControls | undefined;
 }

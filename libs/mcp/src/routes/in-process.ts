@@ -4,7 +4,7 @@ import type { TLSSocket } from 'node:tls';
 
 import type { ExecutionContext } from '@nestjs/common';
 
-import type { McpRequest } from '../../protocol/caller';
+import type { McpRequest } from '../protocol/caller';
 
 /** A request to the app itself, on behalf of a caller. */
 export interface InnerRequest {

@@ -7,7 +7,7 @@ import { MemorySocket } from './in-process';
  * Stops a tool's request at any handler but its own. Encoding cannot do that: "me" is a good value for `users/:id`,
  * and still leads to `users/me`. Only the router knows where a request ends up, so this asks after it has decided.
  */
-export const routeFence: CanActivate = {
+export const routeTargetGuard: CanActivate = {
   canActivate(context: ExecutionContext): boolean {
     const socket = context.getArgByIndex<{ socket?: unknown } | undefined>(0)?.socket;
     if (socket instanceof MemorySocket && !socket.admits?.(context)) throw new NotFoundException();
@@ -15,10 +15,10 @@ export const routeFence: CanActivate = {
   },
 };
 
-/** Puts the fence before the app's global guards. Nest binds guards to routes before `onModuleInit`: call it sooner. */
-export function fenceRoutes(config: ApplicationConfig): void {
+/** Puts that guard before the app's global guards. Nest binds guards to routes before `onModuleInit`: call it sooner. */
+export function installRouteTargetGuard(config: ApplicationConfig): void {
   const guards = config.getGlobalGuards();
-  if (!guards.includes(routeFence)) guards.unshift(routeFence);
+  if (!guards.includes(routeTargetGuard)) guards.unshift(routeTargetGuard);
 }
 
 interface Framework {

@@ -2,7 +2,7 @@ import type { Entry } from './entries';
 import { FirstPages, type Listed } from './paging';
 
 /** The entries of one kind. Their order and their listing are worked out once, until the next change. */
-export class Shelf<T extends Entry> {
+export class EntryList<T extends Entry> {
   firstPages = new FirstPages();
   /** Whether it ever held anything: a client that saw the capability keeps it. */
   used = false;

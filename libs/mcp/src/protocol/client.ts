@@ -1,20 +1,14 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { ErrorCode, quote, Refusal } from './errors';
+import { type Fields, isFields } from '../utils/objects';
+import { quote } from '../utils/text';
+import { ErrorCode, Refusal } from './errors';
 import { checkMessageHeaders, checkVersionHeader } from './headers';
 import type { Request } from './messages';
 import { LAST_WITH_HANDSHAKE, Meta, type Revision, REVISIONS, withHandshake } from './revision';
-import {
-  type ClientCapabilities,
-  type Fields,
-  type Implementation,
-  isFields,
-  isLogLevel,
-  LOG_LEVELS,
-  type McpLogLevel,
-} from './types';
+import { type ClientCapabilities, type Implementation, isLogLevel, LOG_LEVELS, type McpLogLevel } from './types';
 
 /** The client behind a request: from its handshake, or from the request itself. */
-export interface Peer {
+export interface Client {
   readonly revision: Revision;
   readonly info: Implementation | undefined;
   readonly capabilities: ClientCapabilities;
@@ -30,7 +24,7 @@ export const DEFAULT_LOG_LEVEL: McpLogLevel = 'info';
  * Decides the era of a request, and throws a `Refusal` if it breaks that era's rules. `headers` is given on
  * Streamable HTTP alone. Undefined means that the request relies on a handshake.
  */
-export function statelessPeer({ method, params }: Request, headers?: IncomingHttpHeaders): Peer | undefined {
+export function statelessClient({ method, params }: Request, headers?: IncomingHttpHeaders): Client | undefined {
   const meta = isFields(params._meta) ? params._meta : undefined;
   const version = meta?.[Meta.version];
   const header = headers?.['mcp-protocol-version'] as string | undefined;
@@ -38,12 +32,12 @@ export function statelessPeer({ method, params }: Request, headers?: IncomingHtt
     if (method === 'initialize') return undefined;
     const discovers = method === 'server/discover' && version === undefined;
     if (!discovers && (header === undefined || withHandshake(header))) return undefined;
-    if (version === undefined && header !== undefined && !REVISIONS.has(header)) throw unsupported(header);
+    if (version === undefined && header !== undefined && !REVISIONS.has(header)) throw unsupportedVersion(header);
   }
   if (typeof version !== 'string') throw badMeta(Meta.version, 'a string');
   if (headers) checkVersionHeader(header, version);
   const revision = REVISIONS.get(version);
-  if (!revision?.stateless) throw unsupported(version);
+  if (!revision?.stateless) throw unsupportedVersion(version);
 
   const { [Meta.capabilities]: capabilities, [Meta.clientInfo]: info, [Meta.logLevel]: logLevel } = meta!;
   if (!isFields(capabilities)) throw badMeta(Meta.capabilities, 'an object');
@@ -53,7 +47,7 @@ export function statelessPeer({ method, params }: Request, headers?: IncomingHtt
 }
 
 /** A client that skipped the handshake, such as `curl`. It is served, and can be asked nothing. */
-export function strangerPeer(version?: unknown): Peer {
+export function clientWithoutHandshake(version?: unknown): Client {
   const revision = withHandshake(version) ?? LAST_WITH_HANDSHAKE;
   return { revision, info: undefined, capabilities: {}, logLevel: undefined, sessionId: undefined };
 }
@@ -64,7 +58,7 @@ export function implementationOf(info: unknown): Implementation | undefined {
 }
 
 /** -32022. */
-export function unsupported(requested: string): Refusal {
+export function unsupportedVersion(requested: string): Refusal {
   return new Refusal(400, ErrorCode.unsupportedVersion, `Unsupported protocol version ${quote(requested)}`, {
     supported: [...REVISIONS.keys()],
     requested,

@@ -4,15 +4,16 @@ import { BadRequestException, type ExecutionContext, NotFoundException, RequestM
 import { METHOD_METADATA, PATH_METADATA, SSE_METADATA } from '@nestjs/common/constants';
 import type { AbstractHttpAdapter, ApplicationConfig, ModulesContainer } from '@nestjs/core';
 
-import type { McpRequest } from '../../protocol/caller';
-import type { Fields, ToolAnnotations } from '../../protocol/types';
-import type { InputShape, ShapeSettings } from '../../schema';
+import type { McpRequest } from '../protocol/caller';
+import type { ToolAnnotations } from '../protocol/types';
+import type { InputShape, ShapeSettings } from '../schema';
+import type { Fields } from '../utils/objects';
 import { sendInProcess } from './in-process';
 import { addressOf, type Route, type RouteAddress } from './route-address';
-import { hasFixedRoute } from './route-fence';
 import { routeInput } from './route-input';
 import { queryString, RoutePath, textOf } from './route-path';
 import { resultOf } from './route-result';
+import { hasFixedRoute } from './route-target.guard';
 
 /** A REST route as a tool. */
 export interface RouteTool {

@@ -7,29 +7,29 @@ import {
 } from '@nestjs/common/constants';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper';
 import type { Module } from '@nestjs/core/injector/module';
-import type { Container, Held } from './container';
-import { routeFence } from './routes/route-fence';
+import { routeTargetGuard } from '../routes/route-target.guard';
+import type { Container, Resolvable } from './container';
 
 /** The metadata keys of `@UseGuards` and its kin. */
 export const ENHANCER_KEYS = [GUARDS_METADATA, INTERCEPTORS_METADATA, PIPES_METADATA, EXCEPTION_FILTERS_METADATA];
 
 /** What the app wraps a handler in, each list in the order in which Nest runs it. */
 export interface Enhancers {
-  readonly guards: Held<CanActivate>[];
-  readonly interceptors: Held<NestInterceptor>[];
-  readonly pipes: Held<PipeTransform>[];
-  readonly filters: Held<ExceptionFilter>[];
+  readonly guards: Resolvable<CanActivate>[];
+  readonly interceptors: Resolvable<NestInterceptor>[];
+  readonly pipes: Resolvable<PipeTransform>[];
+  readonly filters: Resolvable<ExceptionFilter>[];
 }
 
 /** The global enhancers, scoped ones too, and then those on each of `targets`: a class and its method. */
 export function enhancersOf(container: Container, module: Module, targets: object[]): Enhancers {
   const { config } = container;
-  const gather = <T extends object>(global: T[], scoped: InstanceWrapper[], key: string): Held<T>[] => [
-    ...global.filter((one) => one && one !== routeFence),
-    ...scoped.map((wrapper) => container.hold<T>(wrapper)),
+  const gather = <T extends object>(global: T[], scoped: InstanceWrapper[], key: string): Resolvable<T>[] => [
+    ...global.filter((one) => one && one !== routeTargetGuard),
+    ...scoped.map((wrapper) => container.fromWrapper<T>(wrapper)),
     ...targets
       .flatMap((target) => (Reflect.getMetadata(key, target) ?? []) as (T | Type<T>)[])
-      .map((given) => container.named(given, module)),
+      .map((given) => container.fromClassOrInstance(given, module)),
   ];
   return {
     guards: gather(config.getGlobalGuards(), config.getGlobalRequestGuards(), GUARDS_METADATA),

@@ -1,6 +1,6 @@
-import { attempt, ignore } from '../protocol/awaitable';
 import { messageText, type RequestId, type Response } from '../protocol/messages';
-import type { Awaitable, Fields } from '../protocol/types';
+import { attempt, type Awaitable, ignore } from '../utils/async';
+import type { Fields } from '../utils/objects';
 import type { BackendState } from './backend';
 
 /** What can happen on a topic. It crosses between replicas, so a change must leave older ones working. */
@@ -36,7 +36,7 @@ export const STANDALONE = 'main';
 type Listener = (signal: Signal) => void;
 
 /** Carries signals to whoever listens to their topic, on this replica and on the others. */
-export class Hub {
+export class PubSub {
   private readonly listeners = new Map<string, Set<Listener>>();
 
   constructor(private readonly state: Pick<BackendState, 'bus' | 'sessions'>) {

@@ -1,6 +1,6 @@
 import { BadRequestException } from '@nestjs/common';
 
-import type { Fields } from '../../protocol/types';
+import type { Fields } from '../utils/objects';
 
 /** A place in a route's path that an argument fills. */
 export interface PathParameter {

@@ -1,4 +1,8 @@
-import type { Awaitable } from './types';
+/** A value, or a promise of it. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** Node fires a timer at once when its delay is longer than this. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Whether a value is a promise, of this realm or any other. */
 export function isThenable(value: unknown): value is Promise<unknown> {

@@ -16,7 +16,9 @@ import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper';
 import type { Module } from '@nestjs/core/injector/module';
 import { REQUEST_CONTEXT_ID } from '@nestjs/core/router/request/request-constants';
 import type { Call } from '../call/call';
-import type { Awaitable } from '../protocol/types';
+import type { Awaitable } from '../utils/async';
+
+export type { InstanceWrapper, Module };
 
 /** An instance that exists only for a call. */
 class PerCall<T> {
@@ -24,15 +26,15 @@ class PerCall<T> {
 }
 
 /** An instance, or the way to one. */
-export type Held<T> = T | PerCall<T>;
+export type Resolvable<T> = T | PerCall<T>;
 
 /** The instance for this call. */
-export function instanceFor<T>(held: Held<T>, call: Call): Awaitable<T> {
+export function instanceFor<T>(held: Resolvable<T>, call: Call): Awaitable<T> {
   return held instanceof PerCall ? held.resolve(call) : held;
 }
 
 /** The instances for this call: at once, unless one of them is scoped. */
-export function instancesFor<T>(all: Held<T>[], call: Call): Awaitable<T[]> {
+export function instancesFor<T>(all: Resolvable<T>[], call: Call): Awaitable<T[]> {
   if (!all.some((held) => held instanceof PerCall)) return all as T[];
   return Promise.all(all.map(async (held) => instanceFor(held, call)));
 }
@@ -47,7 +49,7 @@ export class Container {
   ) {}
 
   /** A provider, controller or enhancer. */
-  hold<T>(wrapper: InstanceWrapper): Held<T> {
+  fromWrapper<T>(wrapper: InstanceWrapper): Resolvable<T> {
     if (wrapper.isDependencyTreeStatic() && !wrapper.isTransient) return wrapper.instance as T;
     const ref = refOf(wrapper.host!);
     const durable = wrapper.isDependencyTreeDurable();
@@ -57,11 +59,11 @@ export class Container {
   }
 
   /** An enhancer or completer as the app named it in `module`: an instance, or a class. */
-  named<T extends object>(given: T | Type<T>, module: Module): Held<T> {
+  fromClassOrInstance<T extends object>(given: T | Type<T>, module: Module): Resolvable<T> {
     if (typeof given !== 'function') return given;
     const type: Type<T> = given;
     const own = module.injectables.get(type) ?? module.providers.get(type);
-    if (own) return this.hold(own);
+    if (own) return this.fromWrapper(own);
     // Nest registers the enhancers of class providers alone, and no completer.
     let known = this.created.get(module);
     if (!known) this.created.set(module, (known = new Map<Type, PerCall<unknown>>()));
@@ -71,7 +73,7 @@ export class Container {
 
   private provided(type: Type): PerCall<unknown> | undefined {
     const wrapper = [...this.modules.values()].find(({ providers }) => providers.has(type))?.providers.get(type);
-    const held = wrapper && this.hold(wrapper);
+    const held = wrapper && this.fromWrapper(wrapper);
     return wrapper && new PerCall((call) => Promise.resolve(instanceFor(held, call)));
   }
 }
@@ -119,13 +121,13 @@ function refOf(module: Module): ModuleRef {
 }
 
 /** As Nest's router does it, and shared with the endpoint's own guards. On a connection each message has its own. */
-function contextIdOf({ link }: Call, ref: ModuleRef, durable: boolean): ContextId {
-  const request = link.request as object & { [REQUEST_CONTEXT_ID]?: ContextId };
+function contextIdOf({ exchange }: Call, ref: ModuleRef, durable: boolean): ContextId {
+  const request = exchange.request as object & { [REQUEST_CONTEXT_ID]?: ContextId };
   const isNew = !Object.hasOwn(request, REQUEST_CONTEXT_ID);
   if (isNew) {
     // This hides the context of the request that opened a connection.
     Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: undefined, configurable: true });
-    const value = ContextIdFactory.getByRequest(request, link.transport === 'http' ? ['raw'] : []);
+    const value = ContextIdFactory.getByRequest(request, exchange.transport === 'http' ? ['raw'] : []);
     Object.defineProperty(request, REQUEST_CONTEXT_ID, { value });
   }
   const contextId = request[REQUEST_CONTEXT_ID]!;

@@ -1,0 +1,53 @@
+// What the package's other libraries use of the core besides its public entry. An app cannot import this file.
+export type {
+  BackendScope,
+  BackendState,
+  Bus,
+  Following,
+  McpBackend,
+  Session,
+  SessionStore,
+  StreamEvent,
+} from './backend/backend';
+export type { TaskJob, TaskQueue } from './backend/task-store';
+export type { McpClientInfo, McpRoot, McpSample, McpSampleParams } from './call/mcp-context';
+export {
+  formQuestion,
+  type PreparedQuestion,
+  readAnswer,
+  rootsQuestion,
+  samplingQuestion,
+  urlQuestion,
+} from './call/questions';
+export { RoundEnd } from './call/round';
+export type { Catalog } from './catalog/catalog';
+export type { McpCompletion } from './catalog/completer';
+export type { Entry, ResourceEntry, ToolEntry } from './catalog/entries';
+export { UriTemplate } from './catalog/uri-template';
+export { McpHost } from './mcp-host';
+export type { GivenUser, McpRequest } from './protocol/caller';
+export { type Client, clientWithoutHandshake } from './protocol/client';
+export { codeOfStatus, ErrorCode, Refusal, unavailable } from './protocol/errors';
+export { DEFAULT_LIMITS, type Limits } from './protocol/limits';
+export { Extension, Meta } from './protocol/revision';
+export {
+  type ClientCapabilities,
+  type ContentBlock,
+  LOG_LEVELS,
+  type McpLogLevel,
+  type PromptListing,
+  type Question,
+  type ResourceContents,
+  type ResourceListing,
+  type TemplateListing,
+  type ToolListing,
+  type ToolResult,
+} from './protocol/types';
+export { messageOfBody } from './results/errors';
+export { connectInProcess } from './routes/in-process';
+export { compileForm, headerParameters, type StandardSchema } from './schema';
+export { jsonType } from './schema/json';
+export { resolvePointer } from './schema/raw/subschemas';
+export { type Awaitable, ignore, LONGEST_TIMER_MS, settles } from './utils/async';
+export { defined, type Fields, isFields } from './utils/objects';
+export { quote } from './utils/text';
