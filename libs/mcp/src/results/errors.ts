@@ -1,0 +1,82 @@
+import { randomBytes } from 'node:crypto';
+import { HttpException, Logger } from '@nestjs/common';
+import { codeOfStatus, ErrorCode, McpError } from '../protocol/errors';
+import { describeIssues, type Issue } from '../schema';
+import { isFields } from '../utils/objects';
+import { McpToolError } from './helpers';
+
+const logger = new Logger('Mcp');
+
+/** Arguments that failed their check: `isError` for a tool, and -32602 for anything else. */
+export class InvalidArguments extends McpError {
+  constructor(subject: string, issues: Issue[], truncated: boolean) {
+    super(ErrorCode.invalidParams, `Invalid arguments for ${subject}:\n${describeIssues(issues, truncated)}`, {
+      issues,
+    });
+  }
+}
+
+/** The status and message of an error that the app meant its caller to read. */
+export function clientErrorOf(error: unknown): { status: number; message: string } | undefined {
+  if (error instanceof McpToolError || error instanceof InvalidArguments)
+    return { status: 400, message: error.message };
+  if (!(error instanceof HttpException)) return undefined;
+  const status = error.getStatus();
+  return status >= 400 && status < 500 ? { status, message: messageOf(error) } : undefined;
+}
+
+/** Whether an error is for the caller to read. */
+export function isForClient(error: unknown): error is Error {
+  return error instanceof McpError || clientErrorOf(error) !== undefined;
+}
+
+/** Whether an error is already in the protocol's terms. */
+export function isProtocolError(error: unknown): boolean {
+  return error instanceof McpError || error instanceof McpToolError;
+}
+
+/** A body without a message, such as `{ sku: 'is unknown' }`, says more than the name of its exception. */
+function messageOf(error: HttpException): string {
+  const body = error.getResponse();
+  try {
+    return (
+      messageOfBody(body) ?? (isFields(body) && Object.keys(body).length > 0 ? JSON.stringify(body) : error.message)
+    );
+  } catch {
+    // It is no JSON.
+    return error.message;
+  }
+}
+
+/** The message in the body of an HTTP error, in the shapes that Nest and common filters give it. */
+export function messageOfBody(body: unknown): string | undefined {
+  if (typeof body === 'string') return body || undefined;
+  if (Array.isArray(body))
+    return body.map((item) => messageOfBody(item) ?? JSON.stringify(item)).join('; ') || undefined;
+  return isFields(body) ? messageOfBody(body.message ?? body.detail ?? body.error ?? body.errors) : undefined;
+}
+
+/** What the client may know of an error. An unexpected one is logged, under a reference that the client gets. */
+export function toMcpError(error: unknown, where: string): McpError {
+  if (error instanceof McpError) return error;
+  const clientError = clientErrorOf(error);
+  if (clientError) {
+    const { status, message } = clientError;
+    return new McpError(status === 400 || status === 422 ? ErrorCode.invalidParams : codeOfStatus(status), message);
+  }
+  const reference = logFailure(error, where);
+  return new McpError(ErrorCode.internal, `Internal error (reference ${reference})`, { reference });
+}
+
+/** Logs an error with its stack, and gives the reference under which it did. */
+export function logFailure(error: unknown, where: string): string {
+  const reference = randomBytes(6).toString('hex');
+  const { message, stack } = (error ?? {}) as { message?: unknown; stack?: unknown };
+  const summary =
+    typeof message === 'string' ? message : typeof error === 'string' ? error : `a thrown ${typeof error}`;
+  // A message may hold a client's text, which must not begin a log line of its own.
+  const line = summary.replace(/\p{Cc}+/gu, ' ');
+  const trace = typeof stack === 'string' ? stack.replace(summary, () => line) : undefined;
+  logger.error(`${where} failed (reference ${reference}): ${line}`, trace);
+  return reference;
+}
