@@ -20,7 +20,12 @@ export interface Binding {
 }
 
 /** Takes any arguments, as they come. */
-const UNCHECKED: InputShape = { schema: {}, fields: [], read: (args) => ({ ok: true, value: args ?? {} }) };
+const UNCHECKED: InputShape = {
+  schema: {},
+  fields: [],
+  normalize: (args) => args,
+  read: (args) => ({ ok: true, value: args ?? {} }),
+};
 
 /** The namespaces of the protocol's own methods. */
 const RESERVED =

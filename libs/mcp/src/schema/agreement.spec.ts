@@ -87,8 +87,13 @@ describe('over generated DTOs', () => {
     for (const { type, samples } of cases(true)) {
       const shape = compileInput(type, settings);
       for (const reader of [shape, compileInput(shape.schema, settings)]) {
-        for (const args of samples.slice(0, 5))
-          expect(await reader.read(loosen(args, random))).toEqual(await reader.read(args));
+        for (const args of samples.slice(0, 5)) {
+          const loose = loosen(args, random);
+          const exact = await reader.read(args);
+          expect(await reader.read(loose)).toEqual(exact);
+          expect(await reader.read(reader.normalize(loose))).toEqual(exact);
+          if (exact.ok) expect(reader.normalize(loose)).toEqual(args);
+        }
       }
     }
   });

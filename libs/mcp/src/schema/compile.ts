@@ -9,6 +9,7 @@ import type { DtoModel } from './model/field-model';
 import { fieldsOf, rawInput, rawOutput } from './raw/raw-shape';
 import { isStandardSchema, standardInput, standardOutput } from './raw/standard-shape';
 import { readDto } from './read/dto-reader';
+import { normalizeDto } from './read/normalize';
 import type { FieldPart, InputField, InputShape, JsonSchema, OutputShape, ShapeSettings, ShapeSource } from './shape';
 
 type Cache<T> = WeakMap<object, Map<string, T>>;
@@ -77,6 +78,7 @@ function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
         return defined({ ...field, complete: options.complete, aliases: options.aliases, separator });
       }));
     },
+    normalize: (args) => normalizeDto(model, args, settings),
     read: (args) => readDto(model, args, settings),
     namesAlong: (path) => namesAlong(model, path),
   };

@@ -52,6 +52,11 @@ export interface InputField {
 export interface InputShape {
   readonly schema: JsonSchema;
   readonly fields: readonly InputField[];
+  /**
+   * The lenient reading alone, as plain JSON: what guards judge. It runs none of the app's code and never throws. What
+   * it cannot read stays as it was sent, and `read` gives the same for its result as for the arguments.
+   */
+  normalize(args: unknown): unknown;
   read(args: unknown): Reading | Promise<Reading>;
   /** For each step of a path of properties, its name and its aliases. */
   namesAlong?(path: readonly string[]): string[][];

@@ -1,8 +1,8 @@
 import { type Fields, isFields } from '../../utils/objects';
 import { isPoison, jsonType, own, scrub } from '../json';
-import { fromText, unknownKeyMessage } from '../read/leniency';
-import { MAX_DEPTH, type Run } from '../read/run';
-import type { JsonSchema } from '../shape';
+import { fromText, lenientRoot, unknownKeyMessage } from '../read/leniency';
+import { MAX_DEPTH, Run } from '../read/run';
+import type { JsonSchema, ShapeSettings } from '../shape';
 import { resolvePointer } from './subschemas';
 
 /** One way for a value to be valid: schemas that all hold, with `$ref` and composition resolved. */
@@ -112,6 +112,19 @@ export function clean(schema: JsonSchema, value: unknown, run: Run, names = true
   return cleanValue(view, value, run, names);
 }
 
+/** As `clean`, with nothing noted. A value that is nested too deeply stays as it is, for the check to report. */
+export function cleanQuietly(schema: JsonSchema, value: unknown, settings: ShapeSettings): unknown {
+  const run = new Run(settings);
+  const cleaned = clean(schema, value, run, false);
+  return run.mark === 0 ? cleaned : value;
+}
+
+/** The lenient reading of arguments that a JSON Schema describes. */
+export function normalizeRaw(schema: JsonSchema, args: unknown, settings: ShapeSettings): unknown {
+  const root = lenientRoot(args, new Run(settings));
+  return isFields(root) ? cleanQuietly(schema, root, settings) : root;
+}
+
 function cleanValue(view: View, value: unknown, run: Run, names: boolean): unknown {
   if (typeof value === 'string' && !view.admits('string')) value = convert(view, value, run);
   if (typeof value !== 'object' || value === null) return value;
@@ -192,7 +205,7 @@ function cleanObject(view: View, candidates: Alternative[], source: Fields, run:
     }
     if (!options.length && names && candidates.length && candidates.every(({ open }) => !open)) {
       const known = listed?.known ?? [...new Set(candidates.flatMap(({ properties }) => [...properties.keys()]))];
-      listed ??= { known, omitted: known.filter((name) => own(source, name) == null) };
+      listed ??= { known, omitted: known.filter((name) => (own(source, name) ?? '') === '') };
       const message = unknownKeyMessage(key, listed.omitted, known, run.settings.refuseUnknown);
       if (message) run.fail(message, key);
     }

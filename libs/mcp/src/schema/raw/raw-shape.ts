@@ -4,7 +4,7 @@ import { rootOf } from '../read/dto-reader';
 import { Run } from '../read/run';
 import type { InputField, InputShape, JsonSchema, OutputShape, ShapeSettings } from '../shape';
 import { checkerOf } from './ajv';
-import { clean } from './cleaner';
+import { clean, normalizeRaw } from './cleaner';
 import { resolvePointer } from './subschemas';
 
 /** Arguments described by raw JSON Schema, which is advertised as it is. */
@@ -16,6 +16,7 @@ export function rawInput(schema: JsonSchema, settings: ShapeSettings): InputShap
   return {
     schema,
     fields: fieldsOf(schema),
+    normalize: (args) => normalizeRaw(schema, args, settings),
     read(args) {
       const run = new Run(settings);
       const root = rootOf(args, run);

@@ -6,7 +6,7 @@ import { rootOf } from '../read/dto-reader';
 import { Run } from '../read/run';
 import type { InputShape, JsonSchema, OutputShape, Reading, ShapeSettings, StandardSchema } from '../shape';
 import { checkerOf } from './ajv';
-import { clean } from './cleaner';
+import { clean, normalizeRaw } from './cleaner';
 import { fieldsOf } from './raw-shape';
 import { eachSchema } from './subschemas';
 
@@ -50,6 +50,7 @@ export function standardInput(source: StandardSchema, settings: ShapeSettings): 
   return {
     schema,
     fields: fieldsOf(schema),
+    normalize: (args) => normalizeRaw(converted, args, settings),
     read(args) {
       const run = new Run(settings);
       const root = rootOf(args, run);

@@ -1,20 +1,20 @@
-import { isDeepStrictEqual } from 'node:util';
 import { HttpException } from '@nestjs/common';
 import { type Fields, isFields } from '../../utils/objects';
 import { expectation, mismatch } from '../issues';
 import { isPoison, own, scrub } from '../json';
-import { type DtoModel, type FieldModel, type ValueModel, wireType } from '../model/field-model';
+import { type DtoModel, type FieldModel, type ValueModel } from '../model/field-model';
 import { checkerOf } from '../raw/ajv';
 import { clean } from '../raw/cleaner';
 import type { JsonSchema, Reading, ShapeSettings } from '../shape';
 import { flatReaderOf } from './flat-reader';
-import { dateOf, fromText, unknownKeyMessage } from './leniency';
+import { dateOf, lenientRoot, unknownKeyMessage } from './leniency';
+import { normalizeDto } from './normalize';
 import { MAX_DEPTH, Run } from './run';
 import { checksLate, expected, isTooLong, REFUSED, verifyObject } from './verify';
 
 /** The arguments as an object: none are `{}`, and JSON text is parsed. Anything else is noted as an issue. */
 export function rootOf(args: unknown, run: Run): Fields | undefined {
-  const root = args == null || args === '' ? {} : typeof args === 'string' ? fromText(args, 'object', run) : args;
+  const root = lenientRoot(args, run);
   if (isFields(root)) return root;
   run.fail(mismatch('an object', root));
   return undefined;
@@ -23,7 +23,7 @@ export function rootOf(args: unknown, run: Run): Fields | undefined {
 /** Builds and checks what a model describes. The arguments are not changed. */
 export function readDto(model: DtoModel, args: unknown, settings: ShapeSettings): Reading | Promise<Reading> {
   const run = new Run(settings);
-  const root = rootOf(args, run);
+  const root = rootOf(normalizeDto(model, args, settings), run);
   return run.finish(root && buildObject(model, root, run, true));
 }
 
@@ -75,53 +75,29 @@ function buildObject(
 }
 
 function buildField(field: FieldModel, value: unknown, source: Fields, object: Fields, run: Run, check: boolean): void {
-  if (field.aliases.length) value = underAlias(field, source, value, run);
-  if (value === undefined || ((value === null || value === '') && meansAbsent(field, value, run))) {
+  // The lenient reading leaves an alias only where it disagrees.
+  for (const alias of field.aliases) {
+    if (own(source, alias) !== undefined) {
+      run.fail(`was also sent as "${alias}" with another value; send only "${field.name}"`);
+    }
+  }
+  if (value === undefined) {
     if (!field.exposed || !field.transforms.length || object[field.key] !== undefined) return;
-    value = undefined;
   } else if (value !== null) {
     if (field.options.schema) value = underSchema(field, field.options.schema, value, run);
-    if (field.selfMade) value = field.replaced ? value : asJson(field.value, value, run);
+    if (field.selfMade) value = scrub(value);
     else value = buildValue(field.value, value, run, check && !checksLate(field));
   }
   if (field.transforms.length && value !== REFUSED) value = transform(field, value, source, run);
   object[field.key] = value;
 }
 
-function meansAbsent(field: FieldModel, value: null | '', run: Run): boolean {
-  if (value === null) return !field.nullable && !field.required;
-  if (field.required) return false;
-  const { kind, keywords, rules } = field.value;
-  if (field.replaced) return typeof field.options.schema!.type === 'string' && field.options.schema!.type !== 'string';
-  if (run.settings.textual && Array.isArray(keywords.enum)) return !keywords.enum.includes('');
-  if (run.settings.textual && rules.some(({ test }) => test?.('') === false)) return true;
-  return kind !== 'string' && kind !== 'any';
-}
-
-function underAlias(field: FieldModel, source: Fields, value: unknown, run: Run): unknown {
-  const isAbsent = (sent: unknown): boolean =>
-    sent === undefined || (sent === null && !field.nullable) || (sent === '' && meansAbsent(field, sent, run));
-  for (const alias of field.aliases) {
-    const other = own(source, alias);
-    if (isAbsent(other)) continue;
-    if (isAbsent(value)) value = other;
-    else if (!isDeepStrictEqual(value, other))
-      run.fail(`was also sent as "${alias}" with another value; send only "${field.name}"`);
-  }
-  return value;
-}
-
 /** Applies the keywords of `@McpProperty({ schema })` to the value as it was sent. */
 function underSchema(field: FieldModel, schema: JsonSchema, sent: unknown, run: Run): unknown {
   const mark = run.mark;
-  const typed = typeof sent === 'string' && !field.replaced ? fromText(sent, wireType(field.value.kind), run) : sent;
-  const value = clean(schema, typed, run, field.value.dto === undefined);
+  const value = clean(schema, sent, run, field.value.dto === undefined);
   checkerOf(schema)(value, run);
   return run.mark === mark && !run.full ? value : REFUSED;
-}
-
-function asJson({ kind }: ValueModel, value: unknown, run: Run): unknown {
-  return scrub(typeof value === 'string' ? fromText(value, wireType(kind), run) : value);
 }
 
 function transform(field: FieldModel, value: unknown, source: Fields, run: Run): unknown {
@@ -141,12 +117,7 @@ function transform(field: FieldModel, value: unknown, source: Fields, run: Run):
 
 function buildValue(model: ValueModel, value: unknown, run: Run, check: boolean): unknown {
   const { kind } = model;
-  if (typeof value === 'string') {
-    if (kind === 'string') return value;
-    if (kind === 'date') return model.plain ? value : (dateOf(value) ?? value);
-    value = fromText(value, wireType(kind), run);
-    if (kind === 'array' && typeof value === 'string' && run.settings.textual) value = [value];
-  }
+  if (kind === 'date' && typeof value === 'string' && !model.plain) return dateOf(value) ?? value;
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) {
     if (kind !== 'array') return scrub(value);

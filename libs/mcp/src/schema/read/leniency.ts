@@ -7,6 +7,11 @@ const MOMENT =
   /^(\d{4}-\d\d-\d\d)(?:[Tt ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d{1,12})?)?(?:[Zz]|[+-]\d\d:\d\d))?$/;
 const MAX_NESTING = 64;
 
+/** No arguments are `{}`, and JSON text is parsed. */
+export function lenientRoot(args: unknown, run: Run): unknown {
+  return args == null || args === '' ? {} : typeof args === 'string' ? fromText(args, 'object', run) : args;
+}
+
 /** The value of another JSON type that a string plainly stands for, or else the string itself. */
 export function fromText(text: string, type: string | undefined, run: Run): unknown {
   switch (type) {
