@@ -1,9 +1,10 @@
 import type { Type } from '@nestjs/common';
-import type { ExposeOptions, TransformFnParams, TransformOptions, TypeOptions } from 'class-transformer';
+import type { ExposeOptions } from 'class-transformer';
 import { getMetadataStorage, type ValidationArguments } from 'class-validator';
 import { defined, type Fields } from '../../utils/objects';
 import { MCP_PROPERTY, type PropertyOptions } from '../property-options';
 import type { Condition } from './field-model';
+import { type Store, transformerStorageOf, type TransformUse, type TypeHint } from './transformer-storage';
 
 /** One use of a class-validator decorator. */
 export interface Validation {
@@ -17,13 +18,6 @@ export interface Validation {
   validateIf?: Condition;
 }
 
-/** One use of `@Type`. */
-export interface TypeHint {
-  reflectedType?: unknown;
-  typeFunction?: (help: { newObject: object; object: object; property: string }) => unknown;
-  options?: TypeOptions;
-}
-
 /** All that the decorators of four libraries say about one property. */
 export interface Declaration {
   property: string;
@@ -33,28 +27,12 @@ export interface Declaration {
   /** From `@ApiProperty` and the Swagger CLI plugin. */
   swagger: Fields;
   type?: TypeHint;
-  transforms: { transformFn: (params: TransformFnParams) => unknown; options?: TransformOptions }[];
+  transforms: TransformUse[];
   expose?: ExposeOptions;
   exclude?: ExposeOptions;
   /** Only the Swagger CLI plugin, which lists every property, knows of it. */
   implicit: boolean;
 }
-
-type Store<T> = Map<unknown, Map<string | undefined, T>>;
-
-interface TransformerStorage {
-  _typeMetadatas: Store<TypeHint>;
-  _transformMetadatas: Store<Declaration['transforms']>;
-  _exposeMetadatas: Store<{ options?: ExposeOptions }>;
-  _excludeMetadatas: Store<{ options?: ExposeOptions }>;
-  getStrategy(target: unknown): string;
-}
-
-// class-transformer has no public way to its metadata; Nest's mapped types read this same file.
-// eslint-disable-next-line @typescript-eslint/no-require-imports
-const { defaultMetadataStorage: transformer } = require('class-transformer/cjs/storage') as {
-  defaultMetadataStorage: TransformerStorage;
-};
 
 /** Saves reading the source of these; the last three are built in, but not native. */
 const COMMON = new Set<unknown>([String, Number, Boolean, Array, Object, Date, Buffer, URL, URLSearchParams]);
@@ -68,12 +46,12 @@ export function isDtoClass(type: unknown): type is Type<object> {
 
 /** Whether `@Exclude()` on the class hides all that is not exposed. */
 export function excludesAll(type: Type<object>): boolean {
-  return transformer.getStrategy(type) === 'excludeAll';
+  return transformerStorageOf(type).getStrategy(type) === 'excludeAll';
 }
 
 /** Whether class-transformer would write an instance of a class in any other way than JSON does. */
 export function hasTransformerMetadata(type: unknown): boolean {
-  const { _excludeMetadatas, _exposeMetadatas, _transformMetadatas } = transformer;
+  const { _excludeMetadatas, _exposeMetadatas, _transformMetadatas } = transformerStorageOf(type);
   return lineage(type).some((owner) =>
     [_excludeMetadatas, _exposeMetadatas, _transformMetadatas].some((store) => store.has(owner)),
   );
@@ -96,6 +74,7 @@ export function declarationsOf(type: Type<object>): Declaration[] {
   const each = <T>(store: Store<T>, owner: unknown, apply: (declaration: Declaration, entry: T) => void): void =>
     store.get(owner)?.forEach((entry, property) => typeof property === 'string' && apply(at(property), entry));
 
+  const transformer = transformerStorageOf(type);
   const ownValidations = validationsOf(type);
   for (const owner of lineage(type)) {
     for (const validation of validationsOf(owner)) {
