@@ -1,6 +1,8 @@
+/** @jest-config-loader-options {"transpileOnly": true} */
 import type { Config } from 'jest';
+import swcOptions from './test/support/swc.json';
 
-/** ESM-only packages, which Jest can load only after they are compiled to CommonJS. */
+/** ESM-only packages, which Jest's sandbox can load only after they are compiled to CommonJS. */
 const esmOnly = ['@nestjs', 'jose', 'cookie', 'path-to-regexp'];
 
 const config: Config = {
@@ -8,25 +10,14 @@ const config: Config = {
   testRegex: '\\.(e2e-)?spec\\.ts$',
   testTimeout: 30_000,
   maxWorkers: 2,
+  testEnvironment: '<rootDir>/test/support/jest/environment.cjs',
+  runtime: '<rootDir>/test/support/jest/runtime.cjs',
   setupFiles: ['reflect-metadata'],
   moduleNameMapper: {
     '^nestjs-mcp-module$': '<rootDir>/libs/mcp/src',
     '^nestjs-mcp-module/(redis|testing|client)$': '<rootDir>/libs/$1/src',
   },
-  transform: {
-    '\\.[tj]s$': [
-      '@swc/jest',
-      {
-        jsc: {
-          target: 'es2022',
-          parser: { syntax: 'typescript', decorators: true },
-          transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: false },
-          keepClassNames: true,
-        },
-        module: { type: 'commonjs' },
-      },
-    ],
-  },
+  transform: { '\\.[tj]s$': ['@swc/jest', swcOptions] },
   transformIgnorePatterns: [`/node_modules/(?!(.*/node_modules/)?(${esmOnly.join('|')})/)`, '<rootDir>/dist/'],
 };
 

@@ -1,21 +1,30 @@
 // Preloaded into a child process, so that it runs the TypeScript sources with no build.
-const { readFileSync } = process.getBuiltinModule('node:fs');
-const Module = process.getBuiltinModule('node:module');
-const { join } = process.getBuiltinModule('node:path');
-const { transformSync } = Module.createRequire(__filename)('@swc/core');
+const { createHash } = require('node:crypto');
+const { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } = require('node:fs');
+const Module = require('node:module');
+const { join } = require('node:path');
+const swcOptions = require('./swc.json');
 
-const jsc = {
-  target: 'es2022',
-  parser: { syntax: 'typescript', decorators: true },
-  transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: false },
-  keepClassNames: true,
-};
+const root = join(__dirname, '../..');
+const cache = join(root, 'node_modules/.cache/from-source');
+const compiler = JSON.stringify([require('@swc/core/package.json').version, swcOptions]);
 
-Module._extensions['.ts'] = (module, filename) => {
-  const options = { filename, swcrc: false, jsc, module: { type: 'commonjs' } };
-  module._compile(transformSync(readFileSync(filename, 'utf8'), options).code, filename);
-};
+/** The compiled code is kept under a hash of its source, so that most processes never load the compiler. */
+function compile(filename) {
+  const source = readFileSync(filename, 'utf8');
+  const kept = join(cache, createHash('sha1').update(compiler).update(source).digest('hex'));
+  if (existsSync(kept)) return readFileSync(kept, 'utf8');
+  const { code } = require('@swc/core').transformSync(source, { ...swcOptions, filename, swcrc: false });
+  mkdirSync(cache, { recursive: true });
+  // Another process must never read half a file.
+  writeFileSync(`${kept}.${process.pid}`, code);
+  renameSync(`${kept}.${process.pid}`, kept);
+  return code;
+}
 
+Module._extensions['.ts'] = (module, filename) => module._compile(compile(filename), filename);
+
+const { paths } = require('../../tsconfig.json').compilerOptions;
 const resolve = Module._resolveFilename;
 Module._resolveFilename = (name, ...rest) =>
-  name === 'nestjs-mcp-module' ? join(__dirname, '../../libs/mcp/src/index.ts') : resolve.call(Module, name, ...rest);
+  Object.hasOwn(paths, name) ? join(root, paths[name][0]) : resolve.call(Module, name, ...rest);

@@ -1,3 +1,4 @@
+/** @jest-environment node */
 import {
   type CanActivate,
   type ExecutionContext,

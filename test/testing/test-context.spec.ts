@@ -1,3 +1,4 @@
+/** @jest-environment node */
 import { IsInt, Min } from 'class-validator';
 import { McpContext } from 'nestjs-mcp-module';
 import { McpTestContext } from 'nestjs-mcp-module/testing';
