@@ -106,7 +106,7 @@ export class EntryFactory {
       guarded: false,
       guard() {},
       async run(call, invocation) {
-        const body = await send((await invocation.read()) as Fields, call.exchange.request, call.signal);
+        const body = await send((await invocation.read()) as Fields, call);
         // The route has written it as JSON, so no `@Transform` of the output may run on it.
         call.serialized = true;
         return tool.output ? outOfEnvelope(body, tool.output.schema) : body;

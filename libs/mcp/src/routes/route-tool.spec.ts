@@ -126,7 +126,8 @@ describe.each([
       const tool = bind(key, controller);
       const reading: any = await tool.input.read(args);
       expect(reading).toMatchObject({ ok: true });
-      return tool.send(reading.value, caller, signal ?? new AbortController().signal) as Promise<any>;
+      const running: any = { exchange: { request: caller }, signal: signal ?? new AbortController().signal };
+      return tool.send(reading.value, running) as Promise<any>;
     };
     return { bind, call };
   }

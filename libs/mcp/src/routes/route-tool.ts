@@ -1,15 +1,16 @@
-import type { IncomingHttpHeaders, Server } from 'node:http';
+import type { Server } from 'node:http';
 
 import { BadRequestException, type ExecutionContext, NotFoundException, RequestMethod } from '@nestjs/common';
 import { METHOD_METADATA, PATH_METADATA, SSE_METADATA } from '@nestjs/common/constants';
 import type { AbstractHttpAdapter, ApplicationConfig, ModulesContainer } from '@nestjs/core';
 
-import type { McpRequest } from '../protocol/caller';
+import type { Call } from '../call/call';
 import type { ToolAnnotations } from '../protocol/types';
 import type { InputShape, ShapeSettings } from '../schema';
 import type { Fields } from '../utils/objects';
 import { sendInProcess } from './in-process';
-import { addressOf, type Route, type RouteAddress } from './route-address';
+import { addressOf, type Route } from './route-address';
+import { routeHeadersOf } from './route-headers';
 import { routeInput } from './route-input';
 import { queryString, RoutePath, textOf } from './route-path';
 import { resultOf } from './route-result';
@@ -22,7 +23,7 @@ export interface RouteTool {
   /** From `@ApiOperation`. */
   description?: string;
   /** Makes the request and gives its body. Throws an `HttpException` for 4xx, and an `Error` for 5xx. */
-  send(this: void, args: Fields, request: McpRequest, signal: AbortSignal): Promise<unknown>;
+  send(this: void, args: Fields, call: Call): Promise<unknown>;
 }
 
 const ANNOTATIONS: Record<string, ToolAnnotations | undefined> = {
@@ -35,10 +36,6 @@ const ANNOTATIONS: Record<string, ToolAnnotations | undefined> = {
 };
 
 const MAX_URL_LENGTH = 8192;
-
-/** Headers about the MCP exchange and its connection, which say nothing of the caller. */
-const NOT_FORWARDED =
-  /^(:|content-|if-|mcp-|sec-websocket-|x-(http-)?method)|^(accept|accept-encoding|connection|expect|keep-alive|last-event-id|range|te|trailer|transfer-encoding|upgrade)$/;
 
 /** Whether a method carries `@Get`, `@Post` or another route decorator. */
 export function isRoute(method: object): boolean {
@@ -81,7 +78,8 @@ export function bindRoute(
       : new NotFoundException(`Cannot ${label}`);
   };
 
-  const send: RouteTool['send'] = async (args, caller, signal) => {
+  const send: RouteTool['send'] = async (args, call) => {
+    const [caller, signal] = [call.exchange.request, call.signal];
     const { adapter } = app;
     if (!adapter) throw new Error(`${label} cannot be called: the app was created without an HTTP adapter`);
     await adapter.getInstance<{ ready?(): PromiseLike<unknown> }>().ready?.();
@@ -97,7 +95,7 @@ export function bindRoute(
     let strayed = false;
     const admits = (context: ExecutionContext): boolean => !(strayed ||= !isMeant(context, args));
     const text = typeof body === 'string' || body === undefined ? body : JSON.stringify(body);
-    const headers = headersOf(caller, address);
+    const headers = await routeHeadersOf(call, address);
     if (text !== undefined) {
       headers['content-type'] = typeof body === 'string' ? 'text/plain; charset=utf-8' : 'application/json';
       headers['content-length'] = String(Buffer.byteLength(text));
@@ -110,14 +108,4 @@ export function bindRoute(
 
   const description = [operation.summary, operation.description].filter(Boolean).join('\n\n');
   return { input: input.shape, annotations, ...(description && { description }), send };
-}
-
-function headersOf(caller: McpRequest, address: RouteAddress): IncomingHttpHeaders {
-  const headers = {
-    host: caller.headers[':authority'] ?? address.host,
-    accept: 'application/json, */*;q=0.8',
-    ...Object.fromEntries(Object.entries(caller.headers).filter(([name]) => !NOT_FORWARDED.test(name))),
-    ...address.headers,
-  };
-  return Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== undefined));
 }
