@@ -18,7 +18,7 @@ export interface RedisBackendOptions {
 export type Connect = (overrides: RedisOptions) => Redis;
 
 /** Checks the options. No message quotes the URL, which may hold a password. */
-export function connectorOf({ url, client, prefix }: RedisBackendOptions): Connect {
+export function connectionFactory({ url, client, prefix }: RedisBackendOptions): Connect {
   if (prefix !== undefined && (typeof prefix !== 'string' || prefix === '')) {
     throw new Error('redisBackend: `prefix` must be a string that is not empty.');
   }

@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 
 const REPEAT_MS = 60_000;
 
-/** Logs an outage once and not for each failed request, and never the password. */
+/** Logs an outage once, however many requests fail, and hides the password. */
 export class RedisLog {
   private readonly logger = new Logger('McpRedis');
   private readonly loggedAt = new Map<string, number>();
@@ -19,12 +19,12 @@ export class RedisLog {
     this.logger.warn(`Redis at ${this.address} is unavailable (${this.redact(cause)}). Reconnecting.`);
   }
 
-  regained(): void {
+  reconnected(): void {
     if (this.down) this.logger.log(`Redis at ${this.address} is available again.`);
     this.down = false;
   }
 
-  /** Logs one problem of each `kind` a minute, and none that an outage explains. */
+  /** Logs each `kind` of problem at most once a minute, and nothing during an outage. */
   problem(kind: string, error: Error): void {
     const now = Date.now();
     if (this.down || now - (this.loggedAt.get(kind) ?? 0) < REPEAT_MS) return;

@@ -1,6 +1,6 @@
 import type * as RateLimiters from 'rate-limiter-flexible';
 import { loadPeer } from './load-peer';
-import type { RedisLink } from './redis-link';
+import type { RedisConnections } from './redis-connections';
 
 /** The library's own script rounds a window to whole seconds. ARGV[4] is the window as it was given. */
 const COUNT = `
@@ -14,14 +14,14 @@ return { used, left }`;
 
 /** A limiter whose counts all replicas share. During an outage `consume` rejects with `unavailable()`. */
 export function redisRateLimiter(
-  link: RedisLink,
+  redis: RedisConnections,
   keyPrefix: string,
   limit: number,
   windowMs: number,
 ): RateLimiters.RateLimiterAbstract {
   const { RateLimiterRedis, RateLimiterRes } = loadPeer<typeof RateLimiters>('rate-limiter-flexible', 'rateLimit');
   const limiter = new RateLimiterRedis({
-    storeClient: link.commands,
+    storeClient: redis.commands,
     keyPrefix,
     points: limit,
     duration: windowMs / 1000,
@@ -31,7 +31,7 @@ export function redisRateLimiter(
   limiter.consume = (...args) =>
     consume(...args).catch((reason: unknown) => {
       // eslint-disable-next-line @typescript-eslint/only-throw-error -- the library refuses with a result
-      throw reason instanceof RateLimiterRes ? reason : link.explain(reason as Error);
+      throw reason instanceof RateLimiterRes ? reason : redis.translateError(reason as Error);
     });
   return limiter;
 }

@@ -1,6 +1,6 @@
 import type { Following, Limits, McpLogLevel, Session, SessionStore, StreamEvent } from '../../mcp/src/internal';
 import type { Channels } from './channels';
-import type { RedisLink, Script } from './redis-link';
+import type { RedisConnections, Script } from './redis-connections';
 import { SESSION_LUA } from './session.lua';
 import { type Replay, StreamFollower } from './stream-follower';
 
@@ -9,7 +9,7 @@ export class RedisSessionStore implements SessionStore {
   private readonly lua: Record<keyof typeof SESSION_LUA, Script<unknown>>;
 
   constructor(
-    link: RedisLink,
+    redis: RedisConnections,
     private readonly channels: Channels,
     keyPrefix: string,
     private readonly channelPrefix: string,
@@ -18,7 +18,7 @@ export class RedisSessionStore implements SessionStore {
     const { sessionIdleMs, replayEvents, replayBytes, replayMs } = limits;
     const bound = [keyPrefix, channelPrefix, sessionIdleMs, replayEvents, replayBytes, replayMs];
     this.lua = Object.fromEntries(
-      Object.entries(SESSION_LUA).map(([name, lua]) => [name, link.script(`mcpSession_${name}`, lua, ...bound)]),
+      Object.entries(SESSION_LUA).map(([name, lua]) => [name, redis.script(`mcpSession_${name}`, lua, ...bound)]),
     ) as typeof this.lua;
   }
 

@@ -1,9 +1,9 @@
 import type { McpStoredTask, McpTaskStore } from '../../mcp/src';
-import type { RedisLink, Script } from './redis-link';
+import type { RedisConnections, Script } from './redis-connections';
 
 /*
  * task:<id>      a hash of revision, owner (hashed) and task (JSON, with its own `format`); expires with the task
- * task-expiry    <owner hash><id>, by time of expiry: counts the tasks, and finds what to take out of the index
+ * task-expiry    <owner hash><id>, by time of expiry: used to count tasks and to find expired index entries
  * task-index     <owner hash><id> and *<id>, in the order of ids
  */
 const COMMON = `
@@ -67,15 +67,15 @@ export class RedisTaskStore implements McpTaskStore {
   private readonly lua: Record<'create' | 'replace' | 'delete', Script<number>> & { list: Script<string[]> };
 
   constructor(
-    private readonly link: RedisLink,
+    private readonly redis: RedisConnections,
     private readonly keyPrefix: string,
     maxTasks: number,
   ) {
     this.lua = {
-      create: link.script('mcpTask_create', CREATE, keyPrefix, maxTasks),
-      replace: link.script('mcpTask_replace', REPLACE, keyPrefix),
-      list: link.script('mcpTask_list', LIST, keyPrefix),
-      delete: link.script('mcpTask_delete', DELETE, keyPrefix),
+      create: redis.script('mcpTask_create', CREATE, keyPrefix, maxTasks),
+      replace: redis.script('mcpTask_replace', REPLACE, keyPrefix),
+      list: redis.script('mcpTask_list', LIST, keyPrefix),
+      delete: redis.script('mcpTask_delete', DELETE, keyPrefix),
     };
   }
 
@@ -85,7 +85,7 @@ export class RedisTaskStore implements McpTaskStore {
   }
 
   async get(taskId: string): Promise<McpStoredTask | undefined> {
-    const json = await this.link.run(() => this.link.commands.hget(`${this.keyPrefix}task:${taskId}`, 'task'));
+    const json = await this.redis.run(() => this.redis.commands.hget(`${this.keyPrefix}task:${taskId}`, 'task'));
     return json === null ? undefined : (JSON.parse(json) as McpStoredTask);
   }
 

@@ -1,8 +1,8 @@
 import type { BackendScope, BackendState, McpBackend } from '../../mcp/src/internal';
 import { BullTaskQueue } from './bull-task.queue';
 import { Channels } from './channels';
-import { connectorOf, type RedisBackendOptions } from './redis-backend.options';
-import { RedisLink } from './redis-link';
+import { connectionFactory, type RedisBackendOptions } from './redis-backend.options';
+import { RedisConnections } from './redis-connections';
 import { redisRateLimiter } from './redis-rate-limiter';
 import { RedisSessionStore } from './redis-session.store';
 import { RedisTaskStore } from './redis-task.store';
@@ -16,31 +16,35 @@ import { FORMAT } from './stored-format';
  * @example McpModule.forRoot({ name, version, secret, backend: redisBackend({ url: 'redis://localhost:6379' }) })
  */
 export function redisBackend(options: RedisBackendOptions): McpBackend {
-  const connect = connectorOf(options);
+  const connect = connectionFactory(options);
   const prefix = `${options.client?.options.keyPrefix ?? ''}${options.prefix ?? 'mcp'}`;
-  return { shared: true, open: (scope) => open(new RedisLink(connect), prefix, scope) };
+  return { shared: true, open: (scope) => open(new RedisConnections(connect), prefix, scope) };
 }
 
-async function open(link: RedisLink, prefix: string, { namespace, limits }: BackendScope): Promise<BackendState> {
+async function open(
+  redis: RedisConnections,
+  prefix: string,
+  { namespace, limits }: BackendScope,
+): Promise<BackendState> {
   const root = `${prefix}:${encodeURIComponent(namespace)}`;
-  // Pub/sub spans a server's databases, so a channel names its own.
-  const channel = `${root}:db${link.commands.options.db ?? 0}`;
-  const channels = new Channels(link);
-  const bus = new RedisBus(link, `${channel}:bus`);
-  const queue = new BullTaskQueue(link, root);
-  await link.settled();
+  // All databases of a Redis server share pub/sub, so the channel's name includes the database's number.
+  const channel = `${root}:db${redis.commands.options.db ?? 0}`;
+  const channels = new Channels(redis);
+  const bus = new RedisBus(redis, `${channel}:bus`);
+  const queue = new BullTaskQueue(redis, root);
+  await redis.firstAttempt();
   await bus.join(channels);
 
   return {
-    sessions: new RedisSessionStore(link, channels, `${root}:`, `${channel}:stream:`, limits),
-    tasks: new RedisTaskStore(link, `${root}:`, limits.maxTasks),
+    sessions: new RedisSessionStore(redis, channels, `${root}:`, `${channel}:stream:`, limits),
+    tasks: new RedisTaskStore(redis, `${root}:`, limits.maxTasks),
     bus,
     queue,
     rateLimiter: (name, limit, windowMs) =>
-      redisRateLimiter(link, `${root}:rate${FORMAT}:${encodeURIComponent(name)}`, limit, windowMs),
+      redisRateLimiter(redis, `${root}:rate${FORMAT}:${encodeURIComponent(name)}`, limit, windowMs),
     async close() {
       await queue.close();
-      await link.close();
+      await redis.close();
     },
   };
 }

@@ -3,7 +3,8 @@ import { FORMAT } from './stored-format';
 /*
  * A session is one hash, so that one expiry covers all of it:
  *   format, session (JSON), logLevel
- *   s:<stream>               {seq, ended, counted, buffered}; `streams` counts them
+ *   s:<stream>               {seq, ended, counted, buffered}; `counted` is true if Redis numbers the events itself
+ *   streams                  how many s: fields there are
  *   e:<n>, m:<n>             an event's data, and {stream, seq, last, at, bytes}; n runs from `dropped` + 1 to `added`
  * Two sorted sets span the sessions:
  *   sessions                 ids, by time of expiry
@@ -95,7 +96,7 @@ end
 
 /** The session store's scripts. Each is one round trip, and atomic. */
 export const SESSION_LUA = {
-  // The first write comes before the tidying: Redis checks `maxmemory` only until a script has written.
+  // The session is written before expired ones are removed: Redis checks `maxmemory` only until a script has written.
   create: `${COMMON}
 local id, now = ARGV[7], clock()
 if call('ZCOUNT', index, '(' .. now, '+inf') >= tonumber(ARGV[9]) then return 0 end
@@ -143,7 +144,7 @@ readable(unknown)`,
   append: `${REPLAY}
 if alive(keyOf(ARGV[7])) then append(ARGV[7], ARGV[8], ARGV[9], tonumber(ARGV[10]), ARGV[11] == '1', clock()) end`,
 
-  // Replies with the place to start after, and the events past it in the form in which they are published.
+  // Replies with the `seq` to start after, then the later events, encoded as they are on the channel.
   read: `${REPLAY}
 local key, name, after = keyOf(ARGV[7]), ARGV[8], tonumber(ARGV[9])
 if not alive(key) then return nil end

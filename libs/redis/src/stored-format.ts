@@ -1,7 +1,7 @@
 /** The version of all that this backend writes: sessions, stream events, bus messages, jobs and counters. */
 export const FORMAT = 1;
 
-/** What an older replica says of a newer one's data. The data is left as it is. */
+/** The error for data that a newer release wrote. That data is left as it is. */
 export function unknownFormat(what: string, format: unknown): Error {
   return new Error(
     `${what} in Redis has format ${String(format)}, and this version of nestjs-mcp-module reads format ${FORMAT}. ` +

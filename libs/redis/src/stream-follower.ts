@@ -1,48 +1,48 @@
 import type { StreamEvent } from '../../mcp/src/internal';
-import type { Reader } from './channels';
+import type { ChannelListener } from './channels';
 import { FORMAT, unknownFormat } from './stored-format';
 
-/** The place to start after, and the buffered events past it; null when there is nothing to follow. */
+/** The `seq` to start after and the buffered events past it, or null if the stream is unknown or has ended. */
 export type Replay = [after: number, ...events: string[]] | null;
 
 /**
- * Joins a stream's buffer to its live channel. The channel is subscribed first, and what it brings is held back until
- * the buffer has been read, so nothing falls between the two; what both have is dropped by its `seq`.
+ * Delivers a stream's buffered events and then its live ones. Live events are held back while the buffer is read, so
+ * that none is missed. An event that comes both ways is recognised by its `seq` and delivered once.
  */
-export class StreamFollower implements Reader {
+export class StreamFollower implements ChannelListener {
   private held: string[] | undefined = [];
-  private breaks = 0;
+  private disconnects = 0;
   private stopped = false;
 
   constructor(
     private after: number | undefined,
     private readonly read: (after: number | undefined) => Promise<Replay>,
     private readonly listener: (event: StreamEvent) => void,
-    private readonly leave: () => void,
+    private readonly unsubscribe: () => void,
   ) {}
 
-  hear(message: string): void {
+  onMessage(message: string): void {
     if (this.held) this.held.push(message);
     else this.deliver(message);
   }
 
-  interrupt(): void {
-    this.breaks++;
+  onDisconnect(): void {
+    this.disconnects++;
     this.held = [];
   }
 
-  async catchUp(): Promise<void> {
+  async onReconnect(): Promise<void> {
     if (this.held) await this.start();
   }
 
   /** Resolves with the `seq` after which events are delivered, or undefined when there is nothing to follow. */
   async start(): Promise<number | undefined> {
-    const { breaks, after } = this;
+    const { disconnects, after } = this;
     const replay = await this.read(after);
     const [start, ...events] = replay ?? [];
     if (this.after === after) this.after = start ?? after;
     for (const event of events) this.deliver(event);
-    if (breaks === this.breaks) {
+    if (disconnects === this.disconnects) {
       const held = this.held ?? [];
       this.held = undefined;
       if (replay) for (const message of held) this.deliver(message);
@@ -52,7 +52,7 @@ export class StreamFollower implements Reader {
 
   stop(): void {
     this.stopped = true;
-    this.leave();
+    this.unsubscribe();
   }
 
   private deliver(message: string): void {
