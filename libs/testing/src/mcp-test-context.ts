@@ -26,7 +26,7 @@ import {
   urlQuestion,
 } from '../../mcp/src/internal';
 
-const PEER: Client = {
+const CLIENT: Client = {
   ...clientWithoutHandshake(),
   capabilities: { elicitation: { form: {}, url: {} }, sampling: { tools: {} }, roots: {} },
 };
@@ -50,8 +50,8 @@ export class McpTestContext extends McpContext {
   readonly client: McpClientInfo = {
     name: 'mcp-test-context',
     version: '1.0.0',
-    protocolVersion: PEER.revision.version,
-    capabilities: PEER.capabilities,
+    protocolVersion: CLIENT.revision.version,
+    capabilities: CLIENT.capabilities,
     sessionId: undefined,
   };
   /** What `progress` was given. */
@@ -88,19 +88,19 @@ export class McpTestContext extends McpContext {
     message: string,
   ): Promise<McpAnswer<T>> {
     const settings = { refuseUnknown: false, maxIssues: DEFAULT_LIMITS.maxErrors };
-    return this.ask(key, () => formQuestion<T>(PEER, compileForm(form as JsonSchema, settings), message));
+    return this.ask(key, () => formQuestion<T>(CLIENT, compileForm(form as JsonSchema, settings), message));
   }
 
   elicitUrl(key: string, url: string, message: string): ReturnType<McpContext['elicitUrl']> {
-    return this.ask(key, () => urlQuestion(PEER, url, message));
+    return this.ask(key, () => urlQuestion(CLIENT, url, message));
   }
 
   sample(key: string, params: McpSampleParams): Promise<McpSample> {
-    return this.ask(key, () => samplingQuestion(PEER, params));
+    return this.ask(key, () => samplingQuestion(CLIENT, params));
   }
 
   roots(key: string): Promise<McpRoot[]> {
-    return this.ask(key, () => rootsQuestion(PEER));
+    return this.ask(key, () => rootsQuestion(CLIENT));
   }
 
   async once<T>(key: string, step: () => Awaitable<T>): Promise<T> {

@@ -13,10 +13,10 @@ import type {
   ToolListing,
 } from '../../../mcp/src/internal';
 import { serverOf } from '../server-of';
-import { Conversation } from './conversation';
+import { ProtocolClient } from './protocol-client';
 import { callTool } from './tool-call';
 import type { McpTestAnswer, McpTestBlock, McpTestClientOptions, McpTestNotification, McpTestResult } from './types';
-import { Wire } from './wire';
+import { InProcessHttp } from './in-process-http';
 
 /**
  * Connects to an app's server through its whole HTTP stack, without a port. It starts the app if that has not started,
@@ -33,14 +33,14 @@ export async function createMcpTestClient(
   if (!host.settings.transports.has('http'))
     throw new Error("createMcpTestClient needs the server's 'http' transport.");
   await (app.getHttpAdapter().getInstance() as { ready?(): unknown }).ready?.();
-  const wire = new Wire(
+  const http = new InProcessHttp(
     app.getHttpServer() as Server,
     options.path ?? host.patternsOf('post')[0],
     options.headers ?? {},
   );
-  const conversation = new Conversation(wire, options);
-  await conversation.open();
-  return new McpTestClient(conversation, host, options.tasks ?? true);
+  const protocol = new ProtocolClient(http, options);
+  await protocol.open();
+  return new McpTestClient(protocol, host, options.tasks ?? true);
 }
 
 /** A client for tests. A JSON-RPC error or a refusal rejects with an `McpError` that also has the HTTP `status`. */
@@ -49,14 +49,14 @@ export class McpTestClient {
 
   /** @internal */
   constructor(
-    private readonly conversation: Conversation,
+    private readonly protocol: ProtocolClient,
     private readonly host: McpHost,
     private readonly tasks: boolean,
   ) {}
 
   /** Every notification so far. */
   get notifications(): McpTestNotification[] {
-    return [...this.conversation.notifications];
+    return [...this.protocol.notifications];
   }
 
   /** Every progress report so far. */
@@ -73,12 +73,12 @@ export class McpTestClient {
 
   /** Every question so far. */
   get questions(): Question[] {
-    return [...this.conversation.questions];
+    return [...this.protocol.questions];
   }
 
   /** Adds answers to the script, one for each question to come. */
   answer(...answers: McpTestAnswer[]): this {
-    this.conversation.answers.push(...answers);
+    this.protocol.answers.push(...answers);
     return this;
   }
 
@@ -112,8 +112,8 @@ export class McpTestClient {
     const known = catalog.lists.tools.get(name)?.listing as ToolListing | undefined;
     const listing =
       known ?? (sources.supply('tools') ? (await this.listTools()).find((one) => one.name === name) : undefined);
-    return plain(
-      await callTool(this.conversation, { name, args, listing, tasks: this.tasks, signal }),
+    return withoutEnvelope(
+      await callTool(this.protocol, { name, args, listing, tasks: this.tasks, signal }),
     ) as McpTestResult<Output>;
   }
 
@@ -132,23 +132,23 @@ export class McpTestClient {
 
   /** Any other request, such as `completion/complete` or one of `@McpMethod`. */
   async request<Result = Fields>(method: string, params: Fields = {}): Promise<Result> {
-    return plain(await this.conversation.request(method, params)) as Result;
+    return withoutEnvelope(await this.protocol.request(method, params)) as Result;
   }
 
-  /** From when this resolves, `notifications` also gets list changes and updates of these resources. Call it once. */
+  /** Subscribes to list changes and to these resources, which then reach `notifications`. Call it once. */
   listen(...uris: string[]): Promise<void> {
-    return this.conversation.listen(uris);
+    return this.protocol.listen(uris);
   }
 
-  /** The first notification of a method that this has not yet given, whether it has come or is still to. */
+  /** Gives the next notification of this method that no earlier `waitFor` gave. It may have arrived already. */
   async waitFor(method: string, timeoutMs = 4000): Promise<McpTestNotification> {
     const timeout = new AbortController();
     const timer = setTimeout(() => timeout.abort(), timeoutMs);
     try {
       for (;;) {
-        const found = this.conversation.notifications.find((one) => one.method === method && !this.awaited.has(one));
+        const found = this.protocol.notifications.find((one) => one.method === method && !this.awaited.has(one));
         if (found) return (this.awaited.add(found), found);
-        await once(this.conversation, 'notification', { signal: timeout.signal });
+        await once(this.protocol, 'notification', { signal: timeout.signal });
       }
     } catch (cause) {
       throw new Error(`No ${method} came in ${timeoutMs} ms. A change is heard only after client.listen()`, { cause });
@@ -159,18 +159,18 @@ export class McpTestClient {
 
   /** Ends the session and any stream. The app stays open. */
   close(): Promise<void> {
-    return this.conversation.close();
+    return this.protocol.close();
   }
 
   private paramsOf(method: string): Fields[] {
-    return this.conversation.notifications.filter((one) => one.method === method).map(({ params }) => params);
+    return this.protocol.notifications.filter((one) => one.method === method).map(({ params }) => params);
   }
 
   private async list<T>(method: string, key: string): Promise<T[]> {
     const items: T[] = [];
     let cursor: unknown;
     do {
-      const page = await this.conversation.request(method, { cursor });
+      const page = await this.protocol.request(method, { cursor });
       items.push(...(page[key] as T[]));
       cursor = page.nextCursor;
     } while (cursor);
@@ -178,8 +178,8 @@ export class McpTestClient {
   }
 }
 
-/** Without what one era adds to every result, so that a test can compare it whole in both. */
-function plain({ resultType, ttlMs, cacheScope, _meta, ...result }: Fields): Fields {
+/** Removes the fields that 2026-07-28 adds to every result, so that one assertion fits both eras. */
+function withoutEnvelope({ resultType, ttlMs, cacheScope, _meta, ...result }: Fields): Fields {
   const own = Object.entries(_meta ?? {}).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
   return own.length > 0 ? { ...result, _meta: Object.fromEntries(own) } : result;
 }

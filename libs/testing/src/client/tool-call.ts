@@ -8,8 +8,8 @@ import {
   isFields,
   type ToolListing,
 } from '../../../mcp/src/internal';
-import { type Conversation, encoded } from './conversation';
-import type { Incoming } from './wire';
+import { type ProtocolClient, headerValue } from './protocol-client';
+import type { ServerMessage } from './in-process-http';
 
 /** Far more often than the server suggests: it is in the same process, and a test is waiting. */
 const POLL_MS = 20;
@@ -24,34 +24,32 @@ export interface ToolCall {
 }
 
 /** Calls a tool, and waits for its task if it becomes one. */
-export async function callTool(conversation: Conversation, call: ToolCall): Promise<Fields> {
+export async function callTool(protocol: ProtocolClient, call: ToolCall): Promise<Fields> {
   const { name, args, listing, signal } = call;
-  const asTask = call.tasks && !conversation.stateless && listing?.execution;
+  const asTask = call.tasks && !protocol.stateless && listing?.execution;
   const params = { name, arguments: args, ...(asTask && { task: {} }) };
-  const result = await conversation.request('tools/call', params, { headers: headersOf(call), signal });
+  const result = await protocol.request('tools/call', params, { headers: headersOf(call), signal });
   const taskId = result.resultType === 'task' ? result.taskId : asTask && (result.task as Fields | undefined)?.taskId;
   if (!taskId) return result;
   try {
-    return await (asTask
-      ? conversation.request('tasks/result', { taskId }, { signal })
-      : poll(conversation, taskId, signal));
+    return await (asTask ? protocol.request('tasks/result', { taskId }, { signal }) : poll(protocol, taskId, signal));
   } catch (error) {
-    await conversation.request('tasks/cancel', { taskId }).catch(ignore);
+    await protocol.request('tasks/cancel', { taskId }).catch(ignore);
     throw error;
   }
 }
 
-async function poll(conversation: Conversation, taskId: unknown, signal: AbortSignal | undefined): Promise<Fields> {
+async function poll(protocol: ProtocolClient, taskId: unknown, signal: AbortSignal | undefined): Promise<Fields> {
   for (; ; await sleep(POLL_MS)) {
-    const task = await conversation.request('tasks/get', { taskId }, { signal });
-    const { result, error } = task as Incoming;
+    const task = await protocol.request('tasks/get', { taskId }, { signal });
+    const { result, error } = task as ServerMessage;
     if (result) return result;
     if (error) throw new McpError(error.code, error.message, error.data);
     if (task.status === 'cancelled') throw new McpError(codeOfStatus(499), 'The task was cancelled');
     if (task.status !== 'input_required') continue;
-    await conversation.request('tasks/update', {
+    await protocol.request('tasks/update', {
       taskId,
-      inputResponses: await conversation.answerAll(task.inputRequests),
+      inputResponses: await protocol.answerAll(task.inputRequests),
     });
   }
 }
@@ -60,7 +58,7 @@ function headersOf({ listing, args }: ToolCall): Fields {
   const headers = headerParameters(listing?.inputSchema ?? {}).flatMap(({ header, path }) => {
     const value = path.reduce<unknown>((at, key) => (isFields(at) ? at[key] : undefined), args);
     const isPlain = typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean';
-    return isPlain ? [[`mcp-param-${header}`, encoded(String(value))] as const] : [];
+    return isPlain ? [[`mcp-param-${header}`, headerValue(String(value))] as const] : [];
   });
   return Object.fromEntries(headers);
 }

@@ -4,7 +4,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import type { JsonSchema } from '../../../mcp/src';
 import type { Fields } from '../../../mcp/src/internal';
 import { serverOf } from '../server-of';
-import { type Contract, contractOf, parseContract, SECTIONS, type Terms, textOf } from './contract';
+import { type Contract, contractOf, parseContract, SECTIONS, type EntryContract, serializeContract } from './contract';
 import { schemaChanges } from './schema-changes';
 
 /** The options of `writeMcpContract` and `checkMcpContract`. */
@@ -40,18 +40,20 @@ export async function checkMcpContract(
   }
   const after = parseContract(await currentText(app, options));
   return (Object.keys(SECTIONS) as (keyof typeof SECTIONS)[]).flatMap((section) =>
-    Object.entries(before[section]).flatMap(([key, terms]) => {
-      const changes = Object.hasOwn(after[section], key) ? breaksOf(terms, after[section][key]) : ['it was removed'];
+    Object.entries(before[section]).flatMap(([key, entry]) => {
+      const changes = Object.hasOwn(after[section], key)
+        ? breakingChanges(entry, after[section][key])
+        : ['it was removed'];
       return [...new Set(changes)].map((change) => `${SECTIONS[section]} ${key}: ${change}`);
     }),
   );
 }
 
 async function currentText(app: INestApplicationContext, { server }: McpContractOptions): Promise<string> {
-  return textOf(contractOf((await serverOf(app, server)).server.catalog));
+  return serializeContract(contractOf((await serverOf(app, server)).server.catalog));
 }
 
-function breaksOf(before: Terms, after: Terms): string[] {
+function breakingChanges(before: EntryContract, after: EntryContract): string[] {
   const accepted = new Set([...Object.keys(after.aliases ?? {}), ...Object.keys(after.input.properties ?? {})]);
   const schemas = [
     ...schemaChanges('input', before.input, underFormerNames(after, before.input)),
@@ -73,8 +75,8 @@ function breaksOf(before: Terms, after: Terms): string[] {
   ].filter((change) => typeof change === 'string');
 }
 
-/** The input as a caller sees it who still uses a name that is now an alias. */
-function underFormerNames({ input, aliases = {} }: Terms, before: JsonSchema): JsonSchema {
+/** Renames arguments back to their aliases, so that a rename with an alias is not reported as a break. */
+function underFormerNames({ input, aliases = {} }: EntryContract, before: JsonSchema): JsonSchema {
   const known = Object.keys(before.properties ?? {});
   const former = new Map(
     Object.entries(aliases).flatMap(([alias, name]) => (known.includes(alias) ? [[name, alias]] : [])),

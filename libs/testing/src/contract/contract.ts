@@ -8,7 +8,7 @@ const CONTRACT_FORMAT = 1;
 export const SECTIONS = { tools: 'tool', prompts: 'prompt', resources: 'resource', methods: 'method' } as const;
 
 /** What callers of one entry rely on. */
-export interface Terms {
+export interface EntryContract {
   input: JsonSchema;
   /** Former names of arguments, and the name that each now stands for. */
   aliases?: Record<string, string>;
@@ -19,13 +19,13 @@ export interface Terms {
   mimeType?: string;
 }
 
-/** A contract file: the terms of each entry, by name or URI. */
-export type Contract = { format: number } & Record<keyof typeof SECTIONS, Record<string, Terms>>;
+/** A contract file: what callers rely on in each entry, by name or URI. */
+export type Contract = { format: number } & Record<keyof typeof SECTIONS, Record<string, EntryContract>>;
 
-/** All of a catalog, whoever may see it. */
+/** The contract of a whole catalog, including entries that need scopes. */
 export function contractOf({ lists }: Catalog): Contract {
-  const section = (entries: readonly Entry[]): Record<string, Terms> =>
-    Object.fromEntries(entries.map((entry) => [entry.key, termsOf(entry)]));
+  const section = (entries: readonly Entry[]): Record<string, EntryContract> =>
+    Object.fromEntries(entries.map((entry) => [entry.key, entryContractOf(entry)]));
   return {
     format: CONTRACT_FORMAT,
     tools: section(lists.tools.all()),
@@ -35,8 +35,8 @@ export function contractOf({ lists }: Catalog): Contract {
   };
 }
 
-/** With sorted keys, so that moving a declaration changes nothing in the file. */
-export function textOf(contract: Contract): string {
+/** Writes JSON with sorted keys, so that moving a declaration changes nothing in the file. */
+export function serializeContract(contract: Contract): string {
   const sorted = (key: string, value: unknown): unknown => {
     if (Array.isArray(value)) return key === 'required' || key === 'scopes' ? [...(value as string[])].sort() : value;
     return isFields(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
@@ -52,13 +52,13 @@ export function parseContract(text: string): Contract {
   for (const name of Object.keys(SECTIONS)) {
     const section = value[name];
     const isWhole =
-      isFields(section) && Object.values(section).every((terms) => isFields(terms) && isFields(terms.input));
+      isFields(section) && Object.values(section).every((entry) => isFields(entry) && isFields(entry.input));
     if (!isWhole) throw new Error(`its "${name}" is missing or damaged`);
   }
   return value as Contract;
 }
 
-function termsOf(entry: Entry): Terms {
+function entryContractOf(entry: Entry): EntryContract {
   const { input, scopes, anonymous, output, task, mimeType } = entry as ToolEntry & ResourceEntry;
   const aliases = input.fields.flatMap(({ name, aliases = [] }) => aliases.map((alias) => [alias, name] as const));
   return {

@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { JsonSchema } from '../../../mcp/src';
 import { jsonType } from '../../../mcp/src/internal';
 
-/** Keywords that refuse values in a way that only equality can compare. */
-const OPAQUE = [
+/** Keywords whose values cannot be ordered by strictness, so any change counts as stricter. */
+const COMPARED_BY_EQUALITY = [
   ...['pattern', 'format', 'uniqueItems', 'prefixItems', 'contains', 'minContains', 'maxContains', 'propertyNames'],
   ...['patternProperties', 'dependentRequired', 'dependentSchemas', 'unevaluatedProperties', 'unevaluatedItems'],
   ...['allOf', 'not', 'if', 'then', 'else'],
@@ -23,7 +23,7 @@ const BOUNDS: [sign: number, inclusive: string, exclusive?: string][] = [
 export function stricterKeywords(sender: JsonSchema, receiver: JsonSchema): string[] {
   if (!coversType(sender, receiver)) return ['type'];
   const [sent, received] = [sender, receiver].map(choicesOf);
-  const found = OPAQUE.filter((key) => receiver[key] && !isDeepStrictEqual(sender[key], receiver[key]));
+  const found = COMPARED_BY_EQUALITY.filter((key) => receiver[key] && !isDeepStrictEqual(sender[key], receiver[key]));
   if (received && !sent?.every((value) => received.some((one) => isDeepStrictEqual(one, value)))) {
     found.push('const' in receiver ? 'const' : 'enum');
   }

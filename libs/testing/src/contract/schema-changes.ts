@@ -22,7 +22,7 @@ export function schemaChanges(side: 'input' | 'output', before: JsonSchema, afte
 }
 
 class Comparison {
-  /** The pairs being compared further up, which a recursive type comes back to. */
+  /** The pairs that are being compared further up the stack, so that a recursive type does not loop. */
   private readonly open: Pair[] = [];
 
   constructor(
@@ -35,7 +35,7 @@ class Comparison {
     if (this.open.some((pair) => pair[0] === before && pair[1] === after)) return [];
     this.open.push([before, after]);
     const [senders, receivers] = this.directed([branchesOf(before, this.roots[0]), branchesOf(after, this.roots[1])]);
-    // Each thing that one side may send needs a branch of the other that takes it. The nearest explains a miss.
+    // Each branch of the sender needs a branch of the receiver that accepts it. If none does, the closest is reported.
     const changes = senders.flatMap((sender) => {
       const candidates = receivers.filter((receiver) => coversType(sender, receiver));
       const misses = (candidates.length > 0 ? candidates : receivers).map((receiver) =>
@@ -52,7 +52,7 @@ class Comparison {
     return changes;
   }
 
-  /** From before and after to who sends and who receives, or back. */
+  /** Turns [before, after] into [sender, receiver], or back. Old callers send input, and the new server sends output. */
   private directed<T>([first, second]: [T, T]): [T, T] {
     return this.isInput ? [first, second] : [second, first];
   }

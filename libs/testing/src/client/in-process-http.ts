@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { codeOfStatus, connectInProcess, type Fields, ignore, messageOfBody, Refusal } from '../../../mcp/src/internal';
 
 /** A JSON-RPC message from the server. */
-export interface Incoming {
+export interface ServerMessage {
   id?: string | number | null;
   method?: string;
   params?: Fields;
@@ -13,8 +13,8 @@ export interface Incoming {
   error?: { code: number; message: string; data?: unknown };
 }
 
-/** HTTP to an app that need not listen: Node's own client, over a connection in memory. */
-export class Wire {
+/** Sends HTTP requests to an app over a connection in memory, so the app need not listen on a port. */
+export class InProcessHttp {
   /** Sent with every request. */
   readonly headers: Record<string, string>;
   private readonly open = new Set<{ destroy(): void }>();
@@ -34,7 +34,7 @@ export class Wire {
     message?: object,
     more: Fields = {},
     signal?: AbortSignal,
-  ): Promise<AsyncGenerator<Incoming>> {
+  ): Promise<AsyncGenerator<ServerMessage>> {
     const socket = connectInProcess(this.server, { headers: {}, ip: '127.0.0.1' }, () => true);
     this.open.add(socket);
     socket.once('close', () => this.open.delete(socket));
@@ -55,23 +55,23 @@ export class Wire {
   }
 }
 
-async function* messagesOf(response: IncomingMessage): AsyncGenerator<Incoming> {
+async function* messagesOf(response: IncomingMessage): AsyncGenerator<ServerMessage> {
   const isStream = response.headers['content-type']?.startsWith('text/event-stream');
-  // The loop gets an error while it runs. One that comes after it has no one to go to.
+  // The loop below throws a stream error. One that comes after the loop has ended is ignored.
   const lines = isStream ? createInterface({ input: response }).on('error', ignore) : [`data: ${await text(response)}`];
   for await (const line of lines) {
     if (!line.startsWith('data: {')) continue;
-    const message = JSON.parse(line.slice(6)) as Incoming;
+    const message = JSON.parse(line.slice(6)) as ServerMessage;
     if (message.error) throw errorOf(response, line.slice(6));
     yield message;
   }
 }
 
-/** The app's own guards and filters answer in their own form, and not in JSON-RPC. */
+/** Reads an error response. Its body is not JSON-RPC if one of the app's own guards or filters wrote it. */
 function errorOf({ statusCode: status = 500, headers }: IncomingMessage, body: string): Refusal {
-  let parsed: (Incoming & { jsonrpc?: string }) | string;
+  let parsed: (ServerMessage & { jsonrpc?: string }) | string;
   try {
-    parsed = JSON.parse(body) as Incoming;
+    parsed = JSON.parse(body) as ServerMessage;
   } catch {
     parsed = body;
   }
