@@ -67,7 +67,7 @@ class Upstreams implements OnModuleInit, OnApplicationShutdown {
       const lack = server ? `no server named "${server}"` : 'no server. Import McpModule.forRoot';
       throw new Error(`${problem} ${lack}.`, { cause });
     }
-    // A guess could put it behind the wrong server's auth.
+    // Picking one of them could put the upstream behind the wrong server's auth.
     if (found.length > 1) throw new Error(`${problem} several servers. Name one in "mount.server".`);
     return found[0];
   }

@@ -23,7 +23,7 @@ import {
 } from 'rxjs';
 import type { Fields } from '../../mcp/src/internal';
 import type { McpCallEvent, McpCallOptions, McpRequestOptions } from './call/call-options';
-import { inRounds, untimed } from './call/rounds';
+import { inRounds, signalOnly } from './call/rounds';
 import { followTask } from './call/tasks';
 import { callTool } from './call/tool-call';
 import type { Listings } from './connection/connection';
@@ -98,7 +98,7 @@ export class McpClient {
 
   /** Waits for a task that was started earlier, perhaps by another process. Giving up the wait leaves it running. */
   awaitTask(taskId: string, options: McpRequestOptions & Pick<McpCallOptions, 'onTask'> = {}): Promise<CallToolResult> {
-    return this.upstream.within(options, (signal) => followTask(this.upstream, { taskId }, signal, options));
+    return this.upstream.withSignal(options, (signal) => followTask(this.upstream, { taskId }, signal, options));
   }
 
   /** Reads a resource. Contents are not cached. */
@@ -117,10 +117,10 @@ export class McpClient {
 
   /** Suggests values for a prompt's argument or a template's variable; none if the upstream has no completion. */
   complete(params: CompleteRequestParams, options: McpRequestOptions = {}): Promise<string[]> {
-    return this.upstream.within(options, (signal) =>
+    return this.upstream.withSignal(options, (signal) =>
       this.upstream.send(signal, async ({ client }) =>
         client.getServerCapabilities()?.completions
-          ? (await client.complete(params, untimed(signal))).completion.values
+          ? (await client.complete(params, signalOnly(signal))).completion.values
           : [],
       ),
     );
@@ -145,8 +145,8 @@ export class McpClient {
   }
 
   private list<K extends keyof Listings>(kind: K, options: McpRequestOptions = {}): Promise<Listings[K]> {
-    return this.upstream.within(options, (signal) =>
-      // A copy, since callers at the same time share the fetch, and retries go by the tools' annotations.
+    return this.upstream.withSignal(options, (signal) =>
+      // Each caller gets a copy, because the list is shared and its annotations decide which calls are retried.
       this.upstream.send(signal, (connection) =>
         connection.list(kind, signal, options.timeoutMs).then(structuredClone),
       ),
@@ -156,7 +156,10 @@ export class McpClient {
   private async read(method: 'resources/read' | 'prompts/get', params: Fields, call: McpCallOptions): Promise<object> {
     const { result } = await inRounds(this.upstream, call, (round) =>
       this.upstream.send(round.signal, async ({ client, modern }) => {
-        const request = { method, params: { ...params, ...round.carried, ...(modern && { _meta: round.declare() }) } };
+        const request = {
+          method,
+          params: { ...params, ...round.retryParams, ...(modern && { _meta: round.declare() }) },
+        };
         return { result: await client.request(request, round.options) };
       }),
     );

@@ -37,13 +37,13 @@ export interface McpCallOptions extends McpRequestOptions {
   /** Whether a tool call that may have run is tried again. Default: the tool's `idempotentHint`. */
   idempotent?: boolean;
   /** @internal Who answers the questions of this one call, in place of the upstream's options. */
-  respondent?: Respondent;
+  answerer?: Answerer;
 }
 
-/** @internal Whoever answers an upstream's questions. */
-export interface Respondent {
+/** @internal Answers an upstream's requests for elicitation, sampling and roots. */
+export interface Answerer {
   capabilities: ClientCapabilities;
   answer(key: string, question: { method: string; params?: Fields }, signal: AbortSignal): Promise<Fields>;
-  /** Keeps a round's result, for a respondent whose questions make the whole call run again. */
+  /** `ctx.once` of a gateway's call, whose handler runs again after each question to a 2026 caller. */
   once?<T>(key: string, round: () => Promise<T>): Promise<T>;
 }

@@ -1,19 +1,19 @@
 import type { CallToolResult, InputResponses } from '@modelcontextprotocol/client';
 import type { Fields } from '../../../mcp/src/internal';
 import type { Connection } from '../connection/connection';
-import { respondentOf } from '../connection/respondent';
+import { answererOf } from '../connection/answerer';
 import { sdk } from '../connection/sdk';
 import type { Upstream } from '../connection/upstream';
 import { pause } from '../connection/waiting';
 import { McpClientError } from '../mcp-client.error';
 import type { McpCallOptions, McpTaskState } from './call-options';
-import { answerAll, untimed } from './rounds';
+import { answerAll, signalOnly } from './rounds';
 
 const DEFAULT_POLL_MS = 1000;
 const LEAST_POLL_MS = 20;
 
 /** A task of either era. A 2025 one has `pollInterval`, and neither result nor questions. */
-interface Snapshot extends McpTaskState {
+interface TaskSnapshot extends McpTaskState {
   pollIntervalMs?: number;
   pollInterval?: number;
   inputRequests?: Fields;
@@ -26,14 +26,14 @@ export async function followTask(
   upstream: Upstream,
   known: Pick<McpTaskState, 'taskId'> & Partial<McpTaskState>,
   signal: AbortSignal,
-  { onTask, respondent = respondentOf(upstream.settings) }: McpCallOptions,
+  { onTask, answerer = answererOf(upstream.settings) }: McpCallOptions,
 ): Promise<CallToolResult> {
   const { name } = upstream.settings;
   const { taskId } = known;
   const { specTypeSchemas, isSpecType } = sdk();
-  const options = untimed(signal);
+  const options = signalOnly(signal);
   const send = <T>(work: (connection: Connection) => Promise<T>): Promise<T> =>
-    upstream.send(signal, work, { repeatable: () => true, patient: true });
+    upstream.send(signal, work, { repeatable: () => true, untilTimeout: true });
   let last: Partial<McpTaskState> = {};
   const report = ({ status, statusMessage }: Partial<McpTaskState>): void => {
     if (!status || (status === last.status && statusMessage === last.statusMessage)) return;
@@ -46,7 +46,7 @@ export async function followTask(
   for (;;) {
     const { task, modern } = await send(async ({ client, tasks, modern }) => {
       const request = { method: 'tasks/get', params: { taskId } };
-      const task: Snapshot = await (modern
+      const task: TaskSnapshot = await (modern
         ? tasks.get(taskId, options)
         : client.request(request, specTypeSchemas.GetTaskResult, options));
       return { task, modern };
@@ -54,7 +54,7 @@ export async function followTask(
     report(task);
     if (task.status === 'cancelled') throw new McpClientError(name, 'rejected', 'the task was cancelled');
     if (!modern && task.status !== 'working') {
-      // This waits for the end, and brings the task's questions with it.
+      // `tasks/result` blocks until the task ends, and the upstream sends its questions meanwhile.
       const request = { method: 'tasks/result', params: { taskId } };
       const result = await send(({ client }) => client.request(request, specTypeSchemas.CallToolResult, options));
       if (task.status === 'input_required') report({ status: result.isError ? 'failed' : 'completed' });
@@ -69,7 +69,7 @@ export async function followTask(
     }
     const questions = Object.entries(task.inputRequests ?? {}).filter(([key]) => !answered.has(key));
     if (questions.length) {
-      const answers = await answerAll(respondent, questions, 'task-', signal);
+      const answers = await answerAll(answerer, questions, 'task-', signal);
       await send(({ tasks }) => tasks.update(taskId, answers as InputResponses, options));
       for (const [key] of questions) answered.add(key);
     }
@@ -79,5 +79,5 @@ export async function followTask(
 
 /** Asks the upstream to stop a task. One that has ended stays as it is. */
 export function cancelTask(upstream: Upstream, taskId: string): void {
-  upstream.tell(({ tasks }) => tasks.cancel(taskId));
+  upstream.sendInBackground(({ tasks }) => tasks.cancel(taskId));
 }

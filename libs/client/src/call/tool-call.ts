@@ -22,7 +22,7 @@ export async function callTool(
       repeatable = true;
       const tool = await connection.tool(name, round.signal);
       repeatable = call.idempotent ?? tool?.annotations?.idempotentHint === true;
-      const params = { name, arguments: args, ...round.carried };
+      const params = { name, arguments: args, ...round.retryParams };
       if (connection.modern) return startModern(connection, params, round, call.task === true);
       const support = tool?.execution?.taskSupport;
       const offered = connection.client.getServerCapabilities()?.tasks?.requests?.tools?.call;
@@ -41,10 +41,10 @@ export async function callTool(
   });
   if (outcome.kind === 'result') return outcome.result;
   try {
-    return await upstream.within(call, (signal) => followTask(upstream, outcome.task, signal, call));
+    return await upstream.withSignal(call, (signal) => followTask(upstream, outcome.task, signal, call));
   } catch (error) {
-    // A task outlives a shutdown, for the next process to await, and the time that a gateway's caller takes to answer.
-    if (!upstream.closed && !(call.respondent && error instanceof RoundEnd)) cancelTask(upstream, outcome.task.taskId);
+    // The task keeps running at shutdown, for the next process to await, and while a gateway's caller is being asked.
+    if (!upstream.closed && !(call.answerer && error instanceof RoundEnd)) cancelTask(upstream, outcome.task.taskId);
     throw error;
   }
 }

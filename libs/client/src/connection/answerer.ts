@@ -1,6 +1,6 @@
 import type { CreateMessageRequestParams, ElicitRequestParams } from '@modelcontextprotocol/client';
 import { quote } from '../../../mcp/src/internal';
-import type { Respondent } from '../call/call-options';
+import type { Answerer } from '../call/call-options';
 import { McpClientError } from '../mcp-client.error';
 import type { Settings } from '../settings';
 
@@ -12,7 +12,7 @@ export const QUESTIONS = [
 ] as const;
 
 /** Answers from the upstream's `elicit`, `sample` and `roots` options, and declares only those that are set. */
-export function respondentOf({ name, elicit, sample, roots }: Settings): Respondent {
+export function answererOf({ name, elicit, sample, roots }: Settings): Answerer {
   return {
     capabilities: {
       ...(elicit && { elicitation: { form: {}, url: {} } }),

@@ -5,9 +5,9 @@ import { ErrorCode, LONGEST_TIMER_MS, settles } from '../../../mcp/src/internal'
 import { McpClientError, messageOf } from '../mcp-client.error';
 import type { Settings } from '../settings';
 import { classify } from './failure';
-import { QUESTIONS, respondentOf } from './respondent';
+import { QUESTIONS, answererOf } from './answerer';
 import { sdk } from './sdk';
-import { tap } from './tap';
+import { patchTransport } from './patch-transport';
 import { createTransport } from './transport';
 import { until } from './waiting';
 
@@ -20,7 +20,7 @@ export type Kind = (typeof KINDS)[number];
 /** What a connection tells its owner. */
 export interface ConnectionEvents {
   changed(kind: Kind): void;
-  /** It takes no more requests. */
+  /** The connection takes no more requests. */
   lost(): void;
   closed(): void;
   warn(this: void, message: string): void;
@@ -37,15 +37,15 @@ const LISTINGS = {
 export type Listings = { [K in keyof typeof LISTINGS]: Awaited<ReturnType<(typeof LISTINGS)[K]>> };
 
 const MAX_PAGES = 1000;
-const FAREWELL_MS = 1000;
+const END_SESSION_MS = 1000;
 
-/** One life of the official client, from its handshake to its close. What it has cached ends with it. */
+/** One instance of the official client, from its handshake to its close. Its caches end with it. */
 export class Connection {
   readonly client: Client;
   readonly tasks: TasksClientExtension;
   private readonly transport: Transport;
   private readonly updates = new Subject<string>();
-  private readonly flights = new Map<keyof Listings, Promise<unknown[]>>();
+  private readonly fetches = new Map<keyof Listings, Promise<unknown[]>>();
   private readonly abandoned = new AbortController();
   private tools: Tool[] | undefined;
   private subscribing: Promise<unknown> = Promise.resolve();
@@ -59,12 +59,12 @@ export class Connection {
     private readonly events: ConnectionEvents,
   ) {
     const { Client, TasksClientExtension, SseError } = sdk();
-    const respondent = respondentOf(settings);
+    const answerer = answererOf(settings);
     const era = settings.type === 'sse' ? '2025' : settings.era;
     this.tasks = new TasksClientExtension();
     this.transport = createTransport(settings, () => this.retire());
     const client = (this.client = new Client(settings.clientInfo, {
-      capabilities: respondent.capabilities,
+      capabilities: answerer.capabilities,
       extensions: [this.tasks],
       versionNegotiation: { mode: era === '2025' ? 'legacy' : era === '2026' ? { pin: '2026-07-28' } : 'auto' },
       defaultCacheTtlMs: settings.ttlMs,
@@ -73,14 +73,14 @@ export class Connection {
       logger: { warn: (message) => events.warn(messageOf(message)) },
     }));
     client.onclose = () => this.retire();
-    // A 2024 session ends with its stream, and the one that EventSource opens next has had no handshake.
+    // A 2024 session ends with its stream. EventSource would reconnect without a handshake, so this closes instead.
     client.onerror = (error) => void (error instanceof SseError && client.getServerVersion() && this.close());
     for (const [capability, method] of QUESTIONS) {
-      if (!respondent.capabilities[capability]) continue;
+      if (!answerer.capabilities[capability]) continue;
       client.setRequestHandler(
         method,
         (request, { mcpReq }) =>
-          respondent.answer(String(mcpReq.id), request, mcpReq.signal).catch((error: unknown) => {
+          answerer.answer(String(mcpReq.id), request, mcpReq.signal).catch((error: unknown) => {
             // The app's own error is for its log, and not for the upstream.
             events.warn(`Answering its ${method} failed: ${messageOf(error)}`);
             throw new Error(`No answer to ${method}`);
@@ -90,7 +90,7 @@ export class Connection {
     client.setNotificationHandler('notifications/resources/updated', ({ params }) => this.updates.next(params.uri));
     for (const kind of KINDS) {
       client.setNotificationHandler(`notifications/${kind}/list_changed`, () => {
-        this.flights.clear();
+        this.fetches.clear();
         if (kind === 'tools') this.tools = undefined;
         events.changed(kind);
       });
@@ -140,10 +140,10 @@ export class Connection {
     signal: AbortSignal,
     timeout = this.settings.timeoutMs,
   ): Promise<Listings[K]> {
-    let flight = this.flights.get(kind);
-    if (!flight) {
-      const current = (): boolean => this.flights.get(kind) === flight;
-      flight = LISTINGS[kind](this.client, { timeout: Math.max(timeout, this.settings.timeoutMs) })
+    let fetching = this.fetches.get(kind);
+    if (!fetching) {
+      const current = (): boolean => this.fetches.get(kind) === fetching;
+      fetching = LISTINGS[kind](this.client, { timeout: Math.max(timeout, this.settings.timeoutMs) })
         .catch((error: unknown) => {
           // Servers with only fixed resources often have no method for templates.
           if (kind === 'templates' && this.classify(error).code === ErrorCode.methodNotFound) return [];
@@ -153,10 +153,10 @@ export class Connection {
           if (kind === 'tools' && current()) this.tools = entries as Tool[];
           return entries;
         })
-        .finally(() => current() && this.flights.delete(kind));
-      this.flights.set(kind, flight);
+        .finally(() => current() && this.fetches.delete(kind));
+      this.fetches.set(kind, fetching);
     }
-    return until(flight as Promise<Listings[K]>, signal);
+    return until(fetching as Promise<Listings[K]>, signal);
   }
 
   /** A tool as it was last listed. An upstream that refuses to list may still take the call. */
@@ -188,7 +188,7 @@ export class Connection {
     };
     return new Observable((subscriber) => {
       subscriber.add(this.updates.subscribe((updated) => updated === uri && subscriber.next(true)));
-      // In turn, so that an unsubscribe cannot overtake the next subscribe.
+      // These are queued, so that an earlier unsubscribe cannot arrive after this subscribe.
       const subscribed = this.subscribing.then(() => this.use(subscribe));
       subscribed.then(
         () => subscriber.next(false),
@@ -207,10 +207,10 @@ export class Connection {
       const { transport } = this;
       this.retire();
       if (transport instanceof sdk().StreamableHTTPClientTransport) {
-        await settles(transport.terminateSession(), FAREWELL_MS);
+        await settles(transport.terminateSession(), END_SESSION_MS);
       }
       await transport.close();
-      // The process that a probe has started is gone only when the handshake has settled.
+      // Probing the era starts a second process, which has ended only once the handshake has settled.
       if (this.settings.command) await this.handshake?.catch(() => undefined);
       this.abandoned.abort(new Error('the connection closed'));
       this.events.closed();
@@ -232,7 +232,7 @@ export class Connection {
     );
     this.handshake = client.connect(transport, { timeout });
     await until(this.handshake, this.abandoned.signal).finally(() => clearTimeout(timer));
-    tap(transport, this.modern, events.warn);
+    patchTransport(transport, this.modern, events.warn);
 
     const changing = KINDS.filter((kind) => client.getServerCapabilities()?.[kind]?.listChanged);
     if (!this.modern || !changing.length) return;

@@ -5,7 +5,7 @@ import { sdk } from './sdk';
 /** Network errors that come before any byte is sent. */
 const UNSENT = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT'];
 
-/** Sorts an error of the official client. What cannot be shown not to have run counts as `interrupted`. */
+/** Turns an error of the official client into an `McpClientError`. If the request may have run, it is `interrupted`. */
 export function classify(upstream: string, cause: unknown, inSession: boolean): McpClientError {
   if (cause instanceof McpClientError) return cause;
   const { ProtocolError, SdkError, SdkErrorCode, SdkHttpError, UnauthorizedError, InsufficientScopeError, OAuthError } =

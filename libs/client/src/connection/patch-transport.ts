@@ -19,7 +19,7 @@ interface Pending {
  * Mends three things on a connected transport. Left alone, the official client waits out its time-out when a response
  * stream breaks, keeps the stream of a cancelled 2025 request open, and refuses a whole list for one malformed entry.
  */
-export function tap(transport: Transport, modern: boolean, warn: (message: string) => void): void {
+export function patchTransport(transport: Transport, modern: boolean, warn: (message: string) => void): void {
   const pending = new Map<unknown, Pending>();
   const take = (id: unknown): Pending | undefined => {
     const request = pending.get(id);

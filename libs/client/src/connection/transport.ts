@@ -3,8 +3,8 @@ import { McpClientError, messageOf } from '../mcp-client.error';
 import type { Settings } from '../settings';
 import { sdk } from './sdk';
 
-/** Makes the official transport for an upstream. `onDeaf` is told when its notifications can no longer arrive. */
-export function createTransport(settings: Settings, onDeaf: () => void): Transport {
+/** Makes the official transport for an upstream. `onStreamLost` is told when its notifications can no longer arrive. */
+export function createTransport(settings: Settings, onStreamLost: () => void): Transport {
   const { StdioClientTransport, SSEClientTransport, StreamableHTTPClientTransport } = sdk();
   const { command, args, env, cwd, stderr, url, headers, backoffMs, maxBackoffMs } = settings;
   if (command) return new StdioClientTransport({ command, args, env, cwd, stderr });
@@ -12,7 +12,7 @@ export function createTransport(settings: Settings, onDeaf: () => void): Transpo
   if (settings.type === 'sse') return new SSEClientTransport(new URL(url!), options);
   return new StreamableHTTPClientTransport(new URL(url!), {
     ...options,
-    fetch: watchingFetch(onDeaf),
+    fetch: watchingFetch(onStreamLost),
     reconnectionOptions: {
       initialReconnectionDelay: backoffMs,
       maxReconnectionDelay: maxBackoffMs,
@@ -47,7 +47,7 @@ function tokenProvider({ name, token }: Settings): AuthProvider | undefined {
 }
 
 /** The official transport gives up quietly on a session's notification stream that it cannot open again. */
-function watchingFetch(onDeaf: () => void): FetchLike {
+function watchingFetch(onStreamLost: () => void): FetchLike {
   let listened = false;
   return async (url, init) => {
     if (init?.method !== 'GET' || !new Headers(init.headers).has('mcp-session-id')) return fetch(url, init);
@@ -58,7 +58,7 @@ function watchingFetch(onDeaf: () => void): FetchLike {
       listened ||= response.ok;
       return response;
     } finally {
-      if (listened && !ok && !init.signal?.aborted) onDeaf();
+      if (listened && !ok && !init.signal?.aborted) onStreamLost();
     }
   };
 }

@@ -14,8 +14,8 @@ const MAX_WARNINGS = 1000;
 export interface Retry {
   /** Whether it is safe after the request may have run. */
   repeatable(): boolean;
-  /** Tries on until time runs out, in place of counting `retries`. */
-  patient?: boolean;
+  /** Retries until the signal aborts, however many `retries` are allowed. */
+  untilTimeout?: boolean;
 }
 
 /** Keeps the one shared connection to an upstream: opens it on first use, and again, with backoff, once it is lost. */
@@ -43,8 +43,8 @@ export class Upstream {
     });
   }
 
-  /** Runs `work` under one signal for the caller's own, the time-out and shutdown, and throws that signal's reason. */
-  async within<T>(options: McpRequestOptions, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  /** Gives `work` a signal that aborts on the caller's signal, the time-out or shutdown, and throws its reason. */
+  async withSignal<T>(options: McpRequestOptions, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { name } = this.settings;
     const { signal: callers, timeoutMs = this.settings.timeoutMs } = options;
     if (!(timeoutMs > 0)) throw new RangeError(`timeoutMs must be a positive number, but is ${timeoutMs}.`);
@@ -87,7 +87,7 @@ export class Upstream {
         else if (error.reason !== 'unavailable') throw error;
         const safe = error.reason === 'unavailable' || retry.repeatable();
         // An upstream that was down from the start fails the request at once.
-        const worthwhile = retry.patient || (tries < this.settings.retries && (connection || tries > 0));
+        const worthwhile = retry.untilTimeout || (tries < this.settings.retries && (connection || tries > 0));
         if (!safe || !worthwhile) throw interruption ?? error;
         // Opening a connection has its own backoff.
         if (this.current.value) await pause(backoff(tries, this.settings), signal);
@@ -95,8 +95,8 @@ export class Upstream {
     }
   }
 
-  /** Sends a last word, such as a task's cancellation, for which nobody waits. */
-  tell(work: (connection: Connection) => Promise<unknown>): void {
+  /** Sends a request whose outcome is ignored, such as a task's cancellation. */
+  sendInBackground(work: (connection: Connection) => Promise<unknown>): void {
     const signal = AbortSignal.timeout(this.settings.connectTimeoutMs);
     this.send(signal, work).catch(() => undefined);
   }
@@ -151,8 +151,8 @@ export class Upstream {
       lost: () => {
         if (this.current.value !== connection) return;
         this.warn('The connection was lost');
-        // Only a connection that lasted clears the count, or an upstream that crashes at once would be started in a loop.
-        this.holdOff(performance.now() - openedAt > this.settings.maxBackoffMs ? 0 : this.failures + 1);
+        // The backoff is reset only after a connection that lasted. An upstream that crashes at once must not restart in a loop.
+        this.delayReconnect(performance.now() - openedAt > this.settings.maxBackoffMs ? 0 : this.failures + 1);
         this.current.next(undefined);
         this.keepOpen();
       },
@@ -162,7 +162,7 @@ export class Upstream {
       await connection.open();
     } catch (error) {
       this.failedToOpen = true;
-      this.holdOff(this.failures + 1);
+      this.delayReconnect(this.failures + 1);
       this.warn((error as McpClientError).message);
       throw error;
     }
@@ -175,7 +175,7 @@ export class Upstream {
     return connection;
   }
 
-  private holdOff(failures: number): void {
+  private delayReconnect(failures: number): void {
     this.failures = failures;
     this.notBefore = performance.now() + backoff(failures, this.settings);
   }

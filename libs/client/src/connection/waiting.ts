@@ -18,7 +18,7 @@ export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   signal.throwIfAborted();
 }
 
-/** The pause after some failures in a row. It is spread, so that replicas do not all come back at once. */
+/** The pause after some failures in a row. It has jitter, so that replicas do not all come back at once. */
 export function backoff(failures: number, { backoffMs, maxBackoffMs }: Settings): number {
   return failures < 1 ? 0 : Math.min(backoffMs * 2 ** (failures - 1), maxBackoffMs) * (1 - Math.random() / 4);
 }

@@ -1,13 +1,13 @@
 import type { McpContext } from '../../../mcp/src';
 import { type Fields, isFields, type McpSampleParams } from '../../../mcp/src/internal';
-import type { McpCallOptions, Respondent } from '../call/call-options';
-import { QUESTIONS } from '../connection/respondent';
+import type { McpCallOptions, Answerer } from '../call/call-options';
+import { QUESTIONS } from '../connection/answerer';
 
 /**
- * All of a caller that reaches the upstream: its cancellation, its wish for progress, and its answers to the questions
- * that `own`, the upstream's options, leaves open.
+ * The options for calling an upstream for a gateway's caller. They pass on cancellation and progress, and ask the caller
+ * the questions that the upstream's options (`own`) do not answer.
  */
-export function onBehalfOf(ctx: McpContext, own: Respondent): McpCallOptions {
+export function onBehalfOf(ctx: McpContext, own: Answerer): McpCallOptions {
   const { _meta } = ctx.params;
   const relayed = QUESTIONS.filter(([name]) => !own.capabilities[name] && ctx.client.capabilities[name]);
   return {
@@ -16,7 +16,7 @@ export function onBehalfOf(ctx: McpContext, own: Respondent): McpCallOptions {
       _meta.progressToken !== undefined && {
         onProgress: ({ progress, total, message }) => ctx.progress(progress, total, message),
       }),
-    respondent: {
+    answerer: {
       capabilities: {
         ...own.capabilities,
         ...Object.fromEntries(relayed.map(([name]) => [name, ctx.client.capabilities[name]])),

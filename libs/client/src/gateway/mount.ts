@@ -4,7 +4,7 @@ import type { Upstream } from '../connection/upstream';
 import { McpClient } from '../mcp-client';
 import { McpClientError, messageOf } from '../mcp-client.error';
 import type { McpMountOptions } from '../options';
-import { Mirror } from './mirror';
+import { MountedList } from './mounted-list';
 import { type Family, Naming } from './naming';
 import { Relay, uriOf } from './relay';
 
@@ -33,26 +33,26 @@ export function mount(
     if (!options[family]?.length) return undefined;
     const announce = (): void => notifier[`${family}Changed`]();
     const fetch = async (): Promise<Entry[]> => (await list()).filter((entry) => naming.allows(family, keyOf(entry)));
-    const mirror = new Mirror({ fetch, define, late: announce });
+    const mounted = new MountedList({ fetch, define, late: announce });
     upstream.changes.subscribe((changed) => {
       if (changed !== family) return;
-      mirror.invalidate();
+      mounted.invalidate();
       announce();
     });
 
     return async (_ctx, wanted) => {
-      if (wanted !== undefined && naming.inward(family, wanted) === undefined) return [];
-      // From its first use on, so that its changes and its return are heard.
+      if (wanted !== undefined && naming.forUpstream(family, wanted) === undefined) return [];
+      // The connection stays open from its first use on, so that list changes and reconnections are noticed.
       keptOpen ??= upstream.connections.subscribe();
-      const known = wanted === undefined ? [] : mirror.known.filter((definition) => leadsTo(definition, wanted));
-      if (known.length && !mirror.stale) return mirror.known;
+      const known = wanted === undefined ? [] : mounted.known.filter((definition) => mayMatch(definition, wanted));
+      if (known.length && !mounted.stale) return mounted.known;
       try {
         if (upstream.down) throw new McpClientError(name, 'unavailable', 'its entries are left out until it is back');
         // Without a prefix the name may be another source's, whose call must not wait for this one.
-        return await mirror.refresh(wanted !== undefined && naming.prefixed ? timeoutMs : waitMs);
+        return await mounted.refresh(wanted !== undefined && naming.prefixed ? timeoutMs : waitMs);
       } catch (error) {
         if (known.length) return known;
-        throw relay.forCaller(error);
+        throw relay.errorForCaller(error);
       }
     };
   }
@@ -78,13 +78,13 @@ export function mount(
 
   for (const uri of watch) {
     client.watchResource(uri).subscribe({
-      next: () => notifier.resourceUpdated(naming.outward('resources', uri)),
+      next: () => notifier.resourceUpdated(naming.forCaller('resources', uri)),
       error: (error) => upstream.warn(`Updates of ${uri} are not passed on: ${messageOf(error)}`),
     });
   }
 }
 
 /** Whether a name or URI may be this definition's. The server decides whether a template really matches. */
-function leadsTo({ name, uri }: { name: string; uri?: string }, wanted: string): boolean {
+function mayMatch({ name, uri }: { name: string; uri?: string }, wanted: string): boolean {
   return uri?.includes('{') ? wanted.startsWith(uri.split('{')[0]) : wanted === (uri ?? name);
 }

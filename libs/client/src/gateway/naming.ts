@@ -31,22 +31,22 @@ export class Naming {
   }
 
   /** An upstream name or URI as callers see it. */
-  outward(family: Family, key: string): string {
+  forCaller(family: Family, key: string): string {
     return this.prefixes[family] + key;
   }
 
   /** A caller's name or URI as the upstream knows it; undefined if it cannot be one of this mount's. */
-  inward(family: Family, key: string): string | undefined {
+  forUpstream(family: Family, key: string): string | undefined {
     const prefix = this.prefixes[family];
     if (!key.startsWith(prefix)) return undefined;
     const inner = key.slice(prefix.length);
-    return (family === 'resources' ? !climbs(inner) : this.allows(family, inner)) ? inner : undefined;
+    return (family === 'resources' ? !hasParentSegment(inner) : this.allows(family, inner)) ? inner : undefined;
   }
 
   /** A link in a result, which leads through the gateway if that serves it. Callers fetch web links themselves. */
   link(uri: string): string {
     const served = this.mount.resources?.some((pattern) => matches(pattern.replace(/\{[^}]*\}/g, '*'), uri));
-    return served && !/^https?:/i.test(uri) ? this.outward('resources', uri) : uri;
+    return served && !/^https?:/i.test(uri) ? this.forCaller('resources', uri) : uri;
   }
 }
 
@@ -65,6 +65,6 @@ function matches(pattern: string, text: string): boolean {
 }
 
 /** An upstream that resolves `..` would read a URI outside the template that was allowed. */
-function climbs(uri: string): boolean {
+function hasParentSegment(uri: string): boolean {
   return /([/\\:]|%2f|%5c)(\.|%2e){2}($|[/\\?#]|%2f|%5c)/i.test(uri.replace(/[\p{Cc} ]/gu, ''));
 }

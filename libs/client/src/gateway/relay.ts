@@ -10,7 +10,7 @@ import {
 } from '../../../mcp/src';
 import { codeOfStatus, ErrorCode, type Fields, type McpCompletion, UriTemplate } from '../../../mcp/src/internal';
 import type { McpCallOptions } from '../call/call-options';
-import { respondentOf } from '../connection/respondent';
+import { answererOf } from '../connection/answerer';
 import type { Upstream } from '../connection/upstream';
 import type { McpClient } from '../mcp-client';
 import { McpClientError, summaryOf } from '../mcp-client.error';
@@ -19,7 +19,7 @@ import type { Naming } from './naming';
 
 const BAD_GATEWAY = codeOfStatus(502);
 /** Errors about the gateway's own request, which a caller would take to be about theirs. */
-const OURS: number[] = [ErrorCode.headerMismatch, codeOfStatus(401), codeOfStatus(403)];
+const GATEWAY_ERRORS: number[] = [ErrorCode.headerMismatch, codeOfStatus(401), codeOfStatus(403)];
 
 type Reference = Parameters<McpClient['complete']>[0]['ref'];
 
@@ -36,9 +36,14 @@ export class Relay {
     const handler = async (args: Fields, ctx: McpContext): Promise<unknown> => {
       try {
         const { content, structuredContent, isError, _meta } = await this.client.callTool(name, args, this.for(ctx));
-        return raw({ content: content.map((block) => this.linked(block)), structuredContent, isError, ...kept(_meta) });
+        return raw({
+          content: content.map((block) => this.linked(block)),
+          structuredContent,
+          isError,
+          ...ownMeta(_meta),
+        });
       } catch (cause) {
-        const error = this.forCaller(cause);
+        const error = this.errorForCaller(cause);
         if (error instanceof McpError && error.code === BAD_GATEWAY) return toolError(error.message);
         throw error;
       }
@@ -55,7 +60,7 @@ export class Relay {
         .getPrompt(name, args as Record<string, string>, this.for(ctx))
         .catch((error: unknown) => this.fail(error));
       const linked = messages.map(({ role, content }) => ({ role, content: this.linked(content) }));
-      return raw({ description, messages: linked, ...kept(_meta) });
+      return raw({ description, messages: linked, ...ownMeta(_meta) });
     };
     return {
       ...this.described(prompt),
@@ -74,19 +79,19 @@ export class Relay {
     const key = uriOf(resource);
     const handler = async (_variables: Fields, ctx: McpContext): Promise<unknown> => {
       const asked = String(ctx.params.uri);
-      const uri = fixed?.uri ?? naming.inward('resources', asked)!;
+      const uri = fixed?.uri ?? naming.forUpstream('resources', asked)!;
       try {
-        // Not its `cacheScope`: what is public upstream is still behind this server's auth.
+        // `cacheScope` is not passed on, since what is public upstream is still behind this server's auth.
         const { contents, _meta } = await this.client.readResource(uri, this.for(ctx));
         const named = contents.map((one) => ({ ...one, uri: one.uri === uri ? asked : naming.link(one.uri) }));
-        return raw({ contents: named, ...kept(_meta) });
+        return raw({ contents: named, ...ownMeta(_meta) });
       } catch (error) {
         return isMissing(error) ? undefined : this.fail(error);
       }
     };
     return {
       ...this.described(resource),
-      uri: naming.outward('resources', key),
+      uri: naming.forCaller('resources', key),
       mimeType: resource.mimeType,
       size: fixed?.size,
       annotations: resource.annotations,
@@ -96,26 +101,27 @@ export class Relay {
   }
 
   /** The upstream's own errors pass. Any other failure is logged, since its detail may name hosts and commands. */
-  forCaller(error: unknown): unknown {
+  errorForCaller(error: unknown): unknown {
     if (!(error instanceof McpClientError)) return error;
     const { reason, code, status, detail, data } = error;
-    const passes = reason === 'rejected' && code !== undefined && status === undefined && !OURS.includes(code);
+    const passes =
+      reason === 'rejected' && code !== undefined && status === undefined && !GATEWAY_ERRORS.includes(code);
     if (passes) return new McpError(code, detail, data);
     this.upstream.warn(error.message);
     return new McpError(BAD_GATEWAY, summaryOf(error.upstream, reason));
   }
 
   private fail(error: unknown): never {
-    throw this.forCaller(error);
+    throw this.errorForCaller(error);
   }
 
   private for(ctx: McpContext): McpCallOptions {
-    return onBehalfOf(ctx, respondentOf(this.upstream.settings));
+    return onBehalfOf(ctx, answererOf(this.upstream.settings));
   }
 
   private described({ name, title, description, icons, _meta }: Prompt): Omit<McpPromptDefinition, 'handler'> {
     const scopes = this.upstream.settings.mount?.scopes;
-    return { name: this.naming.outward('tools', name), title, description, icons, meta: _meta, scopes };
+    return { name: this.naming.forCaller('tools', name), title, description, icons, meta: _meta, scopes };
   }
 
   private completers(ref: Reference, names: readonly string[]): Record<string, McpCompletion> {
@@ -141,12 +147,12 @@ export function uriOf(resource: Resource | ResourceTemplateType): string {
 }
 
 /** A result's `_meta` without the protocol's own keys, which speak of the upstream's exchange with the gateway. */
-function kept(meta: Fields = {}): { _meta?: Fields } {
+function ownMeta(meta: Fields = {}): { _meta?: Fields } {
   const entries = Object.entries(meta).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
   return entries.length ? { _meta: Object.fromEntries(entries) } : {};
 }
 
-/** Each era says it in its own way, and the caller's may be the other. */
+/** Whether an error means "resource not found", for which each era has its own code. */
 function isMissing(error: unknown): boolean {
   if (!(error instanceof McpClientError)) return false;
   const { code, data } = error;
