@@ -10,6 +10,7 @@ import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import { Access } from './access/access';
 import type { BackendState } from './backend/backend';
 import { memoryBackend } from './backend/memory.backend';
+import { calledEntry } from './catalog/called-entry';
 import { Catalog } from './catalog/catalog';
 import { Sources } from './catalog/sources';
 import { EntryFactory } from './discovery/entry-factory';
@@ -69,6 +70,7 @@ export class McpHost
       secrets: this.settings.secrets,
       shared: parts.options.backend?.shared ?? false,
       recorder: this.recorder,
+      calledEntry: (request) => calledEntry(this.catalog, request, this.settings.limits.maxUriLength),
       scopes: () => this.catalog.scopes(),
       rateLimiter: (...rule) => this.state!.rateLimiter(...rule),
     });

@@ -13,6 +13,12 @@ export interface McpOAuth {
   jwksUri?: string;
   /** The `aud` to accept, for an issuer that does not put `resource` there. */
   audience?: string;
+  /** The only clients to accept. Their tokens may lack `aud`, as those of Cognito do. Default: every client. */
+  clientIds?: readonly string[];
+  /** What the issuer puts before each scope, such as `api://shop/`. Entries declare their scopes without it. */
+  scopePrefix?: string;
+  /** Where a token's scopes are. The first claim that it has counts. Default `['scope', 'scp']`. */
+  scopeClaims?: readonly string[];
   /** The signature algorithms to accept. Default: every asymmetric one. */
   algorithms?: readonly string[];
   /** The scopes that a client asks for at its first login. Default: all that the server declares. */

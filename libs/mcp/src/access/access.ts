@@ -1,16 +1,18 @@
+import { UnauthorizedException } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { BackendState } from '../backend/backend';
 import type { Identity, McpRequest, McpUser } from '../protocol/caller';
-import { refusal, type Refusal } from '../protocol/errors';
 import type { Recorder } from '../telemetry/recorder';
 import { type Awaitable, LONGEST_TIMER_MS } from '../utils/async';
-import { quote } from '../utils/text';
 import type { AccessOptions, McpEntryInfo } from './access.options';
 import { type Authenticator, createAuthenticator } from './authenticator';
 import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
+import { type Challenge, Challenges, InsufficientScopeException } from './challenges';
 import { Identities } from './identities';
 import { OriginCheck } from './origin-check';
-import { RateLimits } from './rate-limits';
+import { clientOf, type Ownership } from './ownership';
+import type { ProtectedResource } from './protected-resource';
+import { callerKeyOf, RateLimits } from './rate-limits';
 
 /** How long a stream can outlast the revocation of its caller's grant. */
 const REVOCATION_CHECK_MS = 10_000;
@@ -19,6 +21,8 @@ const REVOCATION_CHECK_MS = 10_000;
 export interface AccessDeps extends Omit<AuthorizationHost, 'widen'> {
   rateLimiter: BackendState['rateLimiter'];
   recorder: Recorder;
+  /** The declared entry that an HTTP request calls, if it calls one. */
+  calledEntry(request: McpRequest): McpEntryInfo | undefined;
 }
 
 /** One server's rules on who may do what. Each refusal is thrown as a `Refusal`. `local` is true on stdio. */
@@ -29,6 +33,9 @@ export class Access {
   readonly filters: boolean;
   /** The app's own authorization server, where `auth` is `appLogin()`. */
   readonly authorizationServer: AuthorizationServer | undefined;
+  /** Set where callers log in by OAuth. */
+  readonly resource: ProtectedResource | undefined;
+  private readonly challenges: Challenges;
   private readonly origins: OriginCheck;
   private readonly identities: Identities;
   private readonly auth: Authenticator | undefined;
@@ -43,6 +50,8 @@ export class Access {
     const host: AuthorizationHost = { ...deps, widen: (scopes) => this.identities.widen(scopes) };
     this.auth = options.auth === undefined ? undefined : createAuthenticator(options.auth, host);
     this.authorizationServer = this.auth?.authorizationServer;
+    this.resource = this.auth?.resource;
+    this.challenges = new Challenges(this.auth?.header, this.resource);
     this.rates = options.rateLimit && new RateLimits(options.rateLimit, (...rule) => deps.rateLimiter(...rule));
     this.authenticates = this.auth !== undefined;
     this.filters = options.visible !== undefined;
@@ -57,7 +66,7 @@ export class Access {
     if (sent) return this.authenticate(auth, String(sent), request);
     if (anonymousAllowed) return undefined;
     this.deps.recorder.authentication(request, auth.kind, 'missing', performance.now());
-    throw this.unauthorized();
+    throw this.challenges.missing(this.scopesCalledBy(request));
   }
 
   /** A stable id and the scopes of any app's user object. */
@@ -65,9 +74,24 @@ export class Access {
     return this.identities.of(user);
   }
 
-  /** Whose a session, task or `requestState` is. Empty for an anonymous caller. */
+  /** What to store with a session, task or `requestState`, so that `owns` can tell whose it is. */
+  ownershipOf(user: unknown): Ownership {
+    return user ? { owner: this.ownerOf(user), client: clientOf(user) } : { owner: '' };
+  }
+
+  /** Whether this caller, through this client, made it. What the first release stored opens for all their clients. */
+  owns(user: unknown, { owner, client }: Ownership): boolean {
+    return owner === this.ownerOf(user) && (client === undefined || client === clientOf(user));
+  }
+
+  /** The caller's id, which all of their OAuth clients share. Empty for an anonymous caller. */
   ownerOf(user: unknown): string {
     return user ? this.identify(user)!.id : '';
+  }
+
+  /** What a limit counts a caller by: their id, so that a new client brings no new allowance, or else their address. */
+  callerKey(user: unknown, request: McpRequest): string {
+    return callerKeyOf(this.identify(user)?.id, request);
   }
 
   /** What may be stored of a caller: never a credential. */
@@ -87,14 +111,18 @@ export class Access {
   /** Throws the 401 or 403 for a caller who may not use an entry. */
   require(entry: McpEntryInfo, user: unknown, local: boolean): void {
     if (this.permits(entry, user, local)) return;
-    if (!user) throw this.unauthorized(entry.scopes);
-    const scope = entry.scopes.join(' ');
-    throw refusal(
-      403,
-      `The ${entry.kind} ${quote(entry.name)} needs the scopes: ${scope}`,
-      { requiredScopes: entry.scopes },
-      this.challenge({ error: 'insufficient_scope', scope }),
-    );
+    throw user ? this.challenges.insufficient(entry, entry.scopes) : this.challenges.missing(entry.scopes);
+  }
+
+  /** The challenge that an error of an entry's guard or handler stands for, if a login can mend that error. */
+  challengeFor(error: unknown, entry: McpEntryInfo, user: unknown): Challenge | undefined {
+    if (error instanceof InsufficientScopeException) {
+      const needed = [...new Set([...entry.scopes, ...error.requiredScopes])];
+      return user ? this.challenges.insufficient(entry, needed, error.message) : this.challenges.missing(needed);
+    }
+    // A caller who has logged in would only be sent round in a circle.
+    const needsLogin = error instanceof UnauthorizedException && !user && this.resource;
+    return needsLogin ? this.challenges.missing(entry.scopes) : undefined;
   }
 
   /** Tells which entries belong in this caller's lists, and identifies the caller once for them all. */
@@ -142,7 +170,7 @@ export class Access {
 
   /** Serves the OAuth routes, if there are any. Call it before Nest registers middleware and routes. */
   mount(adapter: AbstractHttpAdapter, endpointPaths: readonly string[]): void {
-    this.auth?.resource?.mount(adapter);
+    this.resource?.mount(adapter);
     this.authorizationServer?.mount(adapter, endpointPaths);
   }
 
@@ -164,35 +192,22 @@ export class Access {
     if (typeof verdict === 'string') {
       recorder.authentication(request, auth.kind, 'invalid', start);
       await this.rates?.countFailure(request);
-      const params = { error: 'invalid_token', error_description: verdict, scope: auth.resource?.scopes().join(' ') };
-      throw refusal(401, verdict, undefined, this.challenge(params));
+      throw this.challenges.invalid(verdict, this.scopesCalledBy(request));
     }
     request.user ??= verdict;
     recorder.authentication(request, auth.kind, 'ok', start, verdict);
     return verdict;
   }
 
-  private unauthorized(needed: readonly string[] = []): Refusal {
-    const header = this.auth?.header ?? 'authorization';
-    const scope = (needed.length > 0 ? needed : this.auth?.resource?.scopes())?.join(' ');
-    const how = header === 'authorization' ? 'a Bearer token in the Authorization header' : `the ${header} header`;
-    const message = this.auth ? `Authentication is required: send ${how}` : 'Authentication is required';
-    return refusal(401, message, undefined, this.challenge({ scope }));
-  }
-
-  private challenge(params: Record<string, string | undefined>): Record<string, string> {
-    const header = this.auth?.header ?? 'authorization';
-    const metadata = this.auth?.resource?.metadataUrl;
-    const all = {
-      ...(metadata ? {} : { realm: 'mcp' }),
-      ...(header === 'authorization' ? {} : { header }),
-      ...params,
-      resource_metadata: metadata,
-    };
-    const list = Object.entries(all)
-      .filter(([, value]) => value)
-      .map(([name, value]) => `${name}="${value!.replace(/[^ -~]|["\\]/g, '?')}"`);
-    return { 'www-authenticate': `${header === 'authorization' ? 'Bearer' : 'ApiKey'} ${list.join(', ')}` };
+  /** The scopes of the entry that a refused request calls. A stranger learns nothing of one that `visible` hides. */
+  private scopesCalledBy(request: McpRequest): readonly string[] | undefined {
+    const entry = this.resource && this.deps.calledEntry(request);
+    try {
+      return entry && !this.hides(entry, undefined, request) ? entry.scopes : undefined;
+    } catch {
+      // Where every entry needs a login, `visible` may take a user for granted.
+      return undefined;
+    }
   }
 }
 

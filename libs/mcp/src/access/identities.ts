@@ -9,10 +9,13 @@ const ID_KEYS = ['id', 'sub', 'userId', 'user_id', '_id', 'uid', 'uuid', 'userna
 const REALM_KEYS = ['iss', 'provider', 'tenantId', 'tenant_id', 'tenant', 'tid', 'orgId', 'org_id', 'organizationId'];
 const SCOPE_KEYS = ['scopes', 'scope', 'scp'];
 
-/** The scopes of a user or a token: a list, or a string with spaces between. */
-export function scopesOf(claims: Fields): readonly string[] {
-  for (const key of SCOPE_KEYS) {
-    const value = claims[key];
+function scopesOf(user: Fields): readonly string[] {
+  return firstScopes(SCOPE_KEYS.map((key) => user[key]));
+}
+
+/** The scopes in the first of these values that is a list, or a string with spaces between. */
+export function firstScopes(values: unknown[]): readonly string[] {
+  for (const value of values) {
     if (typeof value === 'string') return value.split(' ').filter(Boolean);
     if (Array.isArray(value)) return value.filter((scope) => typeof scope === 'string');
   }

@@ -1,16 +1,21 @@
 import type { McpRequest } from '../protocol/caller';
-import { refusal } from '../protocol/errors';
+import { Logger } from '@nestjs/common';
+import { type Refusal, refusal } from '../protocol/errors';
 import { quote } from '../utils/text';
 import type { AccessOptions } from './access.options';
 
 const LOCAL_ORIGIN = /^https?:\/\/(?:localhost|127\.0\.0\.1|\[::1\])(?::\d{1,5})?$/i;
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^\s/?#*@]+\/?$/i;
 const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+/** Anyone can cause a warning, so only this many different ones are logged in each window. */
+const MAX_WARNINGS = 10;
+const WARNING_WINDOW_MS = 10 * 60_000;
 
 /** Keeps other sites' pages, and names rebound to this address, away from the server. */
 export class OriginCheck {
   private readonly origins: Set<string>;
   private readonly hosts: Set<string> | undefined;
+  private warned = { until: 0, messages: new Set<string>() };
 
   constructor({ allowedOrigins = [], allowedHosts }: AccessOptions) {
     this.origins = new Set(listOf('allowedOrigins', allowedOrigins).map(originOf));
@@ -22,13 +27,25 @@ export class OriginCheck {
   check({ headers }: McpRequest): void {
     const { origin } = headers;
     if (origin !== undefined && !this.allows(origin)) {
-      throw refusal(403, `The origin ${quote(origin)} is not allowed (allowedOrigins)`);
+      throw this.refuse(`The origin ${quote(origin)} is not allowed (allowedOrigins)`);
     }
     if (!this.hosts) return;
     const host = String(headers[':authority'] ?? headers.host ?? '').toLowerCase();
     if (!this.hosts.has(host) && !this.hosts.has(host.replace(/:\d{1,5}$/, ''))) {
-      throw refusal(403, `The host ${quote(host)} is not allowed (allowedHosts)`);
+      throw this.refuse(`The host ${quote(host)} is not allowed (allowedHosts)`);
     }
+  }
+
+  /** A hosted connector shows its user nothing of a refusal, so the log is where the operator learns of it. */
+  private refuse(cause: string): Refusal {
+    const message = `${cause}. To let it in, add it to that option of McpModule`;
+    if (Date.now() >= this.warned.until) this.warned = { until: Date.now() + WARNING_WINDOW_MS, messages: new Set() };
+    const { messages } = this.warned;
+    if (messages.size < MAX_WARNINGS && !messages.has(message)) {
+      messages.add(message);
+      new Logger('McpAccess').warn(`${message}.`);
+    }
+    return refusal(403, message);
   }
 
   private allows(origin: string): boolean {

@@ -5,6 +5,8 @@ import { isSecure } from './issuer-keys';
 import { serveOpen } from './serve-open';
 
 const WELL_KNOWN = '/.well-known/oauth-protected-resource';
+/** These belong to the issuer, and so never take a resource's prefix. */
+const OPENID_SCOPES = ['openid', 'profile', 'email', 'address', 'phone', 'offline_access'];
 const CORS = {
   'access-control-allow-origin': '*',
   'access-control-allow-headers': '*',
@@ -12,7 +14,7 @@ const CORS = {
 };
 
 /** The options that say where a client gets a token, and for what. */
-type ResourceOptions = Pick<McpOAuth, 'issuer' | 'resource' | 'scopesSupported' | 'metadataAtRoot'>;
+type ResourceOptions = Pick<McpOAuth, 'issuer' | 'resource' | 'scopesSupported' | 'scopePrefix' | 'metadataAtRoot'>;
 
 /** Tells clients where to get an access token and which scopes to ask for, as RFC 9728 describes. */
 export class ProtectedResource {
@@ -35,7 +37,16 @@ export class ProtectedResource {
 
   /** The scopes to ask for at a first login. */
   scopes(): string[] {
-    return [...(this.options.scopesSupported ?? this.declaredScopes())].filter((scope) => scope !== 'offline_access');
+    const scopes = this.options.scopesSupported ?? this.declaredScopes();
+    return this.qualify(scopes.filter((scope) => scope !== 'offline_access'));
+  }
+
+  /** Scopes as a client must ask the issuer for them. */
+  qualify(scopes: readonly string[]): string[] {
+    const { scopePrefix = '' } = this.options;
+    const isWhole = (scope: string): boolean =>
+      scope.startsWith(scopePrefix) || scope.includes('://') || OPENID_SCOPES.includes(scope);
+    return scopes.map((scope) => (isWhole(scope) ? scope : scopePrefix + scope));
   }
 
   /** Serves the metadata. */

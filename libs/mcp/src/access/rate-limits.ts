@@ -1,6 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { RateLimiterAbstract } from 'rate-limiter-flexible';
 import type { BackendState } from '../backend/backend';
+import { networkOf } from './address';
 import type { McpRequest } from '../protocol/caller';
 import { Refusal, refusal, unavailable } from '../protocol/errors';
 import { LONGEST_TIMER_MS } from '../utils/async';
@@ -42,7 +43,7 @@ export class RateLimits {
   /** Rejects with a 429 when the caller has used up the allowance. */
   consume(id: string | undefined, request: McpRequest, method: string, tool?: string): Promise<void> | undefined {
     const rule = (tool === undefined ? undefined : this.tools.get(tool)) ?? this.methods.get(method) ?? this.general;
-    return rule ? this.count(rule, id === undefined ? addressOf(request) : `user:${id}`) : undefined;
+    return rule ? this.count(rule, callerKeyOf(id, request)) : undefined;
   }
 
   /** Rejects with a 429 when an address is locked out, so that its guesses are not even looked at. */
@@ -94,18 +95,11 @@ function ruleOf(name: string, limit: number, windowMs: number): Rule {
   return { name, limit, windowMs };
 }
 
-function addressOf(request: McpRequest): string {
-  return `address:${networkOf(request)}`;
+/** What a caller is counted by: their id, or without one their address. */
+export function callerKeyOf(id: string | undefined, request: McpRequest): string {
+  return id === undefined ? addressOf(request) : `user:${id}`;
 }
 
-/** An IPv4 address, or the /64 of an IPv6 one, since one subscriber has all of that. */
-function networkOf(request: McpRequest): string {
-  const address = request.ip ?? (request as { socket?: { remoteAddress?: string } }).socket?.remoteAddress ?? '';
-  if (!address.includes(':') || address.includes('.')) return address.replace(/^::ffff:/i, '');
-  const [head, tail] = address.split('::').map((half) => half.split(':').filter(Boolean));
-  const zeros = Array<string>(Math.max(0, 8 - head.length - (tail?.length ?? 0))).fill('0');
-  return [...head, ...zeros, ...(tail ?? [])]
-    .slice(0, 4)
-    .map((group) => parseInt(group, 16).toString(16))
-    .join(':');
+function addressOf(request: McpRequest): string {
+  return `address:${networkOf(request)}`;
 }

@@ -1,6 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 
+type FastifyHook = (
+  request: { raw: IncomingMessage },
+  reply: { raw: ServerResponse; hijack(): void },
+  done: () => void,
+) => unknown;
+
 /**
  * Hands every request for exactly this path to `handler`, whatever its method and with its body unread. It comes ahead
  * of the app's middleware, prefix and guards, since a client that has no credential yet must reach it. Call it before
@@ -11,12 +17,23 @@ export function serveOpen(
   path: string,
   handler: (request: IncomingMessage, response: ServerResponse) => void,
 ): void {
-  adapter.use((request: IncomingMessage, response: ServerResponse, next: () => void) => {
-    const url = request.url ?? '';
-    if (url.startsWith(path) && /^\/?(\?|$)/.test(url.slice(path.length))) handler(request, response);
-    else next();
+  const matches = ({ url = '' }: IncomingMessage): boolean =>
+    url.startsWith(path) && /^\/?(\?|$)/.test(url.slice(path.length));
+  adapter.use((request: IncomingMessage, response: ServerResponse, next: () => void) =>
+    matches(request) ? handler(request, response) : next(),
+  );
+  if (adapter.getType() === 'express') {
+    const { stack } = adapter.getInstance<{ router: { stack: unknown[] } }>().router;
+    stack.unshift(stack.pop());
+    return;
+  }
+  // Fastify has no way to put a hook first. Where Nest lends its own first hook, that also precedes those of main.ts.
+  const hooks = adapter as unknown as { onRequestHook?: FastifyHook; setOnRequestHook?(hook: FastifyHook): void };
+  const earlier = hooks.onRequestHook?.bind(adapter);
+  hooks.setOnRequestHook?.((request, reply, done) => {
+    if (!matches(request.raw)) return earlier ? earlier(request, reply, done) : done();
+    reply.hijack();
+    handler(request.raw, reply.raw);
+    return done();
   });
-  if (adapter.getType() !== 'express') return;
-  const { stack } = adapter.getInstance<{ router: { stack: unknown[] } }>().router;
-  stack.unshift(stack.pop());
 }

@@ -7,3 +7,8 @@ export function clip(text: string, length = 256): string {
 export function quote(text: string): string {
   return JSON.stringify(clip(text, 200));
 }
+
+/** Whether a value is a string that is not empty. */
+export function isText(value: unknown): value is string {
+  return typeof value === 'string' && value !== '';
+}
