@@ -8,17 +8,19 @@ type FastifyHook = (
 ) => unknown;
 
 /**
- * Hands every request for exactly this path to `handler`, whatever its method and with its body unread. It comes ahead
+ * Hands `handler` every request for exactly this path, or that this test picks, with its body unread. It comes ahead
  * of the app's middleware, prefix and guards, since a client that has no credential yet must reach it. Call it before
  * Nest registers the app's middleware. `handler` must not throw.
  */
 export function serveOpen(
   adapter: AbstractHttpAdapter,
-  path: string,
+  path: string | ((request: IncomingMessage) => boolean),
   handler: (request: IncomingMessage, response: ServerResponse) => void,
 ): void {
-  const matches = ({ url = '' }: IncomingMessage): boolean =>
-    url.startsWith(path) && /^\/?(\?|$)/.test(url.slice(path.length));
+  const matches =
+    typeof path === 'string'
+      ? ({ url = '' }: IncomingMessage): boolean => url.startsWith(path) && /^\/?(\?|$)/.test(url.slice(path.length))
+      : path;
   adapter.use((request: IncomingMessage, response: ServerResponse, next: () => void) =>
     matches(request) ? handler(request, response) : next(),
   );
