@@ -78,6 +78,15 @@ export function standardOutput(source: StandardSchema, settings: ShapeSettings):
   };
 }
 
+/** What a Standard Schema of any root takes, as JSON Schema. There is none if its library cannot tell. */
+export function standardJsonSchema(source: StandardSchema): JsonSchema | undefined {
+  try {
+    return convert(source['~standard'] as unknown as Standard, 'input');
+  } catch {
+    return undefined;
+  }
+}
+
 function convert({ vendor, jsonSchema }: Standard, side: 'input' | 'output'): JsonSchema {
   if (!jsonSchema?.[side]) {
     throw new Error(
