@@ -1,7 +1,7 @@
 import { useApp } from '../support/app';
 import { post, request } from '../support/wire';
-import { serverOf } from './support/desk';
-import { bearer, Vault, verify } from './support/vault';
+import { serverOf } from './desk';
+import { bearer, Vault, verify } from './vault';
 
 /** Each row holds spellings of one caller's address, and no two rows are the same caller. */
 const CALLERS = [

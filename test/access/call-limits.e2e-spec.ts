@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startApp, until } from '../support/app';
+import { type Channel, EVERYWHERE } from '../support/channels';
 import { textOf } from '../support/clients';
 import { modernRequest, request } from '../support/wire';
-import { type Channel, EVERYWHERE, HELLO, useServer } from './support/channels';
-import { serverOf } from './support/desk';
+import { serverOf } from './desk';
+import { HELLO, useServer } from './servers';
 
 const limits = {
   timeoutMs: 400,

@@ -1,12 +1,12 @@
 import { request as httpRequest } from 'node:http';
 import { Injectable, Module, UnauthorizedException } from '@nestjs/common';
 import { McpModule, type McpModuleOptions } from 'nestjs-mcp-module';
-import { PLATFORMS, type RunningApp, startApp, until } from '../support/app';
+import { FORCE_CLOSE, PLATFORMS, type RunningApp, startApp, until } from '../support/app';
+import { open, type SocketChannel } from '../support/channels';
 import { connect, ERAS, textOf } from '../support/clients';
 import { listenTo, modern, modernRequest, openSession, post, request, send } from '../support/wire';
-import { FORCE_CLOSE, open, type SocketChannel } from './support/channels';
-import { serverOf } from './support/desk';
-import { bearer, Vault } from './support/vault';
+import { serverOf } from './desk';
+import { bearer, Vault } from './vault';
 
 describe.each(PLATFORMS)('credentials on %s', (platform) => {
   let server: RunningApp;

@@ -2,10 +2,11 @@ import { once } from 'node:events';
 import { type IncomingMessage, request as httpRequest } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { McpConnections, type McpModuleOptions } from 'nestjs-mcp-module';
-import { PLATFORMS, type RunningApp, startApp, until } from '../support/app';
+import { FORCE_CLOSE, PLATFORMS, type RunningApp, startApp, until } from '../support/app';
+import { NETWORK, open, type SocketChannel, type StdioChannel } from '../support/channels';
 import { listenTo, modernRequest, openSession, post, request, send } from '../support/wire';
-import { FORCE_CLOSE, HELLO, NETWORK, open, type SocketChannel, StdioChannel } from './support/channels';
-import { serverOf } from './support/desk';
+import { serverOf } from './desk';
+import { HELLO, onStdio } from './servers';
 
 const naming = (limit: string, max: number) => ({ message: expect.stringContaining(limit), data: { limit, max } });
 const chatter = (count: number, bytes: number) =>
@@ -154,20 +155,20 @@ describe('a server on stdio', () => {
   afterEach(() => channel.close());
 
   it('ends when its reader has stalled', async () => {
-    channel = new StdioChannel({ limits: { maxBufferedBytes: 200_000 } });
+    channel = onStdio({ limits: { maxBufferedBytes: 200_000 } });
     await channel.call('initialize', HELLO);
-    channel.child.stdout.removeAllListeners().pause();
+    channel.process.child.stdout.removeAllListeners().pause();
     await channel.send(flood());
-    expect(await once(channel.child, 'exit')).toEqual([0, null]);
+    expect(await once(channel.process.child, 'exit')).toEqual([0, null]);
   });
 
   it('caps its streams, and the grace time when its input ends', async () => {
-    channel = new StdioChannel({ limits: { maxStreams: 1, shutdownGraceMs: 50 } });
+    channel = onStdio({ limits: { maxStreams: 1, shutdownGraceMs: 50 } });
     await channel.send(modernRequest('subscriptions/listen', { notifications: {} })[0]);
     const { error } = await channel.modern('subscriptions/listen', { notifications: {} });
     expect(error).toMatchObject(naming('maxStreams', 1));
     const reply = channel.tool('hang');
-    channel.child.stdin.end();
+    channel.process.child.stdin.end();
     expect((await reply).error.code).toBe(-31503);
   });
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
+import { type Channel, EVERYWHERE } from '../support/channels';
 import { modernRequest, request } from '../support/wire';
-import { type Channel, EVERYWHERE, HELLO, useServer } from './support/channels';
+import { HELLO, useServer } from './servers';
 
 const SETTINGS = { seed: Number(process.env.FUZZ_SEED ?? 5), numRuns: Number(process.env.FUZZ_RUNS ?? 120) };
 const CAPABILITIES = { elicitation: { form: {} }, extensions: { 'io.modelcontextprotocol/tasks': {} } };

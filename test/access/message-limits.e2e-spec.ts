@@ -1,8 +1,9 @@
 import { until } from '../support/app';
+import { EVERYWHERE } from '../support/channels';
 import { textOf } from '../support/clients';
 import { request } from '../support/wire';
-import { EVERYWHERE, useServer } from './support/channels';
-import { INTERNAL } from './support/desk';
+import { INTERNAL } from './desk';
+import { useServer } from './servers';
 
 const MiB = 1024 * 1024;
 const echo = (args: object, name = 'echo') => request('tools/call', { name, arguments: args });

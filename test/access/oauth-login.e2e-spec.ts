@@ -1,11 +1,11 @@
 import { StreamableHTTPClientTransport as Transport2 } from '@modelcontextprotocol/client';
 import { StreamableHTTPClientTransport as Transport1 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
-import { PLATFORMS, type RunningApp, startApp } from '../support/app';
+import { FORCE_CLOSE, PLATFORMS, type RunningApp, startApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
-import { FORCE_CLOSE } from './support/channels';
-import { serverOf } from './support/desk';
-import { browse, listen, loginStore, startIssuer } from './support/issuer';
-import { Vault } from './support/vault';
+import { browse, loginStore, startIssuer } from '../support/issuer';
+import { listen } from '../support/sockets';
+import { serverOf } from './desk';
+import { Vault } from './vault';
 
 let issuer: Awaited<ReturnType<typeof startIssuer>>;
 beforeAll(async () => void (issuer = await startIssuer()));

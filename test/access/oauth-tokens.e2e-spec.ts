@@ -4,10 +4,11 @@ import { UnsecuredJWT } from 'jose';
 import { McpRegistry } from 'nestjs-mcp-module';
 import { type Platform, PLATFORMS, type RunningApp, startApp } from '../support/app';
 import { textOf } from '../support/clients';
+import { newKey, startIssuer } from '../support/issuer';
+import { listen } from '../support/sockets';
 import { modern } from '../support/wire';
-import { serverOf } from './support/desk';
-import { listen, newKey, startIssuer } from './support/issuer';
-import { bearer, Vault } from './support/vault';
+import { serverOf } from './desk';
+import { bearer, Vault } from './vault';
 
 const aud = 'https://shop.example/api/mcp';
 const WELL_KNOWN = '/.well-known/oauth-protected-resource';

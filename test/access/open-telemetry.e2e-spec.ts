@@ -4,11 +4,10 @@ import { context, metrics, propagation, SpanKind, SpanStatusCode, trace } from '
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { Tool } from 'nestjs-mcp-module';
-import { until, useApp } from '../support/app';
+import { FORCE_CLOSE, until, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
 import { modern, post, request } from '../support/wire';
-import { FORCE_CLOSE } from './support/channels';
-import { Desk, serverOf } from './support/desk';
+import { Desk, serverOf } from './desk';
 
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 const PARENT = '00f067aa0ba902b7';

@@ -2,11 +2,11 @@ import { type MiddlewareConsumer, Module } from '@nestjs/common';
 import { SignJWT } from 'jose';
 import { type Platform, PLATFORMS, type RunningApp, startApp } from '../support/app';
 import { textOf } from '../support/clients';
+import { startIssuer } from '../support/issuer';
 import { modern, post, request } from '../support/wire';
-import { serverOf } from './support/desk';
-import { startIssuer } from './support/issuer';
-import { bearer, Vault } from './support/vault';
-import { RESOURCE as aud, VENDORS } from './support/vendors';
+import { serverOf } from './desk';
+import { bearer, Vault } from './vault';
+import { RESOURCE as aud, VENDORS } from './vendors';
 
 const METADATA = '/.well-known/oauth-protected-resource/mcp';
 

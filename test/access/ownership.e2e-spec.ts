@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { PLATFORMS, until, useApp } from '../support/app';
+import { FORCE_CLOSE, PLATFORMS, until, useApp } from '../support/app';
 import { textOf } from '../support/clients';
 import { listenTo, modern, openSession, post, request, send } from '../support/wire';
-import { FORCE_CLOSE } from './support/channels';
-import { serverOf } from './support/desk';
-import { bearer, Vault, verify } from './support/vault';
+import { serverOf } from './desk';
+import { bearer, Vault, verify } from './vault';
 
 const [ann, bob] = [bearer('ann:vault:read'), bearer('bob:vault:read')];
 const capabilities = { elicitation: { form: {} }, extensions: { 'io.modelcontextprotocol/tasks': {} } };

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { McpModuleOptions } from 'nestjs-mcp-module';
-import { type RunningApp, startApp } from '../support/app';
+import { FORCE_CLOSE, type RunningApp, startApp } from '../support/app';
+import { EVERYWHERE } from '../support/channels';
 import { modern, post, request } from '../support/wire';
-import { EVERYWHERE, FORCE_CLOSE, useServer } from './support/channels';
-import { serverOf } from './support/desk';
-import { bearer, Vault, verify } from './support/vault';
+import { serverOf } from './desk';
+import { useServer } from './servers';
+import { bearer, Vault, verify } from './vault';
 
 const windowMs = 60_000;
 

@@ -1,12 +1,13 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { McpContext, type McpModuleOptions, McpNotifier, McpRegistry, Tool } from 'nestjs-mcp-module';
-import { type RunningApp, startApp, until } from '../support/app';
+import { FORCE_CLOSE, type RunningApp, startApp, until } from '../support/app';
+import { type Channel, EVERYWHERE, open } from '../support/channels';
 import { textOf } from '../support/clients';
 import { modern, modernRequest, openSession, post, request } from '../support/wire';
-import { type Channel, EVERYWHERE, FORCE_CLOSE, open, useServer } from './support/channels';
-import { serverOf } from './support/desk';
-import { bearer, Vault, verify } from './support/vault';
+import { serverOf } from './desk';
+import { useServer } from './servers';
+import { bearer, Vault, verify } from './vault';
 
 const argument = { name: 'id', value: '' };
 const WAYS_IN: [string, object][] = [

@@ -1,10 +1,11 @@
 import { type McpEvent, McpTelemetry } from 'nestjs-mcp-module';
 import { filter, firstValueFrom, lastValueFrom, map, type Subscription, take, toArray } from 'rxjs';
-import { startApp, until, useApp } from '../support/app';
+import { FORCE_CLOSE, startApp, until, useApp } from '../support/app';
+import { NETWORK, open } from '../support/channels';
 import { modern, modernRequest, request, send } from '../support/wire';
-import { FORCE_CLOSE, HELLO, NETWORK, open } from './support/channels';
-import { serverOf } from './support/desk';
-import { bearer, verify } from './support/vault';
+import { serverOf } from './desk';
+import { HELLO } from './servers';
+import { bearer, verify } from './vault';
 
 const headers = bearer('ann:my-token');
 const check = (credential: string) => {

@@ -1,6 +1,8 @@
 import { McpError } from 'nestjs-mcp-module';
+import { eventually } from '../support/app';
+import { textOf } from '../support/clients';
 import { ERAS, introduce, ownUpstream } from './own-server';
-import { boot, collect, eventually, textOf } from './support';
+import { boot, collect } from './upstreams';
 
 describe.each(ERAS)('an upstream of this package in the %s era', (era) => {
   async function setUp(options = {}, server = {}) {

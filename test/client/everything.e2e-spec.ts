@@ -1,6 +1,8 @@
 import type { McpUpstreamOptions } from 'nestjs-mcp-module/client';
 import { lastValueFrom, toArray } from 'rxjs';
-import { boot, collect, command, eventually, EVERYTHING, everythingOverHttp, textOf } from './support';
+import { eventually } from '../support/app';
+import { textOf } from '../support/clients';
+import { boot, collect, command, EVERYTHING, everythingOverHttp } from './upstreams';
 
 const SLOW = 'trigger-long-running-operation';
 const DOCUMENT = 'demo://resource/static/document/features.md';

@@ -1,7 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { firstValueFrom, lastValueFrom } from 'rxjs';
+import { eventually } from '../support/app';
+import { textOf } from '../support/clients';
 import { failing, said, ScriptedUpstream, tool } from './scripted-upstream';
-import { boot, collect, eventually, textOf } from './support';
+import { boot, collect } from './upstreams';
 
 const SSE = { 'content-type': 'text/event-stream' };
 

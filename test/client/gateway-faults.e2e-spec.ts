@@ -1,6 +1,8 @@
+import { eventually } from '../support/app';
+import { textOf } from '../support/clients';
 import { caller, ERAS, gateway, toolNames } from './own-server';
 import { said, ScriptedUpstream, tool } from './scripted-upstream';
-import { command, eventually, EVERYTHING, everythingOverHttp, textOf } from './support';
+import { command, EVERYTHING, everythingOverHttp } from './upstreams';
 
 const ALL = { tools: ['*'] };
 

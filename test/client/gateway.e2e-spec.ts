@@ -2,8 +2,11 @@ import { context, propagation, trace } from '@opentelemetry/api';
 import { NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
 import { McpModule, McpTelemetry } from 'nestjs-mcp-module';
 import { McpClientModule } from 'nestjs-mcp-module/client';
+import { eventually } from '../support/app';
+import { afterTest } from '../support/cleanup';
+import { textOf } from '../support/clients';
 import { caller, ERAS, gateway, introduce, ownUpstream, serve, toolNames } from './own-server';
-import { afterTest, collect, eventually, textOf } from './support';
+import { collect } from './upstreams';
 
 const ALL = { tools: ['*'], resources: ['notes://*'], prompts: ['*'] };
 

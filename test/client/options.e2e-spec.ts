@@ -1,8 +1,10 @@
 import { Injectable, Module } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { getMcpClientToken, InjectMcpClient, McpClient, McpClientModule } from 'nestjs-mcp-module/client';
+import { afterTest } from '../support/cleanup';
+import { textOf } from '../support/clients';
 import { ScriptedUpstream } from './scripted-upstream';
-import { afterTest, tempFile, textOf } from './support';
+import { tempFile } from './upstreams';
 
 const url = 'http://127.0.0.1:1/mcp';
 

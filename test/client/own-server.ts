@@ -2,18 +2,16 @@ import { once } from 'node:events';
 import { Client, type ClientOptions, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { McpError, McpModule, McpNotifier, McpRegistry, resourceLink } from 'nestjs-mcp-module';
 import { McpClientModule, type McpUpstreamOptions } from 'nestjs-mcp-module/client';
-import { startApp } from '../support/app';
-import { afterTest } from './support';
+import { start } from '../support/app';
+import { afterTest } from '../support/cleanup';
 
 export const ERAS = ['2025', '2026'] as const;
 
 const FORM = { type: 'object', properties: { name: { type: 'string' } }, required: ['name'] };
 
 /** Serves some modules on loopback for one test. */
-export async function serve(imports: any[]) {
-  const running = await startApp('fastify', { imports });
-  afterTest(() => running.app.close());
-  return running;
+export function serve(imports: any[]) {
+  return start('fastify', { imports });
 }
 
 /** A server of this package, which speaks both eras, as an upstream. */

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { afterTest } from './support';
+import { afterTest } from '../support/cleanup';
 
 /** Returns the result, or answers through `reply` (or never) and returns nothing. */
 type Handler = (params: any, reply: ServerResponse, id: number) => unknown;

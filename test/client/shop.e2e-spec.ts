@@ -1,12 +1,12 @@
 import { join } from 'node:path';
+import { eventually } from '../support/app';
+import { afterTest } from '../support/cleanup';
+import { textOf } from '../support/clients';
+import { fromSource } from '../support/processes';
 import { caller, ERAS, gateway } from './own-server';
-import { afterTest, boot, collect, command, eventually, HttpProcess, textOf } from './support';
+import { boot, collect, command, HttpProcess } from './upstreams';
 
-const shop = (file: string) => [
-  '-r',
-  join(__dirname, '../support/from-source.cjs'),
-  join(__dirname, '../../apps/shop/src', file),
-];
+const shop = (file: string) => fromSource(join(__dirname, '../../apps/shop/src', file));
 const confirm = () => ({ action: 'accept' as const, content: { reason: 'late' } });
 
 jest.setTimeout(90_000);

@@ -5,8 +5,8 @@ import { McpModule, McpProperty, Prompt, Resource, Tool } from 'nestjs-mcp-modul
 import { z } from 'zod';
 import { useApp } from '../support/app';
 import { textOf } from '../support/clients';
+import { SPREAD, useRevision } from '../support/revisions';
 import { MODERN } from '../support/wire';
-import { SPREAD, useRevision } from './revisions';
 
 class LineDto {
   @IsString() sku!: string;

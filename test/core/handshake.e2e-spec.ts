@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { McpModule, McpRegistry } from 'nestjs-mcp-module';
 import { PLATFORMS, useApp } from '../support/app';
 import { textOf } from '../support/clients';
+import { textBlock, WITH_HANDSHAKE } from '../support/revisions';
 import { modern, openSession, post, request } from '../support/wire';
 import { ADD, CAPABILITIES, Counter, INFO } from './counter';
-import { textBlock, WITH_HANDSHAKE } from './revisions';
 
 const initialized = { jsonrpc: '2.0', method: 'notifications/initialized' };
 

@@ -3,9 +3,9 @@ import { text } from 'node:stream/consumers';
 import { McpModule } from 'nestjs-mcp-module';
 import { PLATFORMS, useApp } from '../support/app';
 import { textOf } from '../support/clients';
+import { REVISIONS } from '../support/revisions';
 import { MODERN, modernRequest, openSession, post, request } from '../support/wire';
 import { ADD, Counter } from './counter';
-import { REVISIONS } from './revisions';
 
 const JSON_TYPE = 'application/json; charset=utf-8';
 const STREAM_TYPE = 'text/event-stream';

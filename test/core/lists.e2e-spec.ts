@@ -1,8 +1,8 @@
 import { McpModule, McpRegistry } from 'nestjs-mcp-module';
 import { type RunningApp, useApp } from '../support/app';
 import { connect, ERAS } from '../support/clients';
+import { SPREAD, useRevision } from '../support/revisions';
 import { MODERN } from '../support/wire';
-import { SPREAD, useRevision } from './revisions';
 
 const LISTS = [
   ['tools/list', 'tools'],

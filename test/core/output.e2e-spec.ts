@@ -5,8 +5,8 @@ import { image, json, McpModule, structured, text, Tool, toolError } from 'nestj
 import { z } from 'zod';
 import { PLATFORMS, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { PNG, SPREAD, textBlock, useRevision } from '../support/revisions';
 import { MODERN } from '../support/wire';
-import { PNG, SPREAD, textBlock, useRevision } from './revisions';
 
 class AccountDto {
   @IsInt() id!: number;

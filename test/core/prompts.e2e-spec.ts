@@ -16,7 +16,7 @@ import {
 } from 'nestjs-mcp-module';
 import { of } from 'rxjs';
 import { useApp } from '../support/app';
-import { PNG, SPREAD, textBlock, useRevision } from './revisions';
+import { PNG, SPREAD, textBlock, useRevision } from '../support/revisions';
 
 class ReviewDto {
   @McpProperty({ title: 'Order', description: 'The order number' }) @IsInt() orderId!: number;

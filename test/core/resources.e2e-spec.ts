@@ -3,8 +3,8 @@ import { IsBoolean, IsInt, IsOptional, IsString } from 'class-validator';
 import { Args, embeddedResource, image, McpContext, McpError, McpModule, raw, Resource, text } from 'nestjs-mcp-module';
 import { of } from 'rxjs';
 import { useApp } from '../support/app';
-import { MODERN, modern } from '../support/wire';
-import { PNG, SPREAD, useRevision } from './revisions';
+import { PNG, SPREAD, useRevision } from '../support/revisions';
+import { modern, MODERN } from '../support/wire';
 
 class NoteDto {
   @IsString() name!: string;

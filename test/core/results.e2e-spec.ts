@@ -22,7 +22,7 @@ import {
 import { delay, EMPTY, of, throwError } from 'rxjs';
 import { useApp } from '../support/app';
 import { textOf } from '../support/clients';
-import { PNG, SPREAD, textBlock, useRevision, WAV } from './revisions';
+import { PNG, SPREAD, textBlock, useRevision, WAV } from '../support/revisions';
 
 let handler: () => unknown;
 

@@ -2,8 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { McpContext, McpModule, Tool } from 'nestjs-mcp-module';
 import { until, useApp } from '../support/app';
 import { textOf } from '../support/clients';
+import { PNG } from '../support/revisions';
 import { listenTo, openSession, post, request, send } from '../support/wire';
-import { PNG } from './revisions';
 
 const words = { type: 'text', text: 'What is this?' };
 const picture = { type: 'image', data: PNG.toString('base64'), mimeType: 'image/png' };

@@ -1,9 +1,9 @@
 import { McpModule } from 'nestjs-mcp-module';
 import { PLATFORMS, useApp } from '../support/app';
 import { textOf } from '../support/clients';
-import { MODERN, modern, modernRequest, post } from '../support/wire';
+import { REVISIONS, textBlock } from '../support/revisions';
+import { modern, MODERN, modernRequest, post } from '../support/wire';
 import { ADD, CAPABILITIES, Counter, INFO } from './counter';
-import { REVISIONS, textBlock } from './revisions';
 
 const KEY = 'io.modelcontextprotocol/';
 const signature = { resultType: 'complete', _meta: { [`${KEY}serverInfo`]: INFO } };

@@ -6,8 +6,8 @@ import { Args, Ctx, McpContext, McpMethod, McpModule, Prompt, Resource, Tool } f
 import { z } from 'zod';
 import { PLATFORMS, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { dataOf, say, toolsOf } from '../support/tools';
 import { modern } from '../support/wire';
-import { dataOf, say, toolsOf } from './support';
 
 class NameDto {
   @IsString() name!: string;

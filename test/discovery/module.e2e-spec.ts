@@ -1,10 +1,10 @@
 import { Inject, Injectable, Module, UseGuards, Version, VersioningType } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { getMcpToken, McpModule, McpNotifier, McpRegistry, Tool } from 'nestjs-mcp-module';
-import { PLATFORMS } from '../support/app';
+import { PLATFORMS, start } from '../support/app';
 import { connect } from '../support/clients';
+import { say } from '../support/tools';
 import { post, request } from '../support/wire';
-import { say, start } from './support';
 
 @Injectable()
 class Tools {

@@ -2,8 +2,8 @@ import { Controller, Get, Inject, Injectable, Module, Scope, UseGuards } from '@
 import { REQUEST } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
 import { McpModule, Tool } from 'nestjs-mcp-module';
-import { PLATFORMS } from '../support/app';
-import { say, start, toolsOf } from './support';
+import { PLATFORMS, start } from '../support/app';
+import { say, toolsOf } from '../support/tools';
 
 class Tools {
   label = 'class';

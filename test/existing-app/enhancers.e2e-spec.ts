@@ -4,8 +4,8 @@ import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
 import { IsString } from 'class-validator';
 import { McpContext, McpModule, McpRegistry, Prompt, Resource, Tool } from 'nestjs-mcp-module';
 import { delay, of, tap } from 'rxjs';
-import { say } from '../discovery/support';
 import { PLATFORMS, useApp } from '../support/app';
+import { say } from '../support/tools';
 import { modern } from '../support/wire';
 
 const trail: string[] = [];

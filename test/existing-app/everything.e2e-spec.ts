@@ -11,12 +11,22 @@ import { ClsModule, ClsService } from 'nestjs-cls';
 import { Args, getMcpToken, McpContext, McpModule, McpRegistry, Prompt } from 'nestjs-mcp-module';
 import { Resource, text, Tool, user } from 'nestjs-mcp-module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { resultOf, say, toolsOf } from '../discovery/support';
 import { PLATFORMS, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { resultOf, say, toolsOf } from '../support/tools';
 import { modern, post } from '../support/wire';
-import { as, AuthModule, CatchAll, caught, CurrentUser, Envelope, JwtGuard } from './grown-app';
-import { Public, Roles, RolesGuard } from './grown-app';
+import {
+  as,
+  AuthModule,
+  CatchAll,
+  caught,
+  CurrentUser,
+  Envelope,
+  JwtGuard,
+  Public,
+  Roles,
+  RolesGuard,
+} from './grown-app';
 
 class PaymentDto {
   @Transform(({ value }) => value * 100, { toClassOnly: true }) @IsInt() amount!: number;

@@ -6,9 +6,9 @@ import { IsInt, IsString, ValidateNested } from 'class-validator';
 import { image, json, McpContext, McpError, McpModule, progress, Prompt, raw } from 'nestjs-mcp-module';
 import { Resource, structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
 import { catchError, map, of, tap } from 'rxjs';
-import { dataOf, resultOf, say, start } from '../discovery/support';
-import { PLATFORMS } from '../support/app';
+import { PLATFORMS, start } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { dataOf, resultOf, say } from '../support/tools';
 import { modern, post, request } from '../support/wire';
 import { CatchAll, caught, Envelope } from './grown-app';
 

@@ -5,9 +5,9 @@ import { SkipThrottle, Throttle, ThrottlerGuard, ThrottlerModule } from '@nestjs
 import { ClsModule, ClsService, InjectableProxy } from 'nestjs-cls';
 import { McpContext, McpModule, Prompt, Resource, Tool } from 'nestjs-mcp-module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { dataOf, say, start, toolsOf } from '../discovery/support';
-import { PLATFORMS } from '../support/app';
+import { PLATFORMS, start } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { dataOf, say, toolsOf } from '../support/tools';
 import { modern, openSession, post, request } from '../support/wire';
 import { as, AuthModule, CurrentUser, JwtGuard, Public, Roles, RolesGuard } from './grown-app';
 

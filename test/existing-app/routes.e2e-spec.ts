@@ -15,9 +15,9 @@ import { ApiBody, ApiOperation, ApiParam, ApiProperty } from '@nestjs/swagger';
 import { Transform, Type } from 'class-transformer';
 import { IsInt, IsOptional, IsString, ValidateNested } from 'class-validator';
 import { McpModule, Tool } from 'nestjs-mcp-module';
-import { dataOf, resultOf, say, start, toolsOf } from '../discovery/support';
-import { PLATFORMS, useApp } from '../support/app';
+import { PLATFORMS, start, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { dataOf, resultOf, say, toolsOf } from '../support/tools';
 import { modern } from '../support/wire';
 import { as, AuthModule, CurrentUser, Envelope, JwtGuard } from './grown-app';
 

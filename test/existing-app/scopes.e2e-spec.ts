@@ -2,8 +2,8 @@ import { Catch, ConflictException, Inject, Injectable, Scope, UseGuards } from '
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE, ContextIdFactory, REQUEST } from '@nestjs/core';
 import { Args, McpContext, McpModule, Prompt, Resource, Tool } from 'nestjs-mcp-module';
 import { map } from 'rxjs';
-import { dataOf, say, start } from '../discovery/support';
-import { PLATFORMS, until } from '../support/app';
+import { PLATFORMS, start, until } from '../support/app';
+import { dataOf, say } from '../support/tools';
 import { modern } from '../support/wire';
 
 let serial = 0;

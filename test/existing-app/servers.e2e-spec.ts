@@ -1,9 +1,9 @@
 import { Inject, Injectable, Module } from '@nestjs/common';
 import { getMcpToken, McpConnections, McpModule, McpNotifier, McpRegistry } from 'nestjs-mcp-module';
 import { McpTasks, McpTelemetry, Resource, Tool } from 'nestjs-mcp-module';
-import { say, toolsOf } from '../discovery/support';
 import { PLATFORMS, until, useApp } from '../support/app';
 import { connect, ERAS } from '../support/clients';
+import { say, toolsOf } from '../support/tools';
 import { modern, openSession, post, request } from '../support/wire';
 
 @Injectable()

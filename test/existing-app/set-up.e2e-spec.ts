@@ -7,9 +7,9 @@ import compression from 'compression';
 import helmet from 'helmet';
 import { Args, McpContext, McpModule, Tool } from 'nestjs-mcp-module';
 import { createServer, request as forward } from 'node:http';
-import { say, start } from '../discovery/support';
-import { PLATFORMS, until } from '../support/app';
+import { PLATFORMS, start, until } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { say } from '../support/tools';
 import { listenTo, modern, post, request, send } from '../support/wire';
 
 let proceed: () => void;

@@ -3,8 +3,9 @@
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { roundRobin } from '../replicas/round-robin.cjs';
-import { fail, freePort, loadReplica, startRedis } from './cluster.mjs';
+import { freePort } from '../../dist/apps/conformance/src/referee/free-port.js';
+import { RoundRobinProxy } from '../../dist/apps/conformance/src/referee/round-robin.proxy.js';
+import { fail, loadReplica, startRedis } from './cluster.mjs';
 
 const TASKS = 1000;
 const REPLICAS = 3;
@@ -25,7 +26,8 @@ let killRedis = await startRedis(port, durable);
 const replicasKilled = FAULTS.filter((fault) => fault === 'replica').length;
 const spares = await Promise.all(Array.from({ length: REPLICAS + replicasKilled }, () => loadReplica(redisUrl, onRun)));
 const replicas = await Promise.all(spares.splice(0, REPLICAS).map((start) => start()));
-const balancer = await roundRobin(() => replicas.map(({ url }) => url));
+const balancer = new RoundRobinProxy(() => replicas.map(({ url }) => url));
+const endpoint = `${await balancer.listen()}/mcp`;
 
 let refused = 0;
 /** The JSON-RPC response, or undefined where a client would try again. */
@@ -46,7 +48,7 @@ async function send(method, params) {
   };
   const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params: { ...params, _meta } });
   const reply = await new Promise((resolve, reject) =>
-    request(balancer.url, { method: 'POST', headers }, resolve).on('error', reject).end(body),
+    request(endpoint, { method: 'POST', headers }, resolve).on('error', reject).end(body),
   )
     .then(json)
     .catch(() => undefined);

@@ -3,11 +3,11 @@ import fastifyHelmet from '@fastify/helmet';
 import compression from 'compression';
 import helmet from 'helmet';
 import { PLATFORMS, until } from '../support/app';
+import { said } from '../support/caller';
 import { ERAS } from '../support/clients';
+import { describeNginx, startNginx } from '../support/nginx';
 import { listenTo, modernRequest, openSession, post, request, send } from '../support/wire';
-import { said } from './support/caller';
-import { serve, startCall } from './support/harness';
-import { describeNginx, startNginx } from './support/nginx';
+import { serve, startCall } from './servers';
 
 const ORIGIN = 'https://app.example';
 const BROWSER = { origin: ORIGIN, 'accept-encoding': 'gzip' };

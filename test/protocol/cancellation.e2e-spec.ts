@@ -1,5 +1,6 @@
 import { until } from '../support/app';
-import { describeRoutes, said } from './support/caller';
+import { said } from '../support/caller';
+import { describeRoutes } from './servers';
 
 describeRoutes((route) => {
   const { era, transport } = route;

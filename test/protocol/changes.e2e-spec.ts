@@ -1,5 +1,6 @@
 import { until } from '../support/app';
-import { type Caller, describeRoutes, said } from './support/caller';
+import { type Caller, said } from '../support/caller';
+import { describeRoutes } from './servers';
 
 const SUBSCRIPTION = 'io.modelcontextprotocol/subscriptionId';
 const ACKNOWLEDGED = 'notifications/subscriptions/acknowledged';

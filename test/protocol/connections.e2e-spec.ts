@@ -7,10 +7,11 @@ import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { io } from 'socket.io-client';
 import { WebSocket, WebSocketServer } from 'ws';
 import { PLATFORMS, until } from '../support/app';
+import { said } from '../support/caller';
+import { afterTest } from '../support/cleanup';
+import { httpText, openSocket, rawSocket, readToEnd } from '../support/sockets';
 import { modernRequest, post, request } from '../support/wire';
-import { said } from './support/caller';
-import { openSocket } from './support/channels';
-import { afterTest, httpText, rawSocket, readToEnd, serve } from './support/harness';
+import { serve } from './servers';
 
 @WebSocketGateway({ path: '/chat' })
 class ChatGateway {
@@ -67,8 +68,8 @@ describe.each(PLATFORMS)('on %s', (platform) => {
 
     it('ends when the credential lapses', async () => {
       const { caller } = await serve(platform, { auth: { verify: (id) => ({ id, exp: Date.now() / 1000 + 1.5 }) } });
-      const { channel } = await caller('2026', transport, { authorization: 'Bearer ada' });
-      expect(await until(() => channel.ended())).toBe(true);
+      const client = await caller('2026', transport, { authorization: 'Bearer ada' });
+      expect(await until(() => client.ended)).toBe(true);
     });
 
     it('is served under the global prefix, and takes one handshake', async () => {

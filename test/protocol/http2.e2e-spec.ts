@@ -3,10 +3,11 @@ import { connect } from 'node:http2';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import { until } from '../support/app';
+import { afterTest } from '../support/cleanup';
 import { modernRequest } from '../support/wire';
-import { afterTest, toolCall } from './support/harness';
-import { Journal } from './support/journal';
-import { workshop } from './support/workshop';
+import { Journal } from './journal';
+import { toolCall } from './servers';
+import { workshop } from './workshop';
 
 it('streams, cancels and shuts down over HTTP/2', async () => {
   const module = await Test.createTestingModule(workshop()).compile();

@@ -9,11 +9,13 @@ import {
 } from 'nestjs-mcp-module';
 import { Subject } from 'rxjs';
 import { PLATFORMS, startApp, until } from '../support/app';
+import { said } from '../support/caller';
+import { NETWORK } from '../support/channels';
+import { afterTest } from '../support/cleanup';
 import { connect, ERAS, textOf } from '../support/clients';
 import { listenTo, modern, modernRequest, post, request, send } from '../support/wire';
-import { ROOTS } from './support/answers';
-import { NETWORK, said } from './support/caller';
-import { afterTest, serve } from './support/harness';
+import { ROOTS } from './answers';
+import { serve } from './servers';
 
 /** Gives each caller entries of their own. */
 @Injectable()
@@ -157,7 +159,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       const codes = [];
       for (const [method, given] of sent) {
         const message = request(method, given);
-        client.channel.write(message, {});
+        void client.write(message);
         codes.push((await client.reply(message.id)).error?.code);
       }
       expect(codes).toEqual([-31403, -32600, undefined, undefined]);

@@ -7,9 +7,8 @@ import { WebSocket } from 'ws';
 import { z } from 'zod';
 import { PLATFORMS, until } from '../support/app';
 import { connect, type Era, ERAS, textOf } from '../support/clients';
-import { answerTo, ROOTS, TOAST } from './support/answers';
-import { stdioArgs } from './support/channels';
-import { serve } from './support/harness';
+import { answerTo, ROOTS, TOAST } from './answers';
+import { serve, stdioArgs } from './servers';
 
 // The official transport looks for the global one, which Node 20 lacks.
 Object.assign(globalThis, { WebSocket });

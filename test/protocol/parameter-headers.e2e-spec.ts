@@ -1,7 +1,7 @@
 import { PLATFORMS, useApp } from '../support/app';
+import { said } from '../support/caller';
 import { modern, openSession } from '../support/wire';
-import { said } from './support/caller';
-import { workshop } from './support/workshop';
+import { workshop } from './workshop';
 
 describe.each(PLATFORMS)('@McpProperty({ header }) on %s', (platform) => {
   const server = useApp(platform, workshop());

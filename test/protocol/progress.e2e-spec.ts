@@ -1,4 +1,5 @@
-import { describeRoutes, said } from './support/caller';
+import { said } from '../support/caller';
+import { describeRoutes } from './servers';
 
 const PROGRESS = 'notifications/progress';
 const LOG = 'notifications/message';

@@ -1,6 +1,7 @@
 import { until } from '../support/app';
-import { describeRoutes, said } from './support/caller';
-import { answerTo, GUEST } from './support/answers';
+import { said } from '../support/caller';
+import { answerTo, GUEST } from './answers';
+import { describeRoutes } from './servers';
 
 describeRoutes((route) => {
   const { era, transport } = route;
@@ -133,7 +134,7 @@ describeRoutes((route) => {
   it('takes an answer only from the client that was asked', async () => {
     const other = await route.another();
     route.caller.respond = async ({ id }) => {
-      other.channel.write({ jsonrpc: '2.0', id, result: { action: 'decline' } }, {});
+      await other.write({ jsonrpc: '2.0', id, result: { action: 'decline' } });
       await other.request('ping');
       return GUEST;
     };

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PLATFORMS, until } from '../support/app';
+import { ALL_CAPABILITIES, said } from '../support/caller';
 import { modern, openSession, post, request } from '../support/wire';
-import { GUEST, ROOTS, TOAST } from './support/answers';
-import { ALL_CAPABILITIES, said } from './support/caller';
-import { serve } from './support/harness';
+import { GUEST, ROOTS, TOAST } from './answers';
+import { serve } from './servers';
 
 const CALL = { name: 'ask_in_row', arguments: { tag: 'a', count: 1 } };
 const INVALID = { code: -32602, message: expect.stringContaining('requestState is not valid') };
@@ -120,7 +120,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       app.getHttpServer().once('request', (_: unknown, response: any) => response.once('close', () => (closed = true)));
       const id = client.startTool('ask_later', { tag: 'a' });
       await until(() => journal.of('a').length);
-      client.channel.abort!(id);
+      client.http!.abort(id);
       await until(() => closed);
       journal.open({ tag: 'a' } as any);
       expect(await until(() => journal.of('a')[1])).toContain('no way to reach the client');

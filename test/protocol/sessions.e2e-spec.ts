@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { McpNotifier } from 'nestjs-mcp-module';
 import { PLATFORMS, until } from '../support/app';
+import { said } from '../support/caller';
 import { connect, textOf } from '../support/clients';
 import { listenTo, openSession, post, request, send } from '../support/wire';
-import { said } from './support/caller';
-import { serve } from './support/harness';
+import { serve } from './servers';
 
 const get = (url: string, headers: object, lastId?: string) =>
   fetch(url, { headers: { ...headers, accept: 'text/event-stream', ...(lastId && { 'last-event-id': lastId }) } });

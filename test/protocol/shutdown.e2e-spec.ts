@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { Injectable } from '@nestjs/common';
 import { PLATFORMS, until } from '../support/app';
+import { said } from '../support/caller';
+import { NETWORK } from '../support/channels';
 import { connect, ERAS } from '../support/clients';
+import { httpText, openSocket, rawSocket, readToEnd } from '../support/sockets';
 import { listenTo, modern, openSession } from '../support/wire';
-import { ROOTS } from './support/answers';
-import { NETWORK, said } from './support/caller';
-import { openSocket } from './support/channels';
-import { httpText, rawSocket, readToEnd, serve, startCall, toolCall } from './support/harness';
+import { ROOTS } from './answers';
+import { serve, startCall, toolCall } from './servers';
 
 /** Longer than a test may take, so that a close that waits it out fails. */
 const limits = { shutdownGraceMs: 600_000 };
@@ -27,7 +28,7 @@ describe.each(PLATFORMS)('app.close() on %s', (platform) => {
       expect(said(await one.reply(ids[index]))).toBe('done');
     }
     await closed;
-    await until(() => callers.every(({ channel }) => channel.ended()));
+    await until(() => callers.every(({ ended }) => ended));
   });
 
   it('aborts the calls that outlast the grace time, and tells their clients', async () => {

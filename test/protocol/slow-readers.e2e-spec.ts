@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { McpNotifier } from 'nestjs-mcp-module';
 import { PLATFORMS, until } from '../support/app';
+import { said } from '../support/caller';
+import { NETWORK } from '../support/channels';
 import { ERAS } from '../support/clients';
+import { httpText, openSocket, rawSocket, readToEnd } from '../support/sockets';
 import { modern, modernRequest, openSession, send } from '../support/wire';
-import { NETWORK, said } from './support/caller';
-import { openSocket } from './support/channels';
-import { httpText, rawSocket, readToEnd, serve, toolCall } from './support/harness';
+import { serve, toolCall } from './servers';
 
 const KiB = 1024;
 const limits = { maxBufferedBytes: 256 * KiB };

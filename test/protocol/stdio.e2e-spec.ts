@@ -1,23 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../support/app';
+import { Caller, said } from '../support/caller';
+import { StdioChannel } from '../support/channels';
+import { afterTest } from '../support/cleanup';
 import type { Era } from '../support/clients';
+import { kill, spawnNode } from '../support/processes';
 import { modernRequest, request } from '../support/wire';
-import { Caller, said } from './support/caller';
-import { spawnWorkshop, stdioChannel } from './support/channels';
-import { afterTest, toolCall } from './support/harness';
+import { stdioArgs, toolCall } from './servers';
 
 /** Longer than a test may take, so that a process that waits it out fails. */
 const limits = { shutdownGraceMs: 600_000 };
 
 function start(options?: object) {
-  const process = spawnWorkshop(options);
-  afterTest(() => (process.child.kill('SIGKILL'), process.exited));
+  const process = spawnNode(stdioArgs(options));
+  afterTest(() => kill(process.child));
   return process;
 }
 
 async function talk(era: Era, options?: object) {
   const process = start(options);
-  return { ...process, caller: await Caller.over(era, (receive) => stdioChannel(process, receive)) };
+  return { ...process, caller: await Caller.over(era, new StdioChannel(process)) };
 }
 
 describe('serveStdio', () => {

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
 import { describeRedis } from '../support/redis';
-import { taskClient } from '../tasks/support';
-import { useReplicas } from './support';
+import { taskClient } from '../support/tasks';
+import { useReplicas } from './cluster';
 
 describeRedis('a worker process that is killed', () => {
   const cluster = useReplicas();

@@ -2,9 +2,10 @@ import { McpNotifier } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
 import { describeRedis, RedisCable } from '../support/redis';
-import { type Answer, modern, openSession, post, request } from '../support/wire';
-import { accept, CAPABILITIES, taskClient } from '../tasks/support';
-import { follow, useReplicas } from './support';
+import { CAPABILITIES, taskClient } from '../support/tasks';
+import { type Answer, follow, modern, openSession, post, request } from '../support/wire';
+import { accept } from '../tasks/workshops';
+import { useReplicas } from './cluster';
 
 function expectOutage({ status, headers, body }: Answer): void {
   expect([status, headers.get('retry-after')]).toEqual([503, '1']);

@@ -5,9 +5,10 @@ import type { Redis } from 'ioredis';
 import { McpNotifier } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { describeRedis, RedisCable } from '../support/redis';
-import { modern, openSession, post, request } from '../support/wire';
-import { accept, as, AUTH, CAPABILITIES, taskClient } from '../tasks/support';
-import { follow, useReplicas } from './support';
+import { CAPABILITIES, taskClient } from '../support/tasks';
+import { follow, modern, openSession, post, request } from '../support/wire';
+import { accept, as, AUTH } from '../tasks/workshops';
+import { useReplicas } from './cluster';
 
 /** The first figure of each row of the table in the docs. */
 function documented(): Record<string, number> {

@@ -1,9 +1,10 @@
 import { until } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
 import { describeRedis } from '../support/redis';
-import { listenTo, modern, openSession, post, request, send } from '../support/wire';
-import { accept, as, AUTH, CAPABILITIES } from '../tasks/support';
-import { follow, useReplicas } from './support';
+import { CAPABILITIES } from '../support/tasks';
+import { follow, listenTo, modern, openSession, post, request, send } from '../support/wire';
+import { accept, as, AUTH } from '../tasks/workshops';
+import { useReplicas } from './cluster';
 
 describeRedis('calls behind a round-robin balancer', () => {
   const cluster = useReplicas();

@@ -1,9 +1,10 @@
 import { McpNotifier } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { describeRedis } from '../support/redis';
-import { listenTo, modern, modernRequest, openSession, send } from '../support/wire';
-import { as, AUTH, taskClient } from '../tasks/support';
-import { follow, useReplicas } from './support';
+import { taskClient } from '../support/tasks';
+import { follow, listenTo, modern, modernRequest, openSession, send } from '../support/wire';
+import { as, AUTH } from '../tasks/workshops';
+import { useReplicas } from './cluster';
 
 describeRedis('what replicas share', () => {
   const cluster = useReplicas();

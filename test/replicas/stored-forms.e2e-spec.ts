@@ -2,13 +2,14 @@ import { McpNotifier } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
 import { describeRedis } from '../support/redis';
-import { openSession, post, request } from '../support/wire';
-import { accept, as, AUTH, taskClient, useWorkshops } from '../tasks/support';
+import { taskClient } from '../support/tasks';
+import { follow, openSession, post, request } from '../support/wire';
 import { TableStore } from '../tasks/table-store';
+import { accept, as, AUTH, useWorkshops } from '../tasks/workshops';
+import { useReplicas } from './cluster';
+import { restore } from './redis-dump';
 // What the first release left in Redis, with expiries a century away. Never rewrite it: add a file for a new format.
 import stored from './format-1.json';
-import { restore } from './redis-dump';
-import { follow, useReplicas } from './support';
 
 const ids = stored.tasks;
 

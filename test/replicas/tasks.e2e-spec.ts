@@ -3,11 +3,12 @@ import { McpRegistry } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { connect, textOf } from '../support/clients';
 import { describeRedis } from '../support/redis';
-import { listenTo, modernRequest, send } from '../support/wire';
+import { CAPABILITIES, FORMS, taskClient } from '../support/tasks';
+import { follow, listenTo, modernRequest, send } from '../support/wire';
 import { TableStore } from '../tasks/table-store';
-import { accept, as, AUTH, CAPABILITIES, FORMS, taskClient } from '../tasks/support';
+import { accept, as, AUTH } from '../tasks/workshops';
+import { useReplicas } from './cluster';
 import { dump } from './redis-dump';
-import { follow, useReplicas } from './support';
 
 describeRedis('tasks on several replicas', () => {
   const cluster = useReplicas();

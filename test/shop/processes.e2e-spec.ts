@@ -5,16 +5,13 @@ import { StdioClientTransport as Stdio2 } from '@modelcontextprotocol/client/std
 import { StdioClientTransport as Stdio1 } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { until } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { fromSource } from '../support/processes';
 import { post } from '../support/wire';
 import { tour } from './tour';
 
 jest.setTimeout(90_000);
 
-const argsOf = (entry: string) => [
-  '--require',
-  join(__dirname, '../support/from-source.cjs'),
-  join(__dirname, '../../apps/shop/src', entry),
-];
+const argsOf = (entry: string) => fromSource(join(__dirname, '../../apps/shop/src', entry));
 
 describe.each(ERAS)('the shop on stdio, with the %s client', (era) => {
   const Stdio = era === '2026' ? Stdio2 : Stdio1;

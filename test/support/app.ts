@@ -1,7 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { INestApplication, LoggerService, ModuleMetadata, NestApplicationOptions } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
+import { afterTest } from './cleanup';
 
 export const PLATFORMS = ['fastify', 'express'] as const;
 export type Platform = (typeof PLATFORMS)[number];
@@ -15,6 +17,9 @@ export interface RunningApp {
   /** What Nest's logger was given at `warn` and above, a line for each call. */
   logs: string[];
 }
+
+/** After an abort, `fetch` opens a spare connection and sends nothing on it, which Node's server would wait for. */
+export const FORCE_CLOSE = { forceCloseConnections: true };
 
 interface AppOptions extends NestApplicationOptions {
   /** What `main.ts` would do before `listen`. */
@@ -45,6 +50,15 @@ export async function startApp(
   return { app, origin, url: `${origin}/mcp`, logs };
 }
 
+/** An app for one test. It is closed afterwards, unless the test has called `close` itself. */
+export async function start(platform: Platform, root: ModuleMetadata, options?: AppOptions) {
+  const running = await startApp(platform, root, options);
+  let closing: Promise<void> | undefined;
+  const close = () => (closing ??= running.app.close());
+  afterTest(close);
+  return { ...running, close };
+}
+
 /** An app for the tests of the enclosing `describe`. Its fields are set before the first test. */
 export function useApp(platform: Platform, root: ModuleMetadata, options?: AppOptions): RunningApp {
   const running = {} as RunningApp;
@@ -53,13 +67,27 @@ export function useApp(platform: Platform, root: ModuleMetadata, options?: AppOp
   return running;
 }
 
-/** Waits for a condition, and gives the value that met it. */
-export async function until<T>(condition: () => T | Promise<T>, timeoutMs = 15_000): Promise<NonNullable<T>> {
+/** Waits for a condition, and gives the value that met it. It looks often at first, when most conditions are met. */
+export async function until<T>(condition: () => T | Promise<T>, timeoutMs = 25_000): Promise<NonNullable<T>> {
   const deadline = Date.now() + timeoutMs;
-  for (;;) {
+  for (let pauseMs = 1; ; pauseMs = Math.min(pauseMs * 2, 20)) {
     const value = await condition();
     if (value) return value;
     if (Date.now() > deadline) throw new Error(`Timed out waiting for ${condition}`);
-    await new Promise((resolve) => setTimeout(resolve, 10));
+    await sleep(pauseMs);
   }
+}
+
+/** Waits until an assertion holds. If it never does, its last failure is thrown. */
+export async function eventually(assertion: () => unknown): Promise<void> {
+  let failure: unknown;
+  const holds = async () => {
+    try {
+      await assertion();
+      return true;
+    } catch (error) {
+      failure = error;
+    }
+  };
+  await until(holds).catch(() => Promise.reject(failure));
 }

@@ -6,6 +6,7 @@ import {
   ElicitRequestSchema,
   ListRootsRequestSchema,
 } from '@modelcontextprotocol/sdk/types.js';
+import { afterTest } from './cleanup';
 
 /** 2026 is `@modelcontextprotocol/client` 2, and 2025 is `@modelcontextprotocol/sdk` 1. */
 export const ERAS = ['2026', '2025'] as const;
@@ -21,13 +22,6 @@ export interface ClientOptions {
   /** In place of Streamable HTTP. */
   transport?: any;
 }
-
-const open = new Set<{ close(): Promise<void> }>();
-
-afterEach(async () => {
-  await Promise.all([...open].map((client) => client.close()));
-  open.clear();
-});
 
 /**
  * The official client of an era, closed after the test. `call(name, args, options)` hides the one difference in
@@ -61,7 +55,7 @@ export async function connect(era: Era, url: string, options: ClientOptions = {}
       ? client.callTool({ name, arguments: args }, callOptions)
       : client.callTool({ name, arguments: args }, undefined, callOptions);
 
-  open.add(client);
+  afterTest(() => client.close());
   await client.connect(
     options.transport ?? new (modern ? Transport2 : Transport1)(new URL(url), { requestInit: { headers } }),
   );

@@ -6,23 +6,19 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
+import { describeIfInstalled, kill } from './processes';
+import { freePort } from './sockets';
+
+export { freePort };
 
 const available = Boolean(process.env.REDIS_URL) || spawnSync('redis-server', ['--version']).status === 0;
 
 /** `describe`, for a suite that needs Redis. Without one it is skipped, or fails if MCP_REQUIRE_REDIS=1. */
-export function describeRedis(name: string, suite: () => void): void {
-  const why = 'it needs Redis: set REDIS_URL, or put redis-server on the PATH';
-  if (available) {
-    describe(name, suite);
-  } else if (process.env.MCP_REQUIRE_REDIS === '1') {
-    it(name, () => {
-      throw new Error(`MCP_REQUIRE_REDIS=1 forbids skipping this suite, and ${why}`);
-    });
-  } else {
-    process.stderr.write(`Skipped "${name}": ${why}.\n`);
-    describe.skip(name, suite);
-  }
-}
+export const describeRedis = describeIfInstalled(
+  available,
+  'MCP_REQUIRE_REDIS',
+  'it needs Redis: set REDIS_URL, or put redis-server on the PATH',
+);
 
 /** A Redis for the tests of the enclosing `describe`. */
 export interface TestRedis {
@@ -52,15 +48,6 @@ export function useRedis(): TestRedis {
     await server?.remove();
   });
   return redis;
-}
-
-/** A loopback port that was free a moment ago. */
-export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }
 
 /** A `redis-server` process on loopback, with a data folder of its own. */
@@ -101,8 +88,8 @@ export class RedisServer {
     });
   }
 
-  async kill(): Promise<void> {
-    if (this.child?.kill('SIGKILL')) await once(this.child, 'exit');
+  kill(): Promise<void> {
+    return kill(this.child);
   }
 
   async remove(): Promise<void> {

@@ -85,24 +85,36 @@ export async function openSession(
   return { id, headers, result: answer.body.result, call };
 }
 
-/** Collects the events of a stream as they come. `done` resolves when it ends or breaks. */
-export function listenTo(response: Response) {
+/** Reads a body to its end, and hands over each line as it comes. */
+export function readLines(response: Response, onLine: (line: string) => void, onChunk?: (chunk: string) => unknown) {
   const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
-  const stream = { text: '', ids: [] as string[], messages: [] as any[], ended: false, close: () => reader.cancel() };
   const read = async () => {
     let rest = '';
     for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-      stream.text += chunk.value;
-      const lines = (rest + chunk.value).split('\n');
+      onChunk?.(chunk.value);
+      const lines = chunk.value.split('\n');
+      lines[0] = rest + lines[0];
       rest = lines.pop()!;
-      for (const line of lines) {
-        if (line.startsWith('id: ')) stream.ids.push(line.slice(4));
-        if (/^data: [[{]/.test(line)) stream.messages.push(JSON.parse(line.slice(6)));
-      }
+      for (const line of lines) onLine(line);
     }
   };
-  const done = read()
-    .catch(() => {})
-    .then(() => void (stream.ended = true));
+  return { done: read(), cancel: () => reader.cancel() };
+}
+
+/** Collects the events of a stream as they come. `done` resolves when it ends or breaks. */
+export function listenTo(response: Response) {
+  const onLine = (line: string) => {
+    if (line.startsWith('id: ')) stream.ids.push(line.slice(4));
+    if (/^data: [[{]/.test(line)) stream.messages.push(JSON.parse(line.slice(6)));
+  };
+  const reading = readLines(response, onLine, (chunk): string => (stream.text += chunk));
+  const stream = { text: '', ids: [] as string[], messages: [] as any[], ended: false, close: reading.cancel };
+  const done = reading.done.catch(() => {}).then(() => void (stream.ended = true));
   return Object.assign(stream, { done });
+}
+
+/** Opens a session's stream, or resumes one. */
+export async function follow(url: string, headers: object, lastEventId?: string) {
+  const resume = lastEventId && { 'last-event-id': lastEventId };
+  return listenTo(await fetch(url, { headers: { ...headers, ...resume, accept: 'text/event-stream' } }));
 }

@@ -1,8 +1,9 @@
 import { McpRegistry } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
-import { taskClient, useWorkshops } from './support';
+import { taskClient } from '../support/tasks';
 import { TableStore } from './table-store';
+import { useWorkshops } from './workshops';
 
 describe('the bounds on tasks', () => {
   const start = useWorkshops();

@@ -2,8 +2,9 @@ import { CallToolResultSchema } from '@modelcontextprotocol/sdk/types.js';
 import { McpConnections, Tool } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { connect, textOf } from '../support/clients';
+import { taskClient } from '../support/tasks';
 import { listenTo, openSession, request, send } from '../support/wire';
-import { accept, as, AUTH, describeBackends, taskClient } from './support';
+import { accept, as, AUTH, describeBackends } from './workshops';
 
 const RELATED = 'io.modelcontextprotocol/related-task';
 

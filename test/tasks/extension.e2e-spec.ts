@@ -2,8 +2,9 @@ import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/cli
 import { TasksClientExtension } from '@modelcontextprotocol/client/ext/tasks';
 import { until } from '../support/app';
 import { connect, textOf } from '../support/clients';
+import { CAPABILITIES, taskClient } from '../support/tasks';
 import { listenTo, modern, modernRequest, send } from '../support/wire';
-import { accept, CAPABILITIES, describeBackends, taskClient } from './support';
+import { accept, describeBackends } from './workshops';
 
 describeBackends('the tasks extension', (start) => {
   const begin = async (...options: Parameters<typeof start>) => {

@@ -1,6 +1,7 @@
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
-import { describeBackends, FORMS, taskClient } from './support';
+import { FORMS, taskClient } from '../support/tasks';
+import { describeBackends } from './workshops';
 
 describeBackends('the life of a task', (start) => {
   describe.each(FORMS)('in the %s form', (form) => {

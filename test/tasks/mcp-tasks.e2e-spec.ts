@@ -1,8 +1,9 @@
 import { NotFoundException } from '@nestjs/common';
 import { until } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
+import { FORMS, taskClient } from '../support/tasks';
 import { modernRequest, send } from '../support/wire';
-import { as, AUTH, describeBackends, FORMS, outsourced, taskClient } from './support';
+import { as, AUTH, describeBackends, outsourced } from './workshops';
 
 describeBackends('McpTasks', (start) => {
   const begin = async (...options: Parameters<typeof start>) => {

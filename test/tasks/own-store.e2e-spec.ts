@@ -2,9 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { checkTaskStore } from 'nestjs-mcp-module/testing';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
-import { accept, taskClient, useWorkshops } from './support';
+import { taskClient } from '../support/tasks';
 import { TableStore } from './table-store';
 import { Bench } from './workshop';
+import { accept, useWorkshops } from './workshops';
 
 describe("a store of the app's own", () => {
   const start = useWorkshops();

@@ -2,9 +2,10 @@ import { type CanActivate, type ExecutionContext, Injectable, UseGuards } from '
 import { McpContext, McpTasks, Tool } from 'nestjs-mcp-module';
 import { until } from '../support/app';
 import { textOf } from '../support/clients';
+import { CAPABILITIES, FORMS, taskClient } from '../support/tasks';
 import { listenTo, modernRequest, send } from '../support/wire';
-import { accept, as, AUTH, CAPABILITIES, describeBackends, FORMS, taskClient } from './support';
 import { Workshop } from './workshop';
+import { accept, as, AUTH, describeBackends } from './workshops';
 
 class BadgeGuard implements CanActivate {
   canActivate(context: ExecutionContext) {

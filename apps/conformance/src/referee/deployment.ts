@@ -1,8 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Child } from './child';
+import { freePort } from './free-port';
 import { RoundRobinProxy } from './round-robin.proxy';
 
 /** The ways in which the fixture is served. */
@@ -10,14 +9,6 @@ export const TARGETS = ['fastify', 'express', 'replicas'] as const;
 
 /** One of them. */
 export type Target = (typeof TARGETS)[number];
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** The processes behind one URL. */
 export class Deployment {
@@ -32,7 +23,8 @@ export class Deployment {
   async start(target: Target): Promise<string> {
     if (target !== 'replicas') return `${await this.serve(target)}/mcp`;
     const shared = { REDIS_URL: await this.startRedis(), MCP_SECRET: randomBytes(32).toString('hex') };
-    this.proxy = new RoundRobinProxy(await Promise.all([this.serve('fastify', shared), this.serve('express', shared)]));
+    const replicas = await Promise.all([this.serve('fastify', shared), this.serve('express', shared)]);
+    this.proxy = new RoundRobinProxy(() => replicas);
     return `${await this.proxy.listen()}/mcp`;
   }
 

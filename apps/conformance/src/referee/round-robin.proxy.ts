@@ -10,12 +10,16 @@ function endToEnd({ rawHeaders }: IncomingMessage): string[] {
   return rawHeaders.filter((_, index) => !HOP_BY_HOP.has(rawHeaders[index - (index % 2)].toLowerCase()));
 }
 
-/** A balancer on loopback that gives each request to the next replica, whatever its session or connection. */
+/**
+ * A balancer on loopback that gives each request to the next replica, whatever its session or connection, and never
+ * tries again. The header `x-replica` of a response has the port of the replica.
+ */
 export class RoundRobinProxy {
   private turn = 0;
   private readonly server = createServer((incoming, reply) => this.forward(incoming, reply));
 
-  constructor(private readonly replicas: string[]) {}
+  /** `replicas` is asked for their URLs at each request. */
+  constructor(private readonly replicas: () => string[]) {}
 
   /** Gives the origin at which it listens. */
   async listen(): Promise<string> {
@@ -28,10 +32,12 @@ export class RoundRobinProxy {
   }
 
   private forward(incoming: IncomingMessage, reply: ServerResponse): void {
-    const replica = this.replicas[this.turn++ % this.replicas.length];
+    const replicas = this.replicas();
+    if (replicas.length === 0) return void reply.writeHead(502).end('There is no replica');
+    const replica = new URL(replicas[this.turn++ % replicas.length]);
     const options = { method: incoming.method, path: incoming.url, headers: endToEnd(incoming), agent: false };
     const outgoing = request(replica, options, (answer) => {
-      reply.writeHead(answer.statusCode ?? 502, endToEnd(answer)).flushHeaders();
+      reply.writeHead(answer.statusCode ?? 502, [...endToEnd(answer), 'x-replica', replica.port]).flushHeaders();
       pipeline(answer, reply, () => {});
     });
     outgoing.on('error', (error) => (reply.headersSent ? reply.destroy() : reply.writeHead(502).end(error.message)));

@@ -1,11 +1,10 @@
 /** A real authorization server on loopback, and a browser whose user agrees to everything. */
 import { generateKeyPairSync, type KeyObject, randomUUID } from 'node:crypto';
-import { once } from 'node:events';
-import { createServer, type RequestListener } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import type { RequestListener } from 'node:http';
 import { pathToFileURL } from 'node:url';
 import { compileFunction, constants } from 'node:vm';
 import { SignJWT } from 'jose';
+import { listen } from './sockets';
 
 /** Node's own `import`, in place of Jest's. */
 const nativeImport = compileFunction('return import(name)', ['name'], {
@@ -19,14 +18,6 @@ export interface Key {
 
 export function newKey(): Key {
   return { kid: randomUUID(), privateKey: generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey };
-}
-
-/** An HTTP server on a free port. */
-export async function listen(listener?: RequestListener) {
-  const server = createServer(listener).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const close = () => void server.close().closeAllConnections();
-  return { server, close, origin: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
 }
 
 export async function startIssuer() {

@@ -1,5 +1,5 @@
-import { type Platform, PLATFORMS } from '../support/app';
-import { type Answer, MODERN, modern, openSession } from '../support/wire';
+import { type Platform, PLATFORMS } from './app';
+import { type Answer, MODERN, modern, openSession } from './wire';
 
 export const WITH_HANDSHAKE = ['2024-11-05', '2025-03-26', '2025-06-18', '2025-11-25'];
 export const REVISIONS = [...WITH_HANDSHAKE, MODERN];

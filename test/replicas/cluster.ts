@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { McpContext, type McpModuleOptions, Resource, Tool } from 'nestjs-mcp-module';
 import { redisBackend } from 'nestjs-mcp-module/redis';
+import { afterTest } from '../support/cleanup';
 import { useRedis } from '../support/redis';
-import { listenTo } from '../support/wire';
-import { type StartWorkshop, useWorkshops } from '../tasks/support';
+import { RoundRobinProxy } from '../support/sockets';
 import { Bench, CountDto, NameDto, Workshop } from '../tasks/workshop';
-import { roundRobin } from './round-robin.cjs';
+import { type StartWorkshop, useWorkshops } from '../tasks/workshops';
 
 /** What the replicas serve beside the task tools. */
 @Injectable()
@@ -38,7 +38,6 @@ type ReplicaOptions = McpModuleOptions & { via?: string; prefix?: string; provid
 export function useReplicas() {
   const start = useWorkshops();
   const redis = useRedis();
-  const balancers: { close(): Promise<void> }[] = [];
   const cluster = {
     redis,
     prefix: '',
@@ -50,19 +49,12 @@ export function useReplicas() {
     /** Three replicas behind a balancer, which follows changes to `replicas`. */
     async balanced(options?: ReplicaOptions) {
       const replicas = [await cluster.add(options), await cluster.add(options), await cluster.add(options)];
-      const balancer = await roundRobin(() => replicas.map(({ url }) => url));
-      balancers.push(balancer);
+      const balancer = new RoundRobinProxy(() => replicas.map(({ url }) => url));
+      afterTest(() => balancer.close());
       const count = (event: string) => replicas.reduce((sum, { bench }) => sum + bench.count(event), 0);
-      return { replicas, url: balancer.url, count };
+      return { replicas, url: `${await balancer.listen()}/mcp`, count };
     },
   };
   beforeEach(() => void (cluster.prefix = redis.prefix()));
-  afterEach(() => Promise.all(balancers.splice(0).map((balancer) => balancer.close())));
   return cluster;
-}
-
-/** Opens a session's stream, or resumes one. */
-export async function follow(url: string, headers: object, lastEventId?: string) {
-  const resume = lastEventId && { 'last-event-id': lastEventId };
-  return listenTo(await fetch(url, { headers: { ...headers, ...resume, accept: 'text/event-stream' } }));
 }

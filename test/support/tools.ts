@@ -1,17 +1,6 @@
-import type { ModuleMetadata } from '@nestjs/common';
-import { type Platform, type RunningApp, startApp } from '../support/app';
-import { textOf } from '../support/clients';
-import { modern } from '../support/wire';
-
-const started: RunningApp[] = [];
-afterEach(() => Promise.all(started.splice(0).map(({ app }) => app.close())));
-
-/** An app that is closed after the test. */
-export async function start(platform: Platform, root: ModuleMetadata, options?: Parameters<typeof startApp>[2]) {
-  const running = await startApp(platform, root, options);
-  started.push(running);
-  return running;
-}
+/** Short ways to call tools, for a test to which the era and the transport do not matter. */
+import { textOf } from './clients';
+import { modern } from './wire';
 
 /** The result of a tool. Throws where there is none. */
 export async function resultOf(url: string, name: string, args?: object, headers?: object) {

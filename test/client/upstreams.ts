@@ -1,47 +1,23 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { Test } from '@nestjs/testing';
 import { getMcpClientToken, type McpClient, McpClientModule, type McpUpstreamOptions } from 'nestjs-mcp-module/client';
 import type { Observable } from 'rxjs';
-import { freePort } from '../support/redis';
+import { afterTest, tempDir } from '../support/cleanup';
+import { kill } from '../support/processes';
+import { freePort } from '../support/sockets';
 
 const PRELOAD = ['-r', join(__dirname, 'preload.cjs')];
 
 /** The reference server. Tests use only those of its tools that stay on the machine. */
 export const EVERYTHING = join(__dirname, '../../node_modules/@modelcontextprotocol/server-everything/dist/index.js');
 
-const cleanups: (() => unknown)[] = [];
-
-/** Runs after the current test, in reverse order. */
-export function afterTest(cleanup: () => unknown): void {
-  cleanups.push(cleanup);
-}
-
-afterEach(async () => {
-  for (const cleanup of cleanups.splice(0).reverse()) await cleanup();
-});
-
-/** Waits until an assertion holds. */
-export async function eventually(assertion: () => unknown): Promise<void> {
-  for (const deadline = Date.now() + 20_000; ; await delay(20)) {
-    try {
-      return void (await assertion());
-    } catch (error) {
-      if (Date.now() > deadline) throw error;
-    }
-  }
-}
-
 /** A file that is removed after the test. */
 export function tempFile(content = ''): string {
-  const dir = mkdtempSync(join(tmpdir(), 'mcp-client-'));
-  afterTest(() => rmSync(dir, { recursive: true }));
-  writeFileSync(join(dir, 'file'), content);
-  return join(dir, 'file');
+  const file = join(tempDir(), 'file');
+  writeFileSync(file, content);
+  return file;
 }
 
 /** All that an Observable emits until the test ends. */
@@ -50,10 +26,6 @@ export function collect<T>(source: Observable<T>): T[] {
   const subscription = source.subscribe((value) => seen.push(value));
   afterTest(() => subscription.unsubscribe());
   return seen;
-}
-
-export function textOf(result: any): string {
-  return result.content.map((block: any) => block.text ?? '').join('\n');
 }
 
 /** Boots an app with one upstream, named `up`. Its warnings are kept. */
@@ -118,8 +90,8 @@ export class HttpProcess {
     return this;
   }
 
-  async kill(): Promise<void> {
-    if (this.child?.kill('SIGKILL')) await once(this.child, 'exit');
+  kill(): Promise<void> {
+    return kill(this.child);
   }
 }
 

@@ -1,6 +1,5 @@
-// Serves the desk on stdio from the TypeScript sources, with the options given as JSON.
+// Serves the desk on stdio, with the options given as JSON.
 require('reflect-metadata');
-require('../../support/from-source.cjs');
 
 const { serveStdio } = require('nestjs-mcp-module');
 const { Desk, serverOf } = require('./desk');

@@ -1,23 +1,11 @@
-import { randomUUID } from 'node:crypto';
-import { PLATFORMS, type RunningApp, until, useApp } from '../../support/app';
-import { type Era, ERAS } from '../../support/clients';
-import { modernRequest, request } from '../../support/wire';
-import {
-  type Channel,
-  httpChannel,
-  type Receive,
-  socketChannel,
-  spawnWorkshop,
-  sseChannel,
-  stdioChannel,
-} from './channels';
-import { workshop } from './workshop';
+import { until } from './app';
+import { type Channel, HttpChannel, open, type Transport } from './channels';
+import type { Era } from './clients';
+import { modernRequest, request } from './wire';
 
 export const ALL_CAPABILITIES = { elicitation: { form: {}, url: {} }, sampling: {}, roots: { listChanged: true } };
-export const NETWORK = ['http', 'sse', 'websocket'] as const;
-export type Transport = (typeof NETWORK)[number] | 'stdio';
 
-interface CallerOptions {
+export interface CallerOptions {
   headers?: object;
   capabilities?: object;
 }
@@ -25,7 +13,6 @@ interface CallerOptions {
 /** A client by hand, the same in both eras and on every transport, that keeps all it receives in order. */
 export class Caller {
   messages: any[] = [];
-  channel!: Channel;
   /** Answers a question or a ping: with a result, with an `Error`, or not at all. */
   respond: (question: any) => unknown = () => undefined;
   /** The keys of the questions in each round of a 2026 call. */
@@ -33,27 +20,43 @@ export class Caller {
 
   private constructor(
     readonly era: Era,
+    readonly channel: Channel,
     private readonly capabilities: object,
   ) {}
 
-  static async over(era: Era, open: (receive: Receive) => Channel | Promise<Channel>, options: CallerOptions = {}) {
+  static async over(era: Era, channel: Channel, options: CallerOptions = {}) {
     const { capabilities = ALL_CAPABILITIES } = options;
-    const caller = new Caller(era, capabilities);
-    caller.channel = await open((message) => void caller.receive(message));
+    const caller = new Caller(era, channel, capabilities);
+    channel.onMessage = (message) => void caller.receive(message);
     if (era === '2026') await caller.request('server/discover');
     else {
       const clientInfo = { name: 'by-hand', version: '1.0.0' };
       await caller.request('initialize', { protocolVersion: '2025-11-25', capabilities, clientInfo });
-      caller.notify('notifications/initialized');
-      await caller.channel.follow?.();
+      await caller.write({ jsonrpc: '2.0', method: 'notifications/initialized' });
+      await caller.http?.follow();
     }
     caller.messages = [];
     return caller;
   }
 
-  static to(url: string, era: Era, transport: Transport, options: CallerOptions = {}) {
-    const open = { http: httpChannel, sse: sseChannel, websocket: socketChannel }[transport as 'sse'];
-    return Caller.over(era, (receive) => open(url, options.headers ?? {}, receive), options);
+  /** A caller that is closed after the test. */
+  static async to(url: string, era: Era, transport: Transport, options: CallerOptions = {}) {
+    return Caller.over(era, await open(transport, transport === 'sse' ? `${url}/sse` : url, options.headers), options);
+  }
+
+  /** The channel, if each request has a response of its own. */
+  get http(): HttpChannel | undefined {
+    return this.channel instanceof HttpChannel ? this.channel : undefined;
+  }
+
+  /** Whether the server has ended the connection, or every response. */
+  get ended(): boolean {
+    return this.http ? this.http.pending === 0 : this.channel.closed;
+  }
+
+  /** Sends a message. A broken connection is no error here, since many tests break it. */
+  async write(message: object, headers?: object) {
+    await this.channel.send(message, this.http && headers).catch(() => {});
   }
 
   /** Sends a request, and gives its id. */
@@ -61,7 +64,7 @@ export class Caller {
     const [message, headers] =
       this.era === '2026' ? modernRequest(method, params, this.capabilities) : [request(method, params), {}];
     message.id = id ?? message.id;
-    this.channel.write(message, headers);
+    void this.write(message, headers);
     return message.id;
   }
 
@@ -71,12 +74,12 @@ export class Caller {
   }
 
   notify(method: string, params?: object) {
-    this.channel.write({ jsonrpc: '2.0', method, params }, {});
+    void this.write({ jsonrpc: '2.0', method, params });
   }
 
   /** By the rule of the era and the transport. */
   cancel(requestId: unknown) {
-    if (this.era === '2026' && this.channel.abort) this.channel.abort(requestId);
+    if (this.era === '2026' && this.http) this.http.abort(requestId);
     else this.notify('notifications/cancelled', { requestId });
   }
 
@@ -84,8 +87,8 @@ export class Caller {
     return this.messages.find((message) => message.id === id && !message.method);
   }
 
-  reply(id: unknown): Promise<any> {
-    return until(() => this.replied(id));
+  async reply(id: unknown): Promise<any> {
+    return this.replied(id) ?? this.channel.next((message) => message.id === id && !message.method);
   }
 
   /** The final reply, after as many rounds as it takes. */
@@ -111,6 +114,7 @@ export class Caller {
     return this.messages.filter((message) => message.method === method).map(({ params }) => params);
   }
 
+  /** What the app has noted under a tag, if it has a method `test/journal`. */
   async journal(tag: string): Promise<string[]> {
     return (await this.request('test/journal', { tag })).result.entries;
   }
@@ -125,46 +129,8 @@ export class Caller {
     if (!message.method || message.id === undefined) return;
     const answer = await this.respond(message);
     const outcome = answer instanceof Error ? { error: { code: -1, message: answer.message } } : { result: answer };
-    if (answer !== undefined) this.channel.write({ jsonrpc: '2.0', id: message.id, ...outcome }, {});
+    if (answer !== undefined) await this.write({ jsonrpc: '2.0', id: message.id, ...outcome });
   }
-}
-
-/** One way to reach the workshop. `caller` and `tag` are fresh for each test, but for the process of stdio. */
-export interface Route {
-  era: Era;
-  transport: Transport;
-  caller: Caller;
-  tag: string;
-  /** Another client of the same app, or on stdio of another process. */
-  another(options?: CallerOptions): Promise<Caller>;
-}
-
-/** Declares `tests` for each era, on each transport of each adapter and on stdio. */
-export function describeRoutes(tests: (route: Route) => void): void {
-  const onTransport = (transport: Transport, app?: RunningApp) =>
-    describe.each(ERAS)(`${transport}, %s`, (era) => {
-      const others: Caller[] = [];
-      const open = (options?: CallerOptions) =>
-        app
-          ? Caller.to(app.url, era, transport, options)
-          : Caller.over(era, (receive) => stdioChannel(spawnWorkshop(), receive), options);
-      const another = async (options?: CallerOptions) => others[others.push(await open(options)) - 1];
-      const route = { era, transport, another } as Route;
-      beforeEach(async () => {
-        route.tag = randomUUID();
-        route.caller = app ? await another() : (route.caller ?? (await open()));
-        Object.assign(route.caller, { messages: [], rounds: [], respond: () => undefined });
-      });
-      afterEach(() => Promise.all(others.splice(0).map(({ channel }) => channel.close())));
-      afterAll(() => route.caller?.channel.close());
-      tests(route);
-    });
-
-  describe.each(PLATFORMS)('on %s', (platform) => {
-    const app = useApp(platform, workshop({ limits: { shutdownGraceMs: 0 } }));
-    for (const transport of NETWORK) onTransport(transport, app);
-  });
-  onTransport('stdio');
 }
 
 /** The text in the reply to a tool call, prompt or read. */

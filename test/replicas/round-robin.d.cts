@@ -1,1 +1,0 @@
-export function roundRobin(targets: () => string[]): Promise<{ url: string; close(): Promise<void> }>;
