@@ -88,6 +88,9 @@ export class Connection {
     const request = new PreparedRequest(this.port, era, call, headers);
     const { status, head, body } = await this.send(request.next());
     const text = body.toString();
+    // A route's body is put where a tool would put it, so that one check serves both.
+    if (call.rest)
+      return { status, head, response: { result: { content: [{ type: 'text', text }] } }, notifications: [], text };
     const documents = /\ncontent-type: *text\/event-stream/i.test(head)
       ? [...text.matchAll(/^data: ?(\{.*)$/gm)].map((match) => match[1])
       : [text].filter((json) => json.startsWith('{'));

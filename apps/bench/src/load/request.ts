@@ -17,14 +17,16 @@ export type Headers = Record<string, string>;
 export interface Call {
   method: string;
   params?: { name?: string; uri?: string; _meta?: object; [key: string]: unknown };
+  /** A URL to GET in place of the call. `{id}` in it stands for the id, which the route must give back. */
+  rest?: string;
 }
 
 /** Ids all have 10 digits, so that a request's bytes can be prepared once. */
 const ID_DIGITS = 10;
 let lastId = 10 ** (ID_DIGITS - 1);
 
-/** The bytes of an HTTP request to `/mcp`. */
-export function httpRequest(method: 'GET' | 'POST', port: number, headers: Headers, body = ''): Buffer {
+/** The bytes of an HTTP request. */
+export function httpRequest(method: 'GET' | 'POST', port: number, headers: Headers, body = '', url = '/mcp'): Buffer {
   const all = {
     host: `127.0.0.1:${port}`,
     accept: 'application/json, text/event-stream',
@@ -32,7 +34,7 @@ export function httpRequest(method: 'GET' | 'POST', port: number, headers: Heade
     ...headers,
   };
   const lines = Object.entries(all).map(([name, value]) => `${name}: ${value}\r\n`);
-  return Buffer.from(`${method} /mcp HTTP/1.1\r\n${lines.join('')}\r\n${body}`);
+  return Buffer.from(`${method} ${url} HTTP/1.1\r\n${lines.join('')}\r\n${body}`);
 }
 
 /** A call as a client of an era sends it, ready to go out many times. */
@@ -42,7 +44,12 @@ export class PreparedRequest {
   private readonly bytes: Buffer;
   private readonly idAt: number;
 
-  constructor(port: number, era: Era, { method, params }: Call, headers: Headers = {}) {
+  constructor(port: number, era: Era, { method, params, rest }: Call, headers: Headers = {}) {
+    if (rest) {
+      this.bytes = httpRequest('GET', port, headers, '', rest.replace('{id}', `${lastId}`));
+      this.idAt = 'GET '.length + rest.indexOf('{id}');
+      return;
+    }
     if (era === 2026) {
       const name = params?.name ?? params?.uri;
       headers = {

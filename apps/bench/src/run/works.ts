@@ -1,4 +1,4 @@
-import { deepStrictEqual } from 'node:assert';
+import { deepStrictEqual, match } from 'node:assert';
 import type { Answer } from '../load/connection';
 import type { Call, Headers } from '../load/request';
 import { type Order, PROGRESS_EVENTS, toolSpecs } from '../servers/tools';
@@ -41,6 +41,22 @@ export function orderWork(count = 20): Work {
       lines: lines.with(-1, { ...lines[0], ...wrong }),
     })),
   ]);
+}
+
+/** A read of an item: through its route's tool, or over REST. */
+export function routeWork(way: 'tool' | 'rest'): Work {
+  const callWith = (quantity: unknown): Call => ({
+    method: 'tools/call',
+    params: { name: 'read_item', arguments: { id: '1000000007', quantity } },
+    rest: way === 'rest' ? `/items/{id}?quantity=${String(quantity)}` : undefined,
+  });
+  return {
+    call: callWith(6),
+    check: ({ response }) =>
+      match((response?.result?.content?.[0] as { text: string }).text, /^\{"id":"\d{10}","total":42\}$/),
+    expected: [':42}'],
+    refused: [{ call: callWith('many') }],
+  };
 }
 
 /** The listing of all tools. */

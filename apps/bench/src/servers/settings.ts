@@ -19,6 +19,8 @@ export interface Settings {
   templates?: string[];
   /** Ours: adds the tool that streams progress. */
   progress?: boolean;
+  /** Ours: adds a route that is a tool. */
+  route?: boolean;
   /** Ours: takes JWTs, and adds the guarded tool. */
   oauth?: { issuer: string; resource: string; jwksUri: string };
   /** Ours: takes this token. Every tool needs a scope, and as many again need one that the token lacks. */

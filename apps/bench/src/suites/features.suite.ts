@@ -3,7 +3,7 @@ import type { Options } from '../options';
 import { loadNote, number, table } from '../report/markdown';
 import { type Entrant, race, type Speed } from '../run/race';
 import { withIssuer, withRedis } from '../run/services';
-import { addWork, listWork, progressWork } from '../run/works';
+import { addWork, listWork, progressWork, routeWork } from '../run/works';
 import { PROGRESS_EVENTS, TOOL_COUNT } from '../servers/tools';
 import type { Suite } from './suite';
 
@@ -28,7 +28,7 @@ async function against(
   return [{ title, era: entrant.era, speed, baseline: { title: baseline.label, speed: base } }];
 }
 
-/** What authentication, scopes, telemetry, streaming, Express and Redis cost. */
+/** What authentication, scopes, telemetry, streaming, routes, Express and Redis cost. */
 export const featuresSuite: Suite<Feature> = {
   name: 'features',
   measures: {
@@ -79,6 +79,17 @@ export const featuresSuite: Suite<Feature> = {
         options,
         id,
       ),
+    route: (options, id) => {
+      const settings = { server: 'ours', route: true } as const;
+      const baseline: Entrant = { label: 'route over REST', settings, era: 2026, work: routeWork('rest') };
+      return against(
+        'A route as a tool',
+        { ...baseline, label: 'route tool', work: routeWork('tool') },
+        options,
+        id,
+        baseline,
+      );
+    },
     express: (options, id) =>
       against(
         'A call on Express',
