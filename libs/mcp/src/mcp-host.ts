@@ -155,9 +155,9 @@ export class McpHost
   }
 
   handle(request: McpRequest, response: HttpResponse): void {
-    if (!this.intercepted) return this.endpoint!.handle(request, response);
+    if (!this.intercepted) return void this.endpoint!.handle(request, response);
     // As the route returns, an interceptor may still set a header. If it fails the request, no tool may run.
-    setImmediate(() => isUnwritable(response) || this.endpoint!.handle(request, response));
+    setImmediate(() => void (isUnwritable(response) || this.endpoint!.handle(request, response)));
   }
 
   onModuleDestroy(): Promise<void> {

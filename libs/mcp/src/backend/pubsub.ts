@@ -1,5 +1,5 @@
 import { messageText, type RequestId, type Response } from '../protocol/messages';
-import { attempt, type Awaitable, ignore } from '../utils/async';
+import { ignore } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import type { BackendState } from './backend';
 
@@ -64,19 +64,19 @@ export class PubSub {
   }
 
   /** To every replica. */
-  emit(topic: string, signal: Signal): Awaitable<void> {
+  async emit(topic: string, signal: Signal): Promise<void> {
     this.deliver(topic, signal);
     return this.state.bus.publish({ topic, signal });
   }
 
   /** A notification, to the streams and sessions that subscribed. The backend reports its own outage. */
   announce(topic: string, method: string, params?: Fields): void {
-    void attempt(() => this.emit(topic, { type: 'notification', method, params }), ignore);
-    void attempt(() => this.state.sessions.broadcast(topic, STANDALONE, messageText(method, params)), ignore);
+    this.emit(topic, { type: 'notification', method, params }).catch(ignore);
+    this.state.sessions.broadcast(topic, STANDALONE, messageText(method, params))?.catch(ignore);
   }
 
   /** A message that belongs to no request, to one client that made a handshake. */
-  send(sessionId: string, text: string): Awaitable<void> {
+  async send(sessionId: string, text: string): Promise<void> {
     this.deliver(Topic.channel(sessionId), { type: 'send', text });
     return this.state.sessions.append(sessionId, STANDALONE, { data: text });
   }

@@ -7,7 +7,7 @@ import type { RequestId } from '../protocol/messages';
 import type { Question } from '../protocol/types';
 import type { ShapeSettings } from '../schema';
 import type { RequestInfo } from '../telemetry/request-info';
-import { type Awaitable, LONGEST_TIMER_MS } from '../utils/async';
+import { LONGEST_TIMER_MS } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import type { Exchange } from './exchange';
 import type { McpContext } from './mcp-context';
@@ -39,21 +39,21 @@ export class Cancelled extends Error {
 /** One request while it runs. Its signal, timer and listeners exist only once something needs them. */
 export class Call {
   ended = false;
-  /** When it began to wait. */
+  /** When it first had to wait for something, or 0. */
   startedAt = 0;
   /** Made on first use. */
   context: McpContext | undefined;
-  /** Set where questions end the run. */
+  /** How its questions reach the client. Made on first use, or when a request or task brings earlier answers. */
   asker: Asker | undefined;
   /** Whether the method may ask questions. */
   mayAsk = false;
-  /** Stops waiting for a handler that will never return. */
+  /** Ends the wait for a handler that keeps catching `RoundEnd`, and so would never return. */
   stopWaiting: (() => void) | undefined;
   /** The task that this call runs in. */
   task: { readonly taskId: string; report(message: string): void } | undefined;
-  /** The task that the handler left to outside work. */
+  /** The task that the handler made with `McpTasks.create`, for outside work to complete. */
   externalTaskId: string | undefined;
-  /** What its entry needs, and so any task that it makes. */
+  /** The scopes of its entry. A task that it makes needs them too. */
   scopes: readonly string[] | undefined;
   /** Whether class-transformer has already made the result plain. */
   serialized = false;
@@ -85,7 +85,7 @@ export class Call {
     return user ?? (this.host.access.authenticates ? undefined : ((request.user || undefined) as McpUser | undefined));
   }
 
-  /** Whether the caller started this process. */
+  /** Whether it came over stdio, from the program that started this process. */
   get local(): boolean {
     return this.exchange.transport === 'stdio';
   }
@@ -127,7 +127,7 @@ export class Call {
     this.startClock();
   }
 
-  /** Waits for the client, off the call's clock. */
+  /** Waits for the client's answer. That time does not count against the call's limit. */
   async waitForClient<T>(answer: Promise<T>): Promise<T> {
     this.stopClock();
     this.waits++;
@@ -146,25 +146,13 @@ export class Call {
   }
 
   /** Settles as `work` does, unless the call is cancelled or out of time first. Then it rejects at once. */
-  watch<T>(work: Awaitable<T>): Promise<T> {
+  watch<T>(work: Promise<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
-      Promise.resolve(work).then(resolve, reject);
+      work.then(resolve, reject);
       if (this.reason) return reject(this.reason);
       this.interrupt = reject;
-      this.startedAt = Date.now();
-      this.host.running.add(this);
-      this.startClock();
-      const { exchange } = this;
-      // Every response closes in the end, and an error is too costly to make for nothing.
-      exchange.onDisconnect?.(() => void (this.ended || this.abort(new Cancelled('The client went away'))));
-      if (exchange.channel === undefined) return;
-      this.onEnd(
-        this.host.pubsub.on(Topic.channel(exchange.channel), (signal) => {
-          if (signal.type === 'end') this.abort(new Cancelled('The session ended'));
-          if (signal.type !== 'cancel' || signal.id !== this.id) return;
-          this.abort(new Cancelled(`The client cancelled${signal.reason ? `: ${signal.reason}` : ''}`));
-        }),
-      );
+      // Most calls end before the next tick. They need no timer and no listener.
+      process.nextTick(() => this.ended || this.beginWaiting());
     });
   }
 
@@ -180,15 +168,32 @@ export class Call {
   end(): void {
     if (this.ended) return;
     this.ended = true;
-    if (this.interrupt) {
+    if (this.startedAt) {
       this.stopClock();
       this.host.running.delete(this);
     }
     if (this.cleanups) for (const cleanup of this.cleanups) cleanup();
   }
 
+  private beginWaiting(): void {
+    const { exchange, host } = this;
+    this.startedAt = Date.now();
+    host.running.add(this);
+    this.startClock();
+    exchange.onWait?.();
+    // Every response closes in the end, and an error is too costly to make for a call that is over.
+    exchange.onDisconnect?.(() => void (this.ended || this.abort(new Cancelled('The client went away'))));
+    if (exchange.channel === undefined) return;
+    const stopListening = host.pubsub.on(Topic.channel(exchange.channel), (signal) => {
+      if (signal.type === 'end') this.abort(new Cancelled('The session ended'));
+      if (signal.type !== 'cancel' || signal.id !== this.id) return;
+      this.abort(new Cancelled(`The client cancelled${signal.reason ? `: ${signal.reason}` : ''}`));
+    });
+    this.onEnd(stopListening);
+  }
+
   private startClock(): void {
-    if (!this.interrupt || this.ended || this.waits > 0 || this.allowedMs > LONGEST_TIMER_MS) return;
+    if (!this.startedAt || this.ended || this.waits > 0 || this.allowedMs > LONGEST_TIMER_MS) return;
     this.resumedAt = Date.now();
     this.timer = setTimeout(expire, Math.max(1, this.allowedMs - this.usedMs), this, this.allowedMs);
   }

@@ -12,7 +12,7 @@ export interface SessionControls {
   unsubscribe(topic: string): Awaitable<void>;
 }
 
-/** A request's way back to its client: all that the engine knows of a transport. */
+/** A request and the way back to its client. This is all that a call knows of its transport. */
 export interface Exchange {
   readonly transport: RequestInfo['transport'];
   /** What the app's guards see. */
@@ -27,6 +27,8 @@ export interface Exchange {
   readonly streams: boolean;
   /** Sends a message ahead of the reply. */
   send(text: string): void;
+  /** Hears that a call waits for something, so that the reply may take long. */
+  onWait?(): void;
   /** Calls back when the client goes away, where that cancels the request. */
   onDisconnect?(listener: () => void): void;
   /** Calls back when the response closes, whether or not that cancels, and says if the client can resume it. */
@@ -35,7 +37,7 @@ export interface Exchange {
   hungUp?(): boolean;
   /** Closes the connection, for the client to resume the stream later. */
   release?(): void;
-  /** Keeps what a handshake settled. */
+  /** Begins a session, or initializes the connection, for the client that `initialize` described. */
   open?(client: Client): Awaitable<void>;
   sessionControls?(): SessionControls | undefined;
 }

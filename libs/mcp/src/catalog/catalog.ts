@@ -55,7 +55,7 @@ export class Catalog {
     return [...new Set(lists.flatMap((list) => (list.scoped ? list.all().flatMap(({ scopes }) => scopes) : [])))];
   }
 
-  /** Throws if a tool names a page that no resource serves. */
+  /** Throws if a tool's `ui` names a resource that does not exist. */
   checkPages(): void {
     const tool = this.lists.tools.all().find(({ ui }) => ui !== undefined && !this.resource(ui));
     if (!tool) return;
@@ -65,7 +65,7 @@ export class Catalog {
   }
 }
 
-/** The shelf that an entry belongs on. */
+/** The list that an entry belongs in. */
 export function listNameOf(entry: Entry): keyof Entries {
   return (entry as ResourceEntry).template ? 'resourceTemplates' : `${entry.kind}s`;
 }

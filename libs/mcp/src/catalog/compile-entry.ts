@@ -1,5 +1,4 @@
 import { Logger } from '@nestjs/common';
-import { contextOf } from '../call/call-context';
 import { APP_MIME_TYPE } from '../results/helpers';
 import { compileInput, compileOutput, headerParameters, type InputShape, type ShapeSettings } from '../schema';
 import { defined, type Fields } from '../utils/objects';
@@ -15,8 +14,8 @@ export interface Binding {
   readonly handler: Handler;
   /** What its parameters say of its input, for when the options say nothing. */
   input?(settings: ShapeSettings): InputShape | undefined;
-  /** Binds another method of the same provider, as a template's lister. */
-  member?(key: string): ResourceEntry['list'];
+  /** The prototype of its class, where a template's `list` may name a method. */
+  readonly prototype?: Fields;
 }
 
 /** Takes any arguments, as they come. */
@@ -88,6 +87,9 @@ export function compileResource(options: McpResourceOptions, binding: Binding, s
   const { variables } = parsed;
   const template = variables.length > 0 ? parsed : undefined;
   if (list && !template) throw new Error('list is for a template, and this uri has no variable. Remove it');
+  if (typeof list === 'string' && typeof binding.prototype?.[list] !== 'function') {
+    throw new Error(`list names "${list}", which is no method of its class. Name one, or give a function`);
+  }
   const base = compileBase(
     'resource',
     options,
@@ -109,7 +111,7 @@ export function compileResource(options: McpResourceOptions, binding: Binding, s
     template,
     mimeType,
     ttlMs,
-    list: typeof list === 'string' ? listerNamed(list, binding) : list && ((call) => list(contextOf(call))),
+    list,
   };
 }
 
@@ -166,10 +168,4 @@ function completionsOf(
     return completion ? [[name, completion] as const] : [];
   });
   return new Map([...derived, ...Object.entries(given)]);
-}
-
-function listerNamed(key: string, binding: Binding): ResourceEntry['list'] {
-  const lister = binding.member?.(key);
-  if (!lister) throw new Error(`list names "${key}", which is no method of its class. Name one, or give a function`);
-  return lister;
 }

@@ -3,29 +3,22 @@ import type { McpEntryInfo } from '../access/access.options';
 import type { Call } from '../call/call';
 import type { MirroredArgument } from '../protocol/headers';
 import type { InputShape, OutputShape } from '../schema';
-import type { Awaitable } from '../utils/async';
 import type { McpCompletion } from './completer';
-import type { McpListedResource } from './definitions';
+import type { McpResourceOptions } from './definitions';
 import type { UriTemplate } from './uri-template';
 
-/** A handler's view of one call. */
-export interface Invocation {
-  /** Gives the checked arguments, or throws. */
-  read(): unknown;
-  /** Whether a value must come out as it is, whatever envelope an interceptor puts around it. */
-  bare(value: unknown): boolean;
-}
-
-/** The app's code for an entry, inside the app's enhancers. */
+/** The app's code for an entry, as the steps that `execute` takes. */
 export interface Handler {
-  /** Whether a guard runs, which may be what identifies the caller. */
+  /** Whether it has a guard. */
   readonly guarded: boolean;
-  /** Throws when a guard refuses. */
-  guard(call: Call): Awaitable<void>;
-  /** Runs interceptors, pipes and the handler, and gives its final value. */
-  run(call: Call, invocation: Invocation): unknown;
-  /** An instance of a class of the app, for this call. */
-  instanceOf<T>(type: Type<T>, call: Call): Promise<T>;
+  /** Runs the guards, and rejects when one refuses. */
+  guard(call: Call): Promise<void>;
+  /** Runs `next` inside the interceptors and exception filters. */
+  intercept(call: Call, entry: Entry, next: () => Promise<unknown>): Promise<unknown>;
+  /** Runs the pipes and the method on valid arguments, and gives its final value. */
+  invoke(call: Call, args: unknown): Promise<unknown>;
+  /** This call's instance of a class of the app, or by default of the handler's own. A route has none. */
+  instanceOf?<T extends object>(call: Call, type?: Type<T>): Promise<T>;
 }
 
 /** Something that a server offers. */
@@ -60,10 +53,15 @@ export interface ResourceEntry extends PromptEntry {
   readonly template: UriTemplate | undefined;
   readonly mimeType: string | undefined;
   readonly ttlMs: number;
-  readonly list: ((call: Call) => Awaitable<McpListedResource[]>) | undefined;
+  readonly list: McpResourceOptions['list'];
 }
 
-/** The entry of each shelf of a catalog. */
+/** Whether an entry is a tool. */
+export function isTool(entry: Entry): entry is ToolEntry {
+  return entry.kind === 'tool';
+}
+
+/** The kind of entry in each list of a catalog. */
 export interface Entries {
   tools: ToolEntry;
   prompts: PromptEntry;

@@ -4,7 +4,7 @@ import { FirstPages, type Listed } from './paging';
 /** The entries of one kind. Their order and their listing are worked out once, until the next change. */
 export class EntryList<T extends Entry> {
   firstPages = new FirstPages();
-  /** Whether it ever held anything: a client that saw the capability keeps it. */
+  /** Whether it ever had an entry. A client that was told of the capability still relies on it. */
   used = false;
   /** How many entries have scopes. */
   scoped = 0;

@@ -1,5 +1,4 @@
-import type { Call } from '../call/call';
-import { contextOf } from '../call/call-context';
+import type { McpContext } from '../call/mcp-context';
 import { McpError } from '../protocol/errors';
 import { logFailure } from '../results/errors';
 import { checkOptionKeys, type ShapeSettings } from '../schema';
@@ -57,18 +56,18 @@ export class Sources {
   }
 
   /** What the sources supply for this call. One that fails costs only its own entries. */
-  async list<F extends ListName>(listName: F, call: Call): Promise<Entries[F][]> {
-    return this.gather(listName, call, undefined, (error) => report(listName, error));
+  async list<F extends ListName>(listName: F, ctx: McpContext): Promise<Entries[F][]> {
+    return this.gather(listName, ctx, undefined, (error) => report(listName, error));
   }
 
   /** The tool, prompt or template of that key. If there is none and a source failed, that is the error. */
-  find<F extends ListName>(listName: F, key: string, call: Call): Promise<Entries[F] | undefined> {
-    return this.search(listName, key, call, (entries) => entries.find((entry) => entry.key === key));
+  find<F extends ListName>(listName: F, key: string, ctx: McpContext): Promise<Entries[F] | undefined> {
+    return this.search(listName, key, ctx, (entries) => entries.find((entry) => entry.key === key));
   }
 
   /** As `find`, for the resource that a URI leads to. */
-  resource(uri: string, call: Call): Promise<ResourceMatch | undefined> {
-    return this.search('resources', uri, call, (entries) => {
+  resource(uri: string, ctx: McpContext): Promise<ResourceMatch | undefined> {
+    return this.search('resources', uri, ctx, (entries) => {
       const key = normalizeUri(uri);
       const fixed = entries.find((entry) => !entry.template && entry.key === key);
       if (fixed) return { entry: fixed, variables: {} };
@@ -82,18 +81,18 @@ export class Sources {
   private async search<F extends ListName, T>(
     listName: F,
     wanted: string,
-    call: Call,
+    ctx: McpContext,
     pick: (entries: Entries[F][]) => T | undefined,
   ): Promise<T | undefined> {
     const errors: unknown[] = [];
-    const found = pick(await this.gather(listName, call, wanted, (error) => errors.push(error)));
+    const found = pick(await this.gather(listName, ctx, wanted, (error) => errors.push(error)));
     if (!found && errors.length > 0) throw errors[0];
     return found;
   }
 
   private async gather<F extends ListName>(
     listName: F,
-    call: Call,
+    ctx: McpContext,
     wanted: string | undefined,
     fail: (error: unknown) => void,
   ): Promise<Entries[F][]> {
@@ -108,7 +107,7 @@ export class Sources {
     };
     const supplied = [...this.sources].map(async ({ source }) => {
       try {
-        const definitions: Definition[] = (await source[listName]?.(contextOf(call), wanted)) ?? [];
+        const definitions: Definition[] = (await source[listName]?.(ctx, wanted)) ?? [];
         const isWanted = ({ name }: Definition): boolean => !wanted || listName === 'resources' || name === wanted;
         return definitions.filter(isWanted).flatMap(entryOf);
       } catch (error) {

@@ -1,6 +1,5 @@
-import { Logger, type Type } from '@nestjs/common';
+import type { Type } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { contextOf } from '../call/call-context';
 import type { Catalog } from '../catalog/catalog';
 import {
   type Binding,
@@ -10,19 +9,17 @@ import {
   compileTool,
   declaredAt,
 } from '../catalog/compile-entry';
-import { type McpListedResource, type McpResourceOptions, OPTION_KEYS } from '../catalog/definitions';
+import { type McpResourceOptions, OPTION_KEYS } from '../catalog/definitions';
 import type { Entry, Handler } from '../catalog/entries';
 import type { Definition } from '../catalog/sources';
 import type { Declaration } from '../decorators/declarations';
-import { type Container, instanceFor, type Module } from '../enhancers/container';
+import type { Container, Module } from '../enhancers/container';
 import { ENHANCER_KEYS } from '../enhancers/enhancers';
-import { outOfEnvelope } from '../enhancers/envelopes';
 import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from '../enhancers/parameters';
 import { Pipeline, type Target } from '../enhancers/pipeline';
-import { checkFit } from '../routes/route-input';
-import { bindRoute, isRoute } from '../routes/route-tool';
-import { checkOptionKeys, compileFields, isDtoClass, type ShapeSettings } from '../schema';
-import { after } from '../utils/async';
+import { routeEntry } from '../routes/route-entry';
+import { isRoute } from '../routes/route-tool';
+import { checkOptionKeys, type ShapeSettings } from '../schema';
 import type { Fields } from '../utils/objects';
 import { type DeclaringClass, scan } from './scan';
 
@@ -68,58 +65,19 @@ export class EntryFactory {
     checkOptionKeys(options, OPTION_KEYS[kind], origin);
     const name = options.name ?? snakeCase(subject);
     const method = methodOf(type, declaration);
-    if (isRoute(method) && declaring.isController) return this.routeOf(declaring, declaration, name, origin);
+    if (isRoute(method) && declaring.isController) {
+      const { config, modules } = this.container;
+      const route = { controller: type, key, moduleType: module.metatype as Type<object> };
+      const app = { config, modules, adapter: this.adapter, identifies: this.identifies };
+      return routeEntry(route, { ...declaration, name, origin }, app, this.settings);
+    }
 
     const parameters = parametersOf(declaration, this.container.config);
     const instance = this.container.fromWrapper<object>(wrapper);
-    const member: Binding['member'] = (other) => {
-      if (typeof (type.prototype as Fields)[other] !== 'function') return undefined;
-      type Listers = Record<string, (ctx: unknown) => McpListedResource[]>;
-      return (call) => after(instanceFor(instance, call), (self) => (self as Listers)[other](contextOf(call)));
-    };
     const handler = new Pipeline(this.container, { module, type, method, instance, key, parameters });
-    const binding: Binding = { name, origin, handler, member, input: (settings) => inputOf(parameters, settings) };
+    const input: Binding['input'] = (settings) => inputOf(parameters, settings);
+    const binding = { name, origin, handler, input, prototype: type.prototype as Fields };
     return COMPILERS[kind](options as McpResourceOptions, binding, this.settings);
-  }
-
-  /** The request goes through the app's HTTP stack, which runs the enhancers. */
-  private routeOf(
-    { module, type }: DeclaringClass,
-    { kind, key, options }: Declaration,
-    name: string,
-    origin: string,
-  ): Entry {
-    if (kind !== 'tool')
-      throw new Error(`a route can be a tool, but no ${kind}. Move the decorator to a method of its own`);
-    if (options.task) throw new Error("a route needs the caller's credentials, which a task never keeps. Remove task");
-    if (options.scopes?.length && !this.identifies) {
-      new Logger('Mcp').warn(
-        `${origin}: scopes are checked before a route's own guards run, and nothing identifies the caller by then. ` +
-          'Give the server auth, or decorators: [UseGuards(YourAuthGuard)].',
-      );
-    }
-    const { config, modules } = this.container;
-    const route = { controller: type, key, moduleType: module.metatype as Type<object> };
-    const app = { config, modules, adapter: this.adapter };
-    const { input, annotations, description, send } = bindRoute(route, app, this.settings);
-    const handler: Handler = {
-      guarded: false,
-      guard() {},
-      async run(call, invocation) {
-        const body = await send((await invocation.read()) as Fields, call);
-        // The route has written it as JSON, so no `@Transform` of the output may run on it.
-        call.serialized = true;
-        return tool.output ? outOfEnvelope(body, tool.output.schema) : body;
-      },
-      instanceOf: () => Promise.reject(new Error('A route has no completer')),
-    };
-    const merged = { description, ...options, annotations: { ...annotations, ...options.annotations } };
-    // A DTO only checks the arguments here: the route's own pipes transform them.
-    const own = isDtoClass(options.input) ? compileFields([{ dto: options.input }], this.settings) : undefined;
-    const binding = { name, origin, handler, input: () => own ?? input };
-    const tool = compileTool(own ? { ...merged, input: undefined } : merged, binding, this.settings);
-    checkFit(tool.input, input);
-    return tool;
   }
 }
 

@@ -6,12 +6,11 @@ import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import { logFailure } from '../results/errors';
 import { McpResult } from '../results/helpers';
-import { ignore, isThenable } from '../utils/async';
+import { ignore } from '../utils/async';
 
-/** The final value of whatever a handler returned, with the progress that it emits on the way reported. */
+/** Reads a returned Observable, generator or stream to its end, and reports the progress that it emits. */
 export function finalValueOf(returned: unknown, call: Call): unknown {
   if (typeof returned !== 'object' || returned === null) return returned;
-  if (isThenable(returned)) return Promise.resolve(returned).then((value) => finalValueOf(value, call));
   if (isObservable(returned)) return lastOf(returned, call);
   if (returned instanceof StreamableFile) return finalValueOf(returned.getStream(), call);
   if (returned instanceof Readable) {
@@ -48,7 +47,7 @@ async function drain(source: AsyncIterable<unknown>, call: Call): Promise<unknow
     const step = await iterator.next();
     if (step.done) return step.value === undefined ? last : step.value;
     if (!reported(step.value, call)) last = step.value;
-    // A generator that never awaits would keep its own cancellation from being heard.
+    // A generator that never awaits would block the event loop, so that nothing could cancel it.
     if (turn % 1024 === 0) await new Promise(setImmediate);
   }
   await Promise.resolve(iterator.return?.()).catch(ignore);

@@ -1,35 +1,31 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
-import { catchError, defer, from, isObservable, map, mergeAll, Observable, of, tap, throwError } from 'rxjs';
+import { catchError, defer, from, isObservable, map, mergeAll, Observable, tap, throwError } from 'rxjs';
 import type { Call } from '../call/call';
-import type { Invocation } from '../catalog/entries';
+import { type Entry, isTool } from '../catalog/entries';
+import { unwrapped } from '../results/envelopes';
 import { isForClient, isProtocolError } from '../results/errors';
 import { isContent, mapData } from '../results/helpers';
-import { isThenable } from '../utils/async';
-import { unwrapped } from './envelopes';
 import { lastOf } from './final-value';
 
 /** One call, as its interceptors need it. */
 export interface Intercepted {
   readonly call: Call;
   readonly context: ExecutionContext;
-  readonly invocation: Invocation;
-  /** Runs pipes and the handler, and gives its final value. */
-  run(): unknown;
+  readonly entry: Entry;
+  /** Runs validation, pipes and the handler, and gives its final value. */
+  next(): Promise<unknown>;
 }
 
 /**
  * Runs interceptors as Nest does, with one difference: each one's output is compared with its input, so that an
  * envelope meant for REST clients comes off what has a shape of its own in MCP.
  */
-export function intercept(interceptors: NestInterceptor[], subject: Intercepted): Promise<unknown> {
+export function runInterceptors(interceptors: NestInterceptor[], subject: Intercepted): Promise<unknown> {
   const level = (index: number): Observable<unknown> =>
     defer(() => {
       const interceptor = interceptors[index];
-      if (!interceptor) {
-        const value = subject.run();
-        return isThenable(value) ? from(value) : of(value);
-      }
+      if (!interceptor) return subject.next();
       let inner: { value: unknown } | undefined;
       let failure: unknown;
       const rest = level(index + 1).pipe(
@@ -54,7 +50,7 @@ export function intercept(interceptors: NestInterceptor[], subject: Intercepted)
 }
 
 function choose(input: unknown, output: unknown, interceptor: NestInterceptor, subject: Intercepted): unknown {
-  const { call, context, invocation } = subject;
+  const { call, context, entry } = subject;
   if (interceptor instanceof ClassSerializerInterceptor) {
     call.serialized = true;
     // What `@Exclude` hides must stay hidden inside `json()` too.
@@ -64,5 +60,11 @@ function choose(input: unknown, output: unknown, interceptor: NestInterceptor, s
   }
   if (isContent(output)) return output;
   if (isContent(input)) return input;
-  return invocation.bare(input) ? unwrapped(input, output) : output;
+  return hasOwnShape(entry, input) ? unwrapped(input, output) : output;
+}
+
+/** Only plain JSON data may keep an envelope: that of a tool without an output schema, or of a resource. */
+function hasOwnShape(entry: Entry, value: unknown): boolean {
+  if (isTool(entry)) return entry.output !== undefined;
+  return entry.kind !== 'resource' || typeof value !== 'object' || value === null;
 }

@@ -1,16 +1,15 @@
-import { type CanActivate, type ExecutionContext, ForbiddenException, type Type } from '@nestjs/common';
+import { type ExecutionContext, ForbiddenException, type Type } from '@nestjs/common';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host';
 import type { Module } from '@nestjs/core/injector/module';
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
-import type { Handler, Invocation } from '../catalog/entries';
-import { after, attempt, type Awaitable } from '../utils/async';
+import type { Entry, Handler } from '../catalog/entries';
 import { type Container, instanceFor, instancesFor, type Resolvable } from './container';
 import { type Enhancers, enhancersOf } from './enhancers';
 import { applyFilters } from './filters';
 import { finalValueOf } from './final-value';
-import { intercept } from './intercept';
+import { runInterceptors } from './intercept';
 import { bindParameter, type BoundParameter, type Parameter, valuesOf } from './parameter-values';
 import { responseOf } from './stand-in-response';
 
@@ -25,7 +24,7 @@ export interface Target {
   readonly parameters: Parameter[];
 }
 
-/** Calls a handler as Nest calls a route: guards, interceptors, pipes, the method, and filters around them all. */
+/** A method of the app with its guards, interceptors, pipes and exception filters, which run as they do on a route. */
 export class Pipeline implements Handler {
   readonly guarded: boolean;
   private readonly enhancers: Enhancers;
@@ -43,51 +42,47 @@ export class Pipeline implements Handler {
     this.guarded = this.enhancers.guards.length > 0;
   }
 
-  guard(call: Call): Awaitable<void> {
-    if (!this.guarded) return undefined;
-    return attempt(
-      () => after(instancesFor(this.enhancers.guards, call), (guards) => pass(guards, 0, this.contextOf(call))),
-      // A filter may reword a refusal, and never lift it.
-      (error) =>
-        after(this.recover(error, call), () => {
-          throw error;
-        }),
-    );
+  async guard(call: Call): Promise<void> {
+    const context = this.contextOf(call);
+    try {
+      for (const guard of await instancesFor(this.enhancers.guards, call)) {
+        const verdict: unknown = await guard.canActivate(context);
+        const passes = isObservable(verdict) ? await lastValueFrom(verdict, { defaultValue: false }) : verdict;
+        if (!passes) throw new ForbiddenException('Forbidden resource');
+      }
+    } catch (error) {
+      // A filter may throw another error in place of a refusal, but cannot turn it into a result.
+      await this.filter(error, call);
+      throw error;
+    }
   }
 
-  run(call: Call, invocation: Invocation): unknown {
-    const { interceptors, filters } = this.enhancers;
-    if (interceptors.length === 0 && filters.length === 0) return this.execute(call, invocation);
-    const subject = { call, invocation, context: this.contextOf(call), run: () => this.execute(call, invocation) };
-    return attempt(
-      () =>
-        after(instancesFor(interceptors, call), (all) => (all.length > 0 ? intercept(all, subject) : subject.run())),
-      (error) => this.recover(error, call),
-    );
+  async intercept(call: Call, entry: Entry, next: () => Promise<unknown>): Promise<unknown> {
+    try {
+      if (this.enhancers.interceptors.length === 0) return await next();
+      const interceptors = await instancesFor(this.enhancers.interceptors, call);
+      return await runInterceptors(interceptors, { call, entry, context: this.contextOf(call), next });
+    } catch (error) {
+      return this.filter(error, call);
+    }
   }
 
-  async instanceOf<T>(type: Type<T>, call: Call): Promise<T> {
-    return instanceFor(this.container.fromClassOrInstance(type as Type<T & object>, this.target.module), call);
-  }
-
-  private execute(call: Call, invocation: Invocation): unknown {
+  async invoke(call: Call, args: unknown): Promise<unknown> {
     const { instance, key } = this.target;
-    return after(invocation.read(), (args) =>
-      after(
-        valuesOf(this.parameters, args, call, () => this.contextOf(call)),
-        (values) =>
-          after(instanceFor(instance, call), (self) => {
-            if (call.aborted) throw call.aborted;
-            return finalValueOf((self as Record<string, (...values: unknown[]) => unknown>)[key](...values), call);
-          }),
-      ),
-    );
+    const values = await valuesOf(this.parameters, args, call, () => this.contextOf(call));
+    const self = (await instanceFor(instance, call)) as Record<string, (...values: unknown[]) => unknown>;
+    if (call.aborted) throw call.aborted;
+    return finalValueOf(await self[key](...values), call);
   }
 
-  private recover(error: unknown, call: Call): unknown {
-    const { filters } = this.enhancers;
-    if (filters.length === 0 || call.aborted || call.asker?.suspended) throw error;
-    return after(instancesFor(filters, call), (all) => applyFilters(all, error, call));
+  async instanceOf<T extends object>(call: Call, type?: Type<T>): Promise<T> {
+    const { module, instance } = this.target;
+    return instanceFor(type ? this.container.fromClassOrInstance(type, module) : (instance as T), call);
+  }
+
+  private async filter(error: unknown, call: Call): Promise<unknown> {
+    if (call.aborted || call.asker?.suspended) throw error;
+    return applyFilters(await instancesFor(this.enhancers.filters, call), error, call);
   }
 
   private contextOf(call: Call): ExecutionContext {
@@ -97,14 +92,4 @@ export class Pipeline implements Handler {
       this.target.method,
     );
   }
-}
-
-function pass(guards: CanActivate[], index: number, context: ExecutionContext): Awaitable<void> {
-  if (index === guards.length) return undefined;
-  const decide = (verdict: unknown): Awaitable<void> => {
-    if (isObservable(verdict)) return lastValueFrom(verdict, { defaultValue: false }).then(decide);
-    if (!verdict) throw new ForbiddenException('Forbidden resource');
-    return pass(guards, index + 1, context);
-  };
-  return after(guards[index].canActivate(context), decide);
 }

@@ -3,13 +3,12 @@ import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import type { McpCompleter } from '../catalog/completer';
 import type { PromptEntry } from '../catalog/entries';
-import { authorize } from '../catalog/invoke';
+import { authorize } from '../execution/authorize';
 import { invalidParams } from '../protocol/errors';
 import { type Fields, isFields } from '../utils/objects';
 import { quote } from '../utils/text';
+import { findNamed, findResource } from './find';
 import { type Server, stringParam } from './method';
-import { findPrompt } from './prompts';
-import { findResource } from './resources';
 
 const MAX_VALUES = 100;
 
@@ -20,6 +19,7 @@ export async function complete(server: Server, call: Call): Promise<Fields> {
   const name = stringParam(argument, 'name', 'argument.name');
   const typed = stringParam(argument, 'value', 'argument.value');
   const entry = await referredTo(server, ref, call);
+  if (entry.timeoutMs !== undefined) call.setTimeLimit(entry.timeoutMs);
   await authorize(server.access, entry, call);
 
   const given = isFields(context) && isFields(context.arguments) ? Object.entries(context.arguments) : [];
@@ -32,12 +32,12 @@ export async function complete(server: Server, call: Call): Promise<Fields> {
 }
 
 async function referredTo(server: Server, ref: Fields, call: Call): Promise<PromptEntry> {
-  if (ref.type === 'ref/prompt') return findPrompt(server, stringParam(ref, 'name', 'ref.name'), call);
+  if (ref.type === 'ref/prompt') return findNamed(server, 'prompt', stringParam(ref, 'name', 'ref.name'), call);
   if (ref.type !== 'ref/resource') throw invalidParams('params.ref.type must be "ref/prompt" or "ref/resource"');
   const uri = stringParam(ref, 'uri', 'ref.uri');
   const entry =
     server.catalog.lists.resourceTemplates.get(uri) ??
-    (await server.sources.find('resources', uri, call)) ??
+    (await server.sources.find('resources', uri, contextOf(call))) ??
     (await findResource(server, uri, call))?.entry;
   if (entry && !server.access.hides(entry, call.user, call.exchange.request)) return entry;
   throw invalidParams(`Unknown resource template: ${quote(uri)}`);
@@ -57,7 +57,7 @@ async function suggest(
   }
   const isClass = typeof (completion.prototype as Partial<McpCompleter> | undefined)?.complete === 'function';
   const completer = isClass
-    ? await entry.handler.instanceOf(completion as Type<McpCompleter>, call)
+    ? await entry.handler.instanceOf!(call, completion as Type<McpCompleter>)
     : { complete: completion as McpCompleter['complete'] };
   return completer.complete(typed, others, contextOf(call));
 }

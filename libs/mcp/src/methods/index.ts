@@ -1,14 +1,11 @@
 import type { Revision } from '../protocol/revision';
+import { callTool, customMethod, getPrompt, readResource } from './calls';
 import { complete } from './completion';
-import { customMethod } from './custom';
 import { discover, initialize, setLogLevel } from './lifecycle';
 import { lister } from './lists';
 import type { Method } from './method';
-import { getPrompt } from './prompts';
-import { readResource } from './resources';
 import { listen, subscribe, unsubscribe } from './subscriptions';
 import { cancelTask, getTask, listTasks, taskResult, updateTask } from './tasks';
-import { callTool } from './tools';
 
 const COMMON: Record<string, Method> = {
   'tools/list': lister('tools'),

@@ -1,4 +1,6 @@
 import type { Call } from '../call/call';
+import { contextOf } from '../call/call-context';
+import type { McpContext } from '../call/mcp-context';
 import { listNameOf } from '../catalog/catalog';
 import type { McpListedResource } from '../catalog/definitions';
 import type { Entry, ResourceEntry } from '../catalog/entries';
@@ -9,22 +11,23 @@ import { isForClient, logFailure } from '../results/errors';
 import type { Method, Server } from './method';
 
 type List = ListName | 'resourceTemplates';
+type Listers = Record<string, (ctx: McpContext) => Promise<McpListedResource[]>>;
 
-/** The method that lists one shelf. */
+/** The method that answers with a page of one list. */
 export function lister(list: List): Method {
-  return (server, call) => {
+  return async (server, call) => {
     const { catalog, sources, access, limits, options } = server;
     const { revision } = call.client;
     const entryList = catalog.lists[list];
     const from = keyOfCursor(list, call.params.cursor);
     const page = (items: readonly Listed[]): string => pageOf(list, items, from, limits.pageSize, revision);
-    const changing = sources.supply(familyOf(list)) || (list === 'resources' && listersOf(server).length > 0);
+    const changing = sources.supply(suppliedAs(list)) || (list === 'resources' && listersOf(server).length > 0);
     const personal = access.authenticates || call.user !== undefined;
     const filtered = changing || access.filters || entryList.scoped > 0 || (access.authenticates && !call.user);
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
-    if (changing) return itemsOf(server, list, call).then((items) => page(items) + hints);
+    if (changing) return page(await itemsOf(server, list, call)) + hints;
 
     const all: readonly Entry[] = entryList.all();
     const items = filtered ? all.filter(access.viewOf(call.user, call.exchange.request, call.local)) : all;
@@ -38,7 +41,7 @@ async function itemsOf(server: Server, list: List, call: Call): Promise<Listed[]
   const shown = access.viewOf(call.user, call.exchange.request, call.local);
   const entryList = catalog.lists[list];
   const fixed = (entryList.all() as readonly Entry[]).filter(shown);
-  const supplied = await sources.list(familyOf(list), call);
+  const supplied = await sources.list(suppliedAs(list), contextOf(call));
   const own = supplied.filter((entry) => listNameOf(entry) === list && !entryList.get(entry.key) && shown(entry));
   const templates = list === 'resources' ? [...listersOf(server), ...(supplied as ResourceEntry[])] : [];
   const found = await Promise.all(
@@ -51,10 +54,13 @@ async function itemsOf(server: Server, list: List, call: Call): Promise<Listed[]
 
 /** What a template's lister finds, if its guards let this caller read it. A failure costs only these entries. */
 async function listedBy({ access }: Server, template: ResourceEntry, call: Call): Promise<Listed[]> {
+  const { handler, list } = template;
   try {
-    await template.handler.guard(call);
+    await handler.guard(call);
     access.require(template, call.user, call.local);
-    return (await template.list!(call)).map((found) => lineOf(found, template));
+    const ctx = contextOf(call);
+    const found = typeof list === 'string' ? (await handler.instanceOf!<Listers>(call))[list](ctx) : list!(ctx);
+    return (await found).map((one) => lineOf(one, template));
   } catch (error) {
     if (!isForClient(error)) logFailure(error, `The lister of ${template.origin}`);
     return [];
@@ -75,6 +81,6 @@ function listersOf({ catalog }: Server): ResourceEntry[] {
   return catalog.lists.resourceTemplates.all().filter(({ list }) => list);
 }
 
-function familyOf(list: List): ListName {
+function suppliedAs(list: List): ListName {
   return list === 'resourceTemplates' ? 'resources' : list;
 }

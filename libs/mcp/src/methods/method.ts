@@ -1,38 +1,33 @@
-import type { Access } from '../access/access';
-import type { Call, CallHost } from '../call/call';
+import type { Call } from '../call/call';
 import type { McpContext } from '../call/mcp-context';
-import type { RequestStates } from '../call/request-state';
 import type { Catalog } from '../catalog/catalog';
-import type { Entries } from '../catalog/entries';
 import type { Sources } from '../catalog/sources';
+import type { ExecutionHost } from '../execution/execute';
 import { ErrorCode, invalidParams, McpError } from '../protocol/errors';
 import type { Implementation } from '../protocol/types';
 import type { Tasks } from '../tasks/tasks';
-import { after, type Awaitable } from '../utils/async';
+import type { Awaitable } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import { quote } from '../utils/text';
 
 /** What the methods need of their server. */
-export interface Server extends CallHost {
+export interface Server extends ExecutionHost {
   readonly info: Implementation;
   readonly options: {
     readonly instructions?: string;
     readonly cacheTtlMs?: number;
     onInitialize?(ctx: McpContext): unknown;
   };
-  readonly access: Access;
   readonly catalog: Catalog;
   readonly sources: Sources;
-  readonly states: RequestStates;
   readonly tasks: Tasks;
-  readonly offersTasks: boolean;
   /** Makes this process a worker, if it may be one. */
   startWorker(): void;
-  /** Counts a listening stream, or throws. Gives the function that gives its place back. */
+  /** Counts a listening stream against `maxStreams`, or throws. Gives the function that releases it. */
   reserveStream(): () => void;
 }
 
-/** A result, or the members of one that are already JSON. */
+/** A result, or its members as JSON text without the braces, which is how lists are kept. */
 export type Result = Fields | string;
 
 /** Answers one request, or throws. */
@@ -48,17 +43,4 @@ export function stringParam(params: Fields, key: string, path = key): string {
 /** -32601. */
 export function methodNotFound(method: string): McpError {
   return new McpError(ErrorCode.methodNotFound, `Method not found: ${quote(method)}`);
-}
-
-/** The entry of that key, from the catalog or a source, unless it is hidden from the caller. */
-export function lookUp<F extends 'tools' | 'prompts'>(
-  { catalog, sources, access }: Server,
-  listName: F,
-  key: string,
-  call: Call,
-): Awaitable<Entries[F] | undefined> {
-  const fixed = catalog.lists[listName].get(key);
-  return after(fixed ?? (sources.supply(listName) ? sources.find(listName, key, call) : undefined), (entry) =>
-    entry && access.hides(entry, call.user, call.exchange.request) ? undefined : entry,
-  );
 }

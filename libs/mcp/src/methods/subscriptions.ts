@@ -1,7 +1,8 @@
 import { type Signal, Topic } from '../backend/pubsub';
 import type { Call } from '../call/call';
-import { authorize } from '../catalog/invoke';
 import { normalizeUri } from '../catalog/uri-template';
+import { authorize } from '../execution/authorize';
+import { requireTasks } from '../execution/task-support';
 import { invalidParams, type McpError, overLimit } from '../protocol/errors';
 import { invalidRequest, messageText } from '../protocol/messages';
 import { Meta } from '../protocol/revision';
@@ -10,10 +11,9 @@ import type { TaskRecord } from '../tasks/task-record';
 import { watchTask } from '../tasks/task-watch';
 import { detailedTask } from '../tasks/task-wire';
 import { defined, type Fields, isFields } from '../utils/objects';
+import { findResource } from './find';
 import { LIST_NAMES, offers, requireSession } from './lifecycle';
 import { type Server, stringParam } from './method';
-import { findResource, resourceNotFound } from './resources';
-import { requireTasks } from './task-calls';
 import { ownTask } from './tasks';
 
 /** The topic of a resource, for either spelling of its URI. */
@@ -25,7 +25,7 @@ export function resourceTopic(uri: string): string {
 export async function subscribe(server: Server, call: Call): Promise<Fields> {
   const uri = stringParam(call.params, 'uri');
   const session = requireSession(call);
-  if (!(await isReadable(server, call, uri))) throw resourceNotFound(call, uri);
+  if (!(await isReadable(server, call, uri))) throw call.client.revision.resourceNotFound(uri);
   if (!(await session.subscribe(resourceTopic(uri)))) throw tooMany(server);
   return {};
 }

@@ -1,9 +1,10 @@
 import type { Call } from '../call/call';
 import { LiveAsker } from '../call/live-asker';
-import type { ToolEntry } from '../catalog/entries';
-import { suspendedRound } from '../catalog/invoke';
-import { codeOfStatus, ErrorCode, invalidParams, McpError, missingCapability } from '../protocol/errors';
-import { Extension, Meta } from '../protocol/revision';
+import type { Entry } from '../catalog/entries';
+import type { Execution } from '../execution/execute';
+import { declaresTasks } from '../execution/task-support';
+import { codeOfStatus, invalidParams, McpError } from '../protocol/errors';
+import { Meta } from '../protocol/revision';
 import type { Question, ToolResult } from '../protocol/types';
 import { completion, failure, isFinal, type TaskRecord } from '../tasks/task-record';
 import { watchTask } from '../tasks/task-watch';
@@ -12,44 +13,16 @@ import { type Fields, isFields } from '../utils/objects';
 import { quote } from '../utils/text';
 import type { Server } from './method';
 
-/** Whether the client of a request declared the tasks extension. */
-function declaresTasks({ client }: Call): boolean {
-  return client.revision.tasks === 'extension' && Boolean(client.capabilities.extensions?.[Extension.tasks]);
-}
-
-/** Throws -32021 unless it did. */
-export function requireTasks(call: Call): void {
-  if (!declaresTasks(call)) throw missingCapability('tasks', { extensions: { [Extension.tasks]: {} } });
-}
-
 /** One error for a task that never was, has expired or is someone else's. */
 export function unknownTask(taskId: string): McpError {
   return invalidParams(`Unknown task: ${quote(taskId)}. It may have expired`);
 }
 
-/** Whether a call has the core protocol's `params.task`, which a server that declares no tasks must ignore. */
-export function asksForTask(tool: ToolEntry, { client, params, host }: Call): boolean {
-  return client.revision.tasks === 'core' && params.task != null && (!!tool.task || (host as Server).offersTasks);
-}
-
-/** Whether a call of this tool becomes a task. Throws where the client and the tool cannot agree. */
-export function runsAsTask(tool: ToolEntry, call: Call): boolean {
-  const { tasks } = call.client.revision;
-  if (tasks === 'extension') {
-    if (tool.task === 'required') requireTasks(call);
-    return tool.task !== undefined && declaresTasks(call);
-  }
-  const asked = asksForTask(tool, call);
-  if (asked ? tool.task !== undefined : tool.task !== 'required') return asked;
-  const remedy = asked ? 'cannot run as a task' : 'runs only as a task: send params.task, with revision 2025-11-25';
-  throw new McpError(ErrorCode.methodNotFound, `The tool ${quote(tool.name)} ${remedy}`);
-}
-
 /** Stores and queues the task of a call, and gives the result that announces it. */
-export async function startTask(server: Server, tool: ToolEntry, call: Call): Promise<Fields> {
+export async function startTask(server: Server, tool: Entry, call: Call): Promise<Fields> {
   const { tasks } = server;
   server.startWorker();
-  // The tool's own time limit is for its runs.
+  // The tool's own time limit bounds the worker's runs, and not the storing of the task.
   call.setTimeLimit(server.limits.timeoutMs);
   const wanted = call.client.revision.tasks === 'core' ? requestedTtl(call.params.task) : Infinity;
   const task = await tasks.create(call, tool.name, { run: true, ttlMs: Math.min(wanted, tasks.settings.ttlMs) });
@@ -57,15 +30,12 @@ export async function startTask(server: Server, tool: ToolEntry, call: Call): Pr
   return taskCreatedResult(server, call, task);
 }
 
-/** The result of a call whose handler made a task for outside work. `failed` is set if the handler then threw. */
-export async function answerWithExternalTask(
-  server: Server,
-  call: Call,
-  failed: ToolResult | undefined,
-): Promise<Fields> {
+/** Answers a call whose handler called `McpTasks.create`. An execution with a result means that it then threw. */
+export async function answerWithExternalTask(server: Server, call: Call, execution: Execution): Promise<Fields> {
   const { tasks } = server;
   const taskId = call.externalTaskId!;
-  if (suspendedRound(call)) throw new Error('A question comes after McpTasks.create. Ask it first');
+  const failed = execution.type === 'result' && (execution.result as ToolResult);
+  if (execution.type === 'questions') throw new Error('A question comes after McpTasks.create. Ask it first');
   if (failed) await tasks.change(taskId, () => completion(failed));
   const task = await tasks.get(taskId);
   if (!task) throw unknownTask(taskId);

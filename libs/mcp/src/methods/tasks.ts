@@ -1,14 +1,15 @@
 import type { McpEntryInfo } from '../access/access.options';
 import { type Call, Cancelled } from '../call/call';
 import { cursorAfter, keyOfCursor } from '../catalog/paging';
+import { requireTasks } from '../execution/task-support';
 import { invalidParams } from '../protocol/errors';
 import { Meta } from '../protocol/revision';
 import type { TaskRecord } from '../tasks/task-record';
 import { detailedTask, taskFields } from '../tasks/task-wire';
-import { attempt, ignore } from '../utils/async';
+import { ignore } from '../utils/async';
 import { type Fields, isFields } from '../utils/objects';
 import { methodNotFound, type Server, stringParam } from './method';
-import { requireTasks, unknownTask, waitForTask } from './task-calls';
+import { unknownTask, waitForTask } from './task-calls';
 
 /** The task of that id, if it is the caller's. Throws the 403 for a credential that lacks its tool's scopes. */
 export async function ownTask(server: Server, call: Call, taskId: string): Promise<TaskRecord | undefined> {
@@ -17,7 +18,7 @@ export async function ownTask(server: Server, call: Call, taskId: string): Promi
   if (!task) return undefined;
   // Where only the tool's own guard identifies callers, it must run again.
   if (task.owner && !call.user && !access.authenticates) {
-    await attempt(() => server.catalog.lists.tools.get(task.tool)?.handler.guard(call), ignore);
+    await server.catalog.lists.tools.get(task.tool)?.handler.guard(call).catch(ignore);
   }
   if (task.owner !== access.ownerOf(call.user)) return undefined;
   access.require(needsOf(task), call.user, call.local);

@@ -1,5 +1,6 @@
 import { defined, type Fields, isFields } from '../utils/objects';
-import { ErrorCode } from './errors';
+import { quote } from '../utils/text';
+import { ErrorCode, McpError } from './errors';
 import { formWithoutLists } from './form-without-lists';
 import type { ContentBlock, ToolResult } from './types';
 
@@ -42,7 +43,6 @@ export class Revision {
   readonly primesStreams: boolean;
   /** Whether tasks are part of the core protocol, or an extension. */
   readonly tasks: 'core' | 'extension' | undefined;
-  readonly resourceNotFound: number;
   /** An error that answers no known request has no `id`, where JSON-RPC has null. */
   readonly omitsId: boolean;
   private readonly hasStructuredContent: boolean;
@@ -53,13 +53,17 @@ export class Revision {
     this.hasStructuredContent = this.since('2025-06-18');
     this.primesStreams = this.since('2025-11-25') && !this.stateless;
     this.tasks = this.stateless ? 'extension' : this.primesStreams ? 'core' : undefined;
-    this.resourceNotFound = this.stateless ? ErrorCode.invalidParams : ErrorCode.resourceNotFound;
     this.omitsId = this.since('2025-11-25');
   }
 
   /** The HTTP status of an error response. */
   statusOf(code: number): number {
     return (this.stateless && STATUS_OF_CODE.get(code)) || 200;
+  }
+
+  /** The error for a URI that leads to no resource. Each era has its own code for it. */
+  resourceNotFound(uri: string, message = `Resource not found: ${quote(uri)}`): McpError {
+    return new McpError(this.stateless ? ErrorCode.invalidParams : ErrorCode.resourceNotFound, message, { uri });
   }
 
   /** A listing, or the server's description, with only what this revision's clients understand. */

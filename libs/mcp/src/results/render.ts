@@ -1,6 +1,5 @@
 import type { ContentBlock, PromptMessage, ResourceContents, ToolResult } from '../protocol/types';
 import { describeIssues, type OutputShape } from '../schema';
-import { after, type Awaitable } from '../utils/async';
 import { type Fields, isFields } from '../utils/objects';
 import { isContent, McpResult, McpToolError, type ResultPart } from './helpers';
 import { base64Of, isBytes, mediaTypeOf } from './media-type';
@@ -13,19 +12,17 @@ export function errorResult(message: string): ToolResult {
 }
 
 /** What a tool's handler returned, as its result. Throws if that breaks `output`. */
-export function toolResultOf(
+export async function toolResultOf(
   value: unknown,
   output: OutputShape | undefined,
   serialized: boolean,
-): Awaitable<ToolResult> {
+): Promise<ToolResult> {
   if (!isContent(value)) {
     // Its JSON would pass for a success, and may hold what no client should see.
     if (value instanceof Error) throw value;
     if (!output) return { content: value === undefined ? [] : [blockOf(value)] };
-    return after(checked(value, output, serialized), (data) => ({
-      content: [{ type: 'text', text: jsonOf(data) }],
-      structuredContent: data,
-    }));
+    const data = await checked(value, output, serialized);
+    return { content: [{ type: 'text', text: jsonOf(data) }], structuredContent: data };
   }
   const whole = rawOf(value);
   if (whole) return { content: [], ...whole };
@@ -38,12 +35,11 @@ export function toolResultOf(
   if (index < 0) return { content: items.map(blockOf) };
   const { kind, data, annotations } = dataOf(items[index])!;
   const content = items.filter((_, at) => at !== index).map(blockOf);
-  return after(checked(data, output, serialized), (structuredContent) => {
-    if (kind === 'json' || !content.some(({ type }) => type === 'text')) {
-      content.splice(index, 0, { type: 'text', text: jsonOf(structuredContent), annotations });
-    }
-    return { content, structuredContent };
-  });
+  const structuredContent = await checked(data, output, serialized);
+  if (kind === 'json' || !content.some(({ type }) => type === 'text')) {
+    content.splice(index, 0, { type: 'text', text: jsonOf(structuredContent), annotations });
+  }
+  return { content, structuredContent };
 }
 
 /** Which item is the structured content: `structured()`, or else the data of a tool that declares an output. */
@@ -64,12 +60,11 @@ function dataOf(item: unknown): Extract<ResultPart, { data: unknown }> | undefin
   return part && 'data' in part ? part : undefined;
 }
 
-function checked(data: unknown, output: OutputShape | undefined, serialized: boolean): Awaitable<unknown> {
+async function checked(data: unknown, output: OutputShape | undefined, serialized: boolean): Promise<unknown> {
   if (!output) return data ?? null;
-  return after(output.write(data, serialized), (reading) => {
-    if (reading.ok) return reading.value;
-    throw new Error(`The result breaks its output: ${describeIssues(reading.issues, reading.truncated)}`);
-  });
+  const reading = await output.write(data, serialized);
+  if (reading.ok) return reading.value;
+  throw new Error(`The result breaks its output: ${describeIssues(reading.issues, reading.truncated)}`);
 }
 
 /** What a resource's handler returned, as the result of a read. */

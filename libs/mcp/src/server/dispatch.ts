@@ -1,4 +1,4 @@
-import { Topic } from '../backend/pubsub';
+import { type Signal, Topic } from '../backend/pubsub';
 import { Call, Cancelled } from '../call/call';
 import type { Exchange } from '../call/exchange';
 import { methodFor } from '../methods';
@@ -17,7 +17,7 @@ import {
 import { Meta, type Revision } from '../protocol/revision';
 import { toMcpError } from '../results/errors';
 import type { Outcome } from '../telemetry/recorder';
-import { after, type Awaitable, isThenable } from '../utils/async';
+import { afterMicrotasks } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import { quote } from '../utils/text';
 import type { McpServer } from './mcp-server';
@@ -32,40 +32,35 @@ export interface Reply extends Outcome {
   readonly headers?: Record<string, string>;
 }
 
-/** Answers one request, and never throws. Synchronous unless something on the way is not. */
+/** Answers one request, and never rejects. */
 export function dispatch(
   server: McpServer,
   { id, method, params }: Request,
   client: Client,
   exchange: Exchange,
-): Awaitable<Reply> {
+): Promise<Reply> {
   const call = new Call(server, id, method, params, client, exchange);
   if (!server.recorder.active) return answer(server, call);
   return server.recorder.request(call.describe(), () => answer(server, call));
 }
 
-/** Acts on a notification or a response, from the session or connection `channel`. */
-export function receive(
-  server: McpServer,
-  message: Message,
-  exchange: Exchange,
-  client: Client | undefined,
-): Awaitable<void> {
+/** Acts on a notification or a response from a client that has a session or connection. */
+export async function receive(server: McpServer, message: Message, exchange: Exchange, client?: Client): Promise<void> {
   const { channel, transport, user } = exchange;
-  if (channel === undefined) return undefined;
-  const topic = Topic.channel(channel);
-  // What a connection carries concerns its own process alone.
-  const tell = (signal: Parameters<McpServer['pubsub']['emit']>[1]): Awaitable<void> =>
-    transport === 'http' ? server.pubsub.emit(topic, signal) : void server.pubsub.deliver(topic, signal);
-  if (message.kind === 'response') return tell({ type: 'answer', response: message });
-  if (message.kind !== 'notification') return undefined;
+  if (channel === undefined) return;
+  // A session's call may run on another replica. That of a connection never does.
+  const tell = (signal: Signal): unknown =>
+    server.pubsub[transport === 'http' ? 'emit' : 'deliver'](Topic.channel(channel), signal);
+  if (message.kind === 'response') await tell({ type: 'answer', response: message });
+  if (message.kind !== 'notification') return;
   const { requestId, reason } = message.params;
-  if (message.method === 'notifications/cancelled' && isRequestId(requestId))
-    return tell({ type: 'cancel', id: requestId, reason: typeof reason === 'string' ? quote(reason) : undefined });
-  if (message.method === 'notifications/roots/list_changed' && client?.sessionId) {
+  if (message.method === 'notifications/cancelled' && isRequestId(requestId)) {
+    // A request that came just before it may not listen for its cancellation yet.
+    await afterMicrotasks();
+    await tell({ type: 'cancel', id: requestId, reason: typeof reason === 'string' ? quote(reason) : undefined });
+  } else if (message.method === 'notifications/roots/list_changed' && client?.sessionId) {
     server.rootsChanged({ sessionId: client.sessionId, user });
   }
-  return undefined;
 }
 
 /** The id of an error that answers no known request: JSON-RPC has `null`, which newer revisions forbid. */
@@ -91,20 +86,21 @@ export function replyOfError(
   }
 }
 
-function answer(server: McpServer, call: Call): Awaitable<Reply> {
+async function answer(server: McpServer, call: Call): Promise<Reply> {
+  const { revision } = call.client;
   try {
-    const result = perform(server, call);
-    if (!isThenable(result)) return succeed(server, call, result);
-    return call.watch(result).then(
-      (value) => succeed(server, call, value),
-      (error) => fail(call, error),
-    );
+    const result = await call.watch(perform(server, call));
+    const text = resultText(call.id, write(server, revision, result));
+    const { resultType, isError } = result as Fields;
+    return { text, status: 200, outcome: resultType === 'input_required' ? resultType : isError ? 'tool_error' : 'ok' };
   } catch (error) {
-    return fail(call, error);
+    return replyOfError(call.id, call.aborted ?? error, quote(call.method), revision);
+  } finally {
+    call.end();
   }
 }
 
-function perform(server: McpServer, call: Call): Awaitable<Result> {
+async function perform(server: McpServer, call: Call): Promise<Result> {
   const { method, params, exchange, client } = call;
   if (server.closing) throw shuttingDown();
   if (server.options.onInitialize && !client.revision.stateless && !client.sessionId && !BEFORE_HANDSHAKE.has(method)) {
@@ -112,25 +108,8 @@ function perform(server: McpServer, call: Call): Awaitable<Result> {
     throw invalidRequest('This server needs a session. Send initialize first');
   }
   const tool = method === 'tools/call' && typeof params.name === 'string' ? params.name : undefined;
-  const counted = server.access.limit(exchange.request, call.user, method, tool);
-  const run = methodFor(method, client.revision);
-  return counted ? after(counted, () => run(server, call)) : run(server, call);
-}
-
-function succeed(server: McpServer, call: Call, result: Result): Reply {
-  try {
-    const text = resultText(call.id, write(server, call.client.revision, result));
-    call.end();
-    const { resultType, isError } = result as Fields;
-    return { text, status: 200, outcome: resultType === 'input_required' ? resultType : isError ? 'tool_error' : 'ok' };
-  } catch (error) {
-    return fail(call, error);
-  }
-}
-
-function fail(call: Call, error: unknown): Reply {
-  call.end();
-  return replyOfError(call.id, call.aborted ?? error, quote(call.method), call.client.revision);
+  await server.access.limit(exchange.request, call.user, method, tool);
+  return methodFor(method, client.revision)(server, call);
 }
 
 /** A result as JSON. A stateless revision has each say what it is and who sent it. */

@@ -3,6 +3,7 @@ import type { Access } from '../access/access';
 import type { BackendState, SessionStore } from '../backend/backend';
 import { PubSub, Topic } from '../backend/pubsub';
 import type { Call } from '../call/call';
+import { contextOf } from '../call/call-context';
 import { RequestStates } from '../call/request-state';
 import type { Catalog } from '../catalog/catalog';
 import type { Entry, ToolEntry } from '../catalog/entries';
@@ -57,7 +58,7 @@ export class McpServer implements Server {
   readonly states: RequestStates;
   readonly tasks: Tasks;
   readonly running = new Set<Call>();
-  /** The members that end each result of a stateless revision. */
+  /** The JSON members that end each result of a stateless revision: its type, and who sent it. */
   readonly resultFooter: string;
   offersTasks: boolean;
   closing = false;
@@ -88,7 +89,7 @@ export class McpServer implements Server {
     const store = options.tasks?.store ?? state.tasks;
     this.tasks = new Tasks({ store, queue, pubsub: this.pubsub, access, limits, settings: settings.tasks });
     const tool = (name: string, call: Call): ToolEntry | Promise<ToolEntry | undefined> =>
-      catalog.lists.tools.get(name) ?? sources.find('tools', name, call);
+      catalog.lists.tools.get(name) ?? sources.find('tools', name, contextOf(call));
     this.runner = new TaskRunner({ host: this, tasks: this.tasks, queue, recorder, tool });
     this.offersTasks = options.tasks !== undefined || catalog.lists.tools.all().some(({ task }) => task);
   }

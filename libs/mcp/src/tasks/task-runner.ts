@@ -1,9 +1,10 @@
 import type { TaskJob, TaskQueue } from '../backend/task-store';
-import { type Call, type CallHost, Cancelled } from '../call/call';
+import { type Call, Cancelled } from '../call/call';
 import { InvalidAnswer } from '../call/questions';
 import type { ToolEntry } from '../catalog/entries';
-import { runTool } from '../catalog/invoke';
+import { execute, type ExecutionHost } from '../execution/execute';
 import { ErrorCode, invalidParams, McpError, Refusal, shuttingDown } from '../protocol/errors';
+import type { ToolResult } from '../protocol/types';
 import { logFailure, toMcpError } from '../results/errors';
 import type { Outcome, Recorder } from '../telemetry/recorder';
 import type { Awaitable } from '../utils/async';
@@ -18,7 +19,7 @@ const MAX_PASSES = 60;
 
 /** What a runner needs of its server. */
 export interface RunnerDeps {
-  readonly host: CallHost;
+  readonly host: ExecutionHost;
   readonly tasks: Tasks;
   readonly queue: TaskQueue;
   readonly recorder: Recorder;
@@ -84,7 +85,7 @@ export class TaskRunner {
     // The claim was under way while the server ended its running calls.
     if (this.stopped.signal.aborted) call.abort(shuttingDown());
 
-    const { change, again } = await recorder.request(call.describe(), () => this.execute(run));
+    const { change, again } = await recorder.request(call.describe(), () => this.attempt(run));
     if (change) return this.finish(run, change).catch(reported);
     if (again) {
       // Only a lost process uses up an attempt.
@@ -110,7 +111,7 @@ export class TaskRunner {
     return failure(new McpError(ErrorCode.internal, message));
   }
 
-  private async execute(run: TaskRun): Promise<Ending> {
+  private async attempt(run: TaskRun): Promise<Ending> {
     const { call, task } = run;
     try {
       return await call.watch(this.perform(run));
@@ -131,17 +132,19 @@ export class TaskRunner {
       if (passes < MAX_PASSES) return { outcome: 'cancelled', again: { passes } };
       throw invalidParams(`No worker has the tool ${quote(task.tool)}`);
     }
-    if (tool.timeoutMs !== undefined) call.setTimeLimit(tool.timeoutMs);
     try {
-      const result = await runTool(tool, call, work.args);
-      if (result) return { outcome: result.isError ? 'tool_error' : 'ok', change: completion(result) };
+      const execution = await execute(this.deps.host, tool, call, work.args);
+      if (execution.type === 'questions') {
+        return { outcome: 'input_required', change: asking(work, await round.state(), round.questions) };
+      }
+      if (execution.type !== 'result') return { outcome: 'ok', change: { work: undefined } };
+      const result = execution.result as ToolResult;
+      return { outcome: result.isError ? 'tool_error' : 'ok', change: completion(result) };
     } catch (error) {
       const change = error instanceof InvalidAnswer && (await askingAgain(work, round, error));
       if (!change) throw error;
       return { outcome: 'input_required', change };
     }
-    if (!round.suspended) return { outcome: 'ok', change: { work: undefined } };
-    return { outcome: 'input_required', change: asking(work, await round.state(), round.questions) };
   }
 
   /** An outcome that JSON or the store cannot hold fails the task. Running the tool again would mend nothing. */

@@ -5,7 +5,7 @@ import type { Call } from '../call/call';
 import { overLimit, refusal, unavailable } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
 import { messageText } from '../protocol/messages';
-import { attempt, ignore } from '../utils/async';
+import { ignore } from '../utils/async';
 import { defined, type Fields } from '../utils/objects';
 import type { TaskSettings } from './task-options';
 import { answering } from './task-questions';
@@ -177,11 +177,11 @@ export class Tasks {
     this.signal(task.taskId, task.status);
     if (before.status === task.status || task.sessionId === undefined) return;
     const text = messageText('notifications/tasks/status', taskFields(task, 'core', this.settings.pollIntervalMs));
-    void attempt(() => this.deps.pubsub.send(task.sessionId!, text), ignore);
+    this.deps.pubsub.send(task.sessionId, text).catch(ignore);
   }
 
   /** Listeners also poll, so a lost signal costs only time. */
   private signal(taskId: string, status: string): void {
-    void attempt(() => this.deps.pubsub.emit(Topic.task(taskId), { type: 'task', status }), ignore);
+    this.deps.pubsub.emit(Topic.task(taskId), { type: 'task', status }).catch(ignore);
   }
 }

@@ -21,9 +21,9 @@ export class GuardedEvents<T> extends Observable<T> {
       typeof listener === 'function' || !listener ? { next: listener, error, complete } : listener
     ) as Partial<Observer<T>>;
     const subscription = super.subscribe({
-      next: (value) => attempt(() => observer.next?.(value)),
-      error: (failure) => attempt(() => (observer.error ? observer.error(failure) : report(failure))),
-      complete: () => attempt(() => observer.complete?.()),
+      next: (value) => safely(() => observer.next?.(value)),
+      error: (failure) => safely(() => (observer.error ? observer.error(failure) : report(failure))),
+      complete: () => safely(() => observer.complete?.()),
     });
     // An operator's subscriber expects to own the subscription, so that `take(1)` ends it.
     (observer as Partial<Subscription>).add?.(subscription);
@@ -35,7 +35,7 @@ export class GuardedEvents<T> extends Observable<T> {
   }
 }
 
-function attempt(run: () => unknown): void {
+function safely(run: () => unknown): void {
   try {
     (run() as Promise<unknown> | undefined)?.then?.(undefined, report);
   } catch (error) {

@@ -1,6 +1,5 @@
 import { Logger } from '@nestjs/common';
 import type { McpRequest } from '../protocol/caller';
-import { after, type Awaitable } from '../utils/async';
 import { clip } from '../utils/text';
 import type { AuthEvent } from './events';
 import type { McpTelemetry } from './mcp-telemetry';
@@ -25,18 +24,17 @@ export class Recorder {
     return this.telemetry.observed || providerRegistered();
   }
 
-  /** Runs and records one request, at once unless `run` takes its time. `run` never fails. */
-  request<T extends Outcome>(info: RequestInfo, run: () => Awaitable<T>): Awaitable<T> {
+  /** Runs and records one request. `run` never rejects. */
+  async request<T extends Outcome>(info: RequestInfo, run: () => Promise<T>): Promise<T> {
     const start = performance.now();
     const span = providerRegistered()
-      ? this.attempt(() => (this.otel ??= new OpenTelemetry(this.declares)).start(info))
+      ? this.safely(() => (this.otel ??= new OpenTelemetry(this.declares)).start(info))
       : undefined;
-    return after(span ? span.within(run) : run(), (result) => {
-      const durationMs = performance.now() - start;
-      if (span) this.attempt(() => span.end(result, durationMs));
-      if (this.telemetry.observed) this.emit(info, result, durationMs);
-      return result;
-    });
+    const result = await (span ? span.within(run) : run());
+    const durationMs = performance.now() - start;
+    if (span) this.safely(() => span.end(result, durationMs));
+    if (this.telemetry.observed) this.emit(info, result, durationMs);
+    return result;
   }
 
   /** Records an authentication attempt that began at `start`, by `performance.now()`. */
@@ -75,7 +73,7 @@ export class Recorder {
     return { server: this.server, startedAt: Date.now() - Math.round(durationMs), durationMs };
   }
 
-  private attempt<T>(run: () => T): T | undefined {
+  private safely<T>(run: () => T): T | undefined {
     try {
       return run();
     } catch (error) {

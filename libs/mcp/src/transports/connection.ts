@@ -4,12 +4,20 @@ import type { Exchange, SessionControls } from '../call/exchange';
 import type { McpRequest, McpUser } from '../protocol/caller';
 import { type Client, clientWithoutHandshake, statelessClient } from '../protocol/client';
 import { overLimit } from '../protocol/errors';
-import { invalidRequest, type Message, messageText, parseJson, readMessages, type Request } from '../protocol/messages';
+import {
+  invalidRequest,
+  type Message,
+  messageText,
+  parseJson,
+  readMessages,
+  type Request,
+  type RequestId,
+} from '../protocol/messages';
 import type { Revision } from '../protocol/revision';
 import type { McpLogLevel } from '../protocol/types';
 import { dispatch, receive, replyOfError, unknownId } from '../server/dispatch';
 import type { McpServer } from '../server/mcp-server';
-import { after, type Awaitable, isThenable } from '../utils/async';
+import { afterMicrotasks } from '../utils/async';
 import { checkBatch } from './batch';
 
 /** Who sent a message, and the request that stands for it before the app's guards. */
@@ -31,6 +39,8 @@ export class Connection implements SessionControls {
   private readonly leave: () => void;
   /** Set while `initialize` runs: what the client sent behind it must find it done. */
   private handshake: Promise<unknown> | undefined;
+  /** A message begins once the one before it is answered or waits, so that a burst of quick ones passes no limit. */
+  private nextTurn = Promise.resolve();
   private pending = 0;
   private hungUp = false;
   private closed = false;
@@ -57,23 +67,24 @@ export class Connection implements SessionControls {
 
   /** Takes a message or batch. Throws for a batch that is not allowed. */
   accept(input: Message | Message[], sender: Sender): void {
-    const send = (text: string | undefined): void => void (text && this.write(text, true));
-    if (!Array.isArray(input)) return void after(this.handle(input, sender), send);
-    checkBatch(input, this.client?.revision);
-    void Promise.all(input.map(async (message) => this.handle(message, sender))).then((replies) => {
-      const texts = replies.filter(Boolean);
-      if (texts.length > 0) send(`[${texts.join(',')}]`);
+    const isBatch = Array.isArray(input);
+    if (isBatch) checkBatch(input, this.client?.revision);
+    void Promise.all([input].flat().map((message) => this.handle(message, sender))).then((replies) => {
+      const texts = replies.filter(Boolean).join(',');
+      if (texts) this.write(isBatch ? `[${texts}]` : texts, true);
     });
   }
 
   /** Tells the client of something that could not be read as a message. */
   refuse(error: unknown): void {
-    this.write(replyOfError(unknownId(this.revision), error, 'Reading a message').text!);
+    this.write(this.errorText(null, error));
   }
 
   /** The client sends no more, but still reads. Resolves once all that it sent has begun. */
   async hangUp(): Promise<void> {
+    await this.nextTurn;
     await this.handshake;
+    await afterMicrotasks();
     this.hungUp = true;
     this.server.pubsub.deliver(Topic.channel(this.id), { type: 'hangup' });
   }
@@ -107,40 +118,42 @@ export class Connection implements SessionControls {
     this.topics.delete(topic);
   }
 
-  private handle(message: Message, sender: Sender): Awaitable<string | undefined> {
-    if (message.kind === 'invalid')
-      return replyOfError(message.id ?? unknownId(this.revision), message.error, 'Reading a message').text;
-    const run = (): Awaitable<string | undefined> =>
-      message.kind === 'request'
-        ? this.answer(message, sender)
-        : void receive(this.server, message, this.exchangeOf(sender), this.client);
-    if (message.kind !== 'request') return after(this.handshake, run);
-
+  private async handle(message: Message, sender: Sender): Promise<string | undefined> {
+    const turn = this.nextTurn;
+    this.nextTurn = turn.then(afterMicrotasks);
+    await turn;
+    if (message.kind === 'invalid') return this.errorText(message.id, message.error);
+    if (message.kind !== 'request') {
+      await this.handshake;
+      return void (await receive(this.server, message, this.exchangeOf(sender), this.client));
+    }
     const max = this.server.limits.maxCallsPerConnection;
     if (this.pending >= max) {
-      const error = overLimit(429, 'Too many requests are running on this connection', 'maxCallsPerConnection', max);
-      return replyOfError(message.id, error, 'Reading a message').text;
+      const what = 'Too many requests are running on this connection';
+      return this.errorText(message.id, overLimit(429, what, 'maxCallsPerConnection', max));
     }
-    const reply = after(this.handshake, run);
-    if (!isThenable(reply)) return reply;
     this.pending++;
-    const counted = reply.finally(() => this.pending--);
-    if (message.method === 'initialize') this.handshake ??= counted.then(() => (this.handshake = undefined));
-    return counted;
+    const reply = this.answer(message, sender).finally(() => this.pending--);
+    if (message.method === 'initialize') this.handshake ??= reply.then(() => (this.handshake = undefined));
+    return reply;
   }
 
-  private answer(request: Request, sender: Sender): Awaitable<string | undefined> {
+  private async answer(request: Request, sender: Sender): Promise<string | undefined> {
+    await this.handshake;
     if (this.closed) return undefined;
     try {
       if (request.method === 'initialize' && this.client)
         throw invalidRequest('This connection is already initialized');
       const known = statelessClient(request) ?? this.client;
       this.revision = known?.revision;
-      const client = known ?? clientWithoutHandshake();
-      return after(dispatch(this.server, request, client, this.exchangeOf(sender)), ({ text }) => text);
+      return (await dispatch(this.server, request, known ?? clientWithoutHandshake(), this.exchangeOf(sender))).text;
     } catch (error) {
-      return replyOfError(request.id, error, 'Reading a message').text;
+      return this.errorText(request.id, error);
     }
+  }
+
+  private errorText(id: RequestId | null, error: unknown): string {
+    return replyOfError(id ?? unknownId(this.revision), error, 'Reading a message').text!;
   }
 
   private exchangeOf({ request, user }: Sender): Exchange {

@@ -9,22 +9,9 @@ export function isThenable(value: unknown): value is Promise<unknown> {
   return typeof (value as Promise<unknown> | null | undefined)?.then === 'function';
 }
 
-/** Goes on with a value: at once, unless it is a promise. A request that awaits nothing thus makes no promise. */
-export function after<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
-  return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
-}
-
-/** `try` and `catch` for work that may or may not be asynchronous. */
-export function attempt<T, U = T>(
-  run: () => Awaitable<T>,
-  recover: (error: unknown) => Awaitable<U>,
-): Awaitable<T | U> {
-  try {
-    const value = run();
-    return isThenable(value) ? Promise.resolve(value).then(undefined, recover) : value;
-  } catch (error) {
-    return recover(error);
-  }
+/** Resolves once all work that waits for nothing but other promises has run. No input is read meanwhile. */
+export function afterMicrotasks(): Promise<void> {
+  return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
 }
 
 /** Waits until `work` has settled either way, but no longer than `ms`. Tells whether it did. */

@@ -1,6 +1,6 @@
 import { Topic } from '../../backend/pubsub';
 import type { McpServer } from '../../server/mcp-server';
-import { after, attempt, ignore } from '../../utils/async';
+import { ignore } from '../../utils/async';
 
 /** Keeps the sessions that have a running call or an open stream from expiring as idle. */
 export class BusySessions {
@@ -13,7 +13,7 @@ export class BusySessions {
     server.pubsub.on(Topic.closed, () => clearInterval(this.timer));
   }
 
-  /** Gives the function that lets go, to be called once. */
+  /** Gives the function that releases the session, to be called once. */
   hold(id: string): () => void {
     const { holds } = this;
     const since = Date.now();
@@ -24,18 +24,17 @@ export class BusySessions {
       if (left > 0) return void holds.set(id, left);
       holds.delete(id);
       // The idle time begins now. After a short call it is near enough, and the store is spared a request.
-      if (Date.now() - since > this.intervalMs / 10 && !this.server.closing) this.touch(id);
+      if (Date.now() - since > this.intervalMs / 10 && !this.server.closing) this.touch(id).catch(ignore);
     };
   }
 
   private touchAll(): void {
-    for (const id of this.holds.keys()) this.touch(id);
+    for (const id of this.holds.keys()) this.touch(id).catch(ignore);
   }
 
-  /** A session that is gone all the same takes its calls and streams with it. */
-  private touch(id: string): void {
+  /** Restarts a session's idle time. If it has gone nevertheless, its calls and streams end. */
+  private async touch(id: string): Promise<void> {
     const { sessions, pubsub } = this.server;
-    const check = (session: unknown): void => void (session || pubsub.deliver(Topic.channel(id), { type: 'end' }));
-    void attempt(() => after(sessions.get(id), check), ignore);
+    if (!(await sessions.get(id))) pubsub.deliver(Topic.channel(id), { type: 'end' });
   }
 }

@@ -5,7 +5,7 @@ import { REVISIONS } from '../../protocol/revision';
 import { replyOfError, unknownId } from '../../server/dispatch';
 import type { McpServer } from '../../server/mcp-server';
 import type { Settings } from '../../server/options';
-import { after, attempt, type Awaitable } from '../../utils/async';
+import type { Awaitable } from '../../utils/async';
 import type { Fields } from '../../utils/objects';
 import { OpenStreams } from '../open-streams';
 import { bodyOf, type BodyRequest } from './body';
@@ -34,14 +34,16 @@ export class Endpoint implements HttpHost {
     this.sockets = transports.has('websocket') ? new WebSockets(this) : undefined;
   }
 
-  /** Answers a request, now or later. Every failure becomes a JSON-RPC error. */
-  handle(request: McpRequest, response: HttpResponse): void {
+  /** Answers a request. Every failure becomes a JSON-RPC error. */
+  async handle(request: McpRequest, response: HttpResponse): Promise<void> {
     const { access, catalog, closing } = this.server;
     if (closing) closeAfter(response);
-    void attempt(
-      () => after(access.admit(request, catalog.admitsAnonymous), (user) => this.route({ request, response, user })),
-      (error) => this.refuse(request, response, error),
-    );
+    try {
+      const user = await access.admit(request, catalog.admitsAnonymous);
+      await this.route({ request, response, user });
+    } catch (error) {
+      this.refuse(request, response, error);
+    }
   }
 
   private route(admitted: Admitted): Awaitable<void> {

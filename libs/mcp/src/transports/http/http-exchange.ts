@@ -3,7 +3,7 @@ import type { Exchange, SessionControls } from '../../call/exchange';
 import type { McpRequest, McpUser } from '../../protocol/caller';
 import type { Client } from '../../protocol/client';
 import type { Reply } from '../../server/dispatch';
-import { after, attempt, type Awaitable, ignore } from '../../utils/async';
+import { type Awaitable, ignore } from '../../utils/async';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
 import { closeAfter, type HttpResponse, isUnwritable, rawOf, sendJson, setHeader } from './http-response';
 import { attach, openSession, sessionControlsOf } from './sessions';
@@ -23,6 +23,7 @@ export class HttpExchange implements Exchange {
   private seq = 0;
   private stored: Awaitable<void> | undefined;
   private finished = false;
+  private endWait: (() => void) | undefined;
 
   constructor(
     private readonly host: HttpHost,
@@ -44,17 +45,16 @@ export class HttpExchange implements Exchange {
     if (!this.finished && this.streams) this.emit(text, false);
   }
 
-  /** Waits for slow work. Meanwhile its session is not idle, and a long silence becomes a stream that is kept alive. */
-  async during<T>(work: Promise<T>, finish: (outcome: T) => void): Promise<void> {
+  /** While a call waits its session is not idle, and a long silence becomes a stream that is kept alive. */
+  onWait(): void {
     const { channel, host } = this;
+    if (this.endWait) return;
     const release = channel === undefined ? undefined : host.busy.hold(channel);
     const timer = setTimeout(() => this.streams && this.begin().write(COMMENT), host.server.limits.keepAliveMs);
-    try {
-      finish(await work);
-    } finally {
+    this.endWait = () => {
       clearTimeout(timer);
       release?.();
-    }
+    };
   }
 
   /** With a session the client can come back for the result, so going away cancels nothing. */
@@ -71,8 +71,8 @@ export class HttpExchange implements Exchange {
   release(): void {
     if (this.finished || !this.session?.revision.primesStreams || !this.streams) return;
     const stream = this.begin();
-    // Not before another replica could resume it.
-    void after(this.stored, () => stream.end());
+    // The stream ends only once its events are stored, since the client may resume it on another replica.
+    void Promise.resolve(this.stored).then(() => stream.end());
   }
 
   async open(client: Client): Promise<void> {
@@ -102,12 +102,14 @@ export class HttpExchange implements Exchange {
 
   private finishJson(status: number, text?: string, headers?: Record<string, string>): void {
     this.finished = true;
+    this.endWait?.();
     if (this.host.server.closing) closeAfter(this.response);
     sendJson(this.response, status, text, headers);
   }
 
   private finishStream(texts: string[]): void {
     this.finished = true;
+    this.endWait?.();
     // A stream that begins at its end has nothing to resume.
     this.stream ??= new EventStream(this.host, this.response);
     texts.forEach((text, index) => this.emit(text, index === texts.length - 1));
@@ -145,7 +147,7 @@ export class HttpExchange implements Exchange {
     const { name } = this;
     if (name === undefined) return undefined;
     const seq = ++this.seq;
-    this.stored = attempt(() => this.host.server.sessions.append(this.channel!, name, { data, seq, last }), ignore);
+    this.stored = this.host.server.sessions.append(this.channel!, name, { data, seq, last })?.catch(ignore);
     return `${name}:${seq}`;
   }
 }

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import type { Session } from '../../backend/backend';
 import { Topic } from '../../backend/pubsub';
 import type { SessionControls } from '../../call/exchange';
 import type { McpUser } from '../../protocol/caller';
@@ -7,7 +6,6 @@ import { type Client, DEFAULT_LOG_LEVEL } from '../../protocol/client';
 import { overLimit, type Refusal, refusal } from '../../protocol/errors';
 import { LAST_WITH_HANDSHAKE, REVISIONS } from '../../protocol/revision';
 import type { McpServer } from '../../server/mcp-server';
-import { after, type Awaitable } from '../../utils/async';
 import type { EventStream, HttpHost } from './event-stream';
 
 const SESSION_ID = /^[\da-f-]{36}$/;
@@ -28,13 +26,11 @@ export async function openSession(server: McpServer, client: Client, user: McpUs
 }
 
 /** The client of the caller's session of that id. Throws a 404 if there is none. */
-export function clientOfSession(server: McpServer, id: string, user: McpUser | undefined): Awaitable<Client> {
-  if (!SESSION_ID.test(id)) throw unknownSession();
-  return after(server.sessions.get(id), (session: Session | undefined) => {
-    if (session?.owner !== server.access.ownerOf(user)) throw unknownSession();
-    const { version, info, capabilities, logLevel = DEFAULT_LOG_LEVEL } = session;
-    return { revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE, info, capabilities, logLevel, sessionId: id };
-  });
+export async function clientOfSession(server: McpServer, id: string, user: McpUser | undefined): Promise<Client> {
+  const session = SESSION_ID.test(id) ? await server.sessions.get(id) : undefined;
+  if (session?.owner !== server.access.ownerOf(user)) throw unknownSession();
+  const { version, info, capabilities, logLevel = DEFAULT_LOG_LEVEL } = session;
+  return { revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE, info, capabilities, logLevel, sessionId: id };
 }
 
 /** What the methods may change about a session. */
@@ -43,7 +39,7 @@ export function sessionControlsOf({ sessions, limits }: McpServer, id: string): 
     setLogLevel: (level) => sessions.setLogLevel(id, level),
     unsubscribe: (topic) => sessions.unsubscribe(id, topic),
     async subscribe(topic) {
-      // The topic of the lists has a place of its own, beyond the limit.
+      // Every session also hears of changed lists, which does not count against the limit.
       await sessions.subscribe(id, Topic.lists, limits.maxSubscriptions + 1);
       return topic === Topic.lists || sessions.subscribe(id, topic, limits.maxSubscriptions + 1);
     },

@@ -5,7 +5,7 @@ import { refusal } from '../../protocol/errors';
 import type { Message, Request } from '../../protocol/messages';
 import { type Revision, REVISIONS } from '../../protocol/revision';
 import { dispatch, receive, type Reply, replyOfError } from '../../server/dispatch';
-import { after, type Awaitable, isThenable } from '../../utils/async';
+import type { Awaitable } from '../../utils/async';
 import { checkBatch } from '../batch';
 import type { HttpHost } from './event-stream';
 import { HttpExchange } from './http-exchange';
@@ -21,22 +21,15 @@ export interface Admitted {
 }
 
 /** Answers a POST of Streamable HTTP, in either era. Throws what must be refused before any call begins. */
-export function post(
-  host: HttpHost,
-  { request, response, user }: Admitted,
-  input: Message | Message[],
-): Awaitable<void> {
+export async function post(host: HttpHost, admitted: Admitted, input: Message | Message[]): Promise<void> {
+  const { request, response, user } = admitted;
   const exchange = new HttpExchange(host, request, response, user);
   if (Array.isArray(input) || input.kind !== 'request') return postOthers(host, exchange, input);
-  const client = statelessClient(input, request.headers);
-  if (client) return answer(host, exchange, input, client);
-  const sessionless = (): Client => clientWithoutHandshake(request.headers['mcp-protocol-version']);
-  exchange.handshake = input.method === 'initialize';
-  if (exchange.handshake) return answer(host, exchange, input, sessionless());
-  return after(sessionOf(host, exchange), (session) => {
-    exchange.session = session;
-    return answer(host, exchange, input, session ?? sessionless());
-  });
+  let client = statelessClient(input, request.headers);
+  exchange.handshake = !client && input.method === 'initialize';
+  if (!client && !exchange.handshake) client = exchange.session = await sessionOf(host, exchange);
+  client ??= clientWithoutHandshake(request.headers['mcp-protocol-version']);
+  exchange.finish(await dispatch(host.server, input, client, exchange));
 }
 
 /** Answers a GET or DELETE, which only a session has a use for. */
@@ -57,11 +50,7 @@ export async function manageSession(host: HttpHost, admitted: Admitted): Promise
   sendJson(response, 200);
 }
 
-function answer({ server }: HttpHost, exchange: HttpExchange, request: Request, client: Client): Awaitable<void> {
-  const reply = dispatch(server, request, client, exchange);
-  return isThenable(reply) ? exchange.during(reply, (late) => exchange.finish(late)) : exchange.finish(reply);
-}
-
+/** A batch, a notification or a response. */
 async function postOthers(host: HttpHost, exchange: HttpExchange, input: Message | Message[]): Promise<void> {
   const { server } = host;
   if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
@@ -75,11 +64,8 @@ async function postOthers(host: HttpHost, exchange: HttpExchange, input: Message
     if (message.kind === 'request') return dispatch(server, message, client, exchange);
     await receive(server, message, exchange, session);
   };
-  const messages = [input].flat();
-  const replies = Promise.all(messages.map(handle));
-  const finish = (all: (Reply | void)[]): void => exchange.finishBatch(all.filter((one) => one?.text) as Reply[]);
-  // What holds no request is owed a 202, and never a stream.
-  return messages.some(({ kind }) => kind === 'request') ? exchange.during(replies, finish) : finish(await replies);
+  const replies = await Promise.all([input].flat().map(handle));
+  exchange.finishBatch(replies.filter((one) => one?.text) as Reply[]);
 }
 
 /** Undefined for a request that names no session, or whose revision has none. */

@@ -1,0 +1,72 @@
+import type { Call } from '../call/call';
+import type { Round } from '../call/round';
+import { type Entry, isTool } from '../catalog/entries';
+import { McpError } from '../protocol/errors';
+import { checkParameterHeaders } from '../protocol/headers';
+import { clientErrorOf, InvalidArguments, toMcpError } from '../results/errors';
+import { errorResult } from '../results/render';
+import type { Fields } from '../utils/objects';
+import { authorize } from './authorize';
+import { resultOf } from './result-of';
+import { resumeRound, type RoundHost, suspendedRound, untilQuestion } from './rounds';
+import { asksForTask, runsAsTask } from './task-support';
+
+/** What `execute` needs of its server. */
+export interface ExecutionHost extends RoundHost {
+  readonly offersTasks: boolean;
+}
+
+/** How a run of an entry ended. */
+export type Execution =
+  | { type: 'result'; result: Fields }
+  /** The handler needs answers, and runs again once the client has given them. */
+  | { type: 'questions'; round: Round }
+  /** The call is allowed and valid, and is to be stored as a task. A worker then executes it. */
+  | { type: 'task' }
+  /** The handler called `McpTasks.create`, so work outside it gives the result. */
+  | { type: 'external' };
+
+/** The steps of every call of a tool, resource, prompt or custom method, in their order. */
+export async function execute(host: ExecutionHost, entry: Entry, call: Call, args: unknown): Promise<Execution> {
+  const { handler } = entry;
+  const { client, exchange } = call;
+  if (entry.timeoutMs !== undefined) call.setTimeLimit(entry.timeoutMs);
+  try {
+    // A worker skips these steps. They ran for the request that made its task.
+    if (!call.task) {
+      await authorize(host.access, entry, call);
+      if (isTool(entry) && client.revision.stateless && exchange.transport === 'http') {
+        checkParameterHeaders(exchange.request.headers, entry.headers, args);
+      }
+      if (isTool(entry) && runsAsTask(entry, call, host.offersTasks)) {
+        await validate(entry, args);
+        return { type: 'task' };
+      }
+      resumeRound(host, entry, call);
+    }
+
+    if (call.aborted) throw call.aborted;
+    call.mayAsk = entry.kind !== 'method';
+    // As on a route, validation and pipes run inside the app's interceptors and exception filters.
+    const running = handler.intercept(call, entry, async () => handler.invoke(call, await validate(entry, args)));
+    const value = await untilQuestion(call, running);
+
+    if (call.aborted) throw call.aborted as Error;
+    const round = suspendedRound(call);
+    if (round) return { type: 'questions', round };
+    if (call.externalTaskId) return { type: 'external' };
+    return { type: 'result', result: await resultOf(entry, call, value) };
+  } catch (error) {
+    // A tool's failure is a result for the model to read, except where the client expects a task or an error.
+    if (call.aborted || !isTool(entry) || asksForTask(entry, call, host.offersTasks)) throw call.aborted ?? error;
+    if (error instanceof McpError && !(error instanceof InvalidArguments)) throw error;
+    return { type: 'result', result: errorResult((clientErrorOf(error) ?? toMcpError(error, entry.origin)).message) };
+  }
+}
+
+/** Checks arguments against an entry's input, and gives what its handler gets. */
+async function validate(entry: Entry, args: unknown): Promise<unknown> {
+  const reading = await entry.input.read(args);
+  if (reading.ok) return reading.value;
+  throw new InvalidArguments(`the ${entry.kind} ${entry.name}`, reading.issues, reading.truncated);
+}

@@ -1,0 +1,58 @@
+import type { Call } from '../call/call';
+import { type Entry, isTool } from '../catalog/entries';
+import { execute } from '../execution/execute';
+import { inputRequired } from '../execution/rounds';
+import { ErrorCode, McpError } from '../protocol/errors';
+import type { ToolResult } from '../protocol/types';
+import { clientErrorOf } from '../results/errors';
+import type { Fields } from '../utils/objects';
+import { findNamed, findResource } from './find';
+import { methodNotFound, type Server, stringParam } from './method';
+import { answerWithExternalTask, startTask } from './task-calls';
+
+/** `tools/call`. */
+export async function callTool(server: Server, call: Call): Promise<Fields> {
+  const tool = await findNamed(server, 'tool', stringParam(call.params, 'name'), call);
+  return respond(server, tool, call, call.params.arguments);
+}
+
+/** `prompts/get`. */
+export async function getPrompt(server: Server, call: Call): Promise<Fields> {
+  const prompt = await findNamed(server, 'prompt', stringParam(call.params, 'name'), call);
+  return respond(server, prompt, call, call.params.arguments);
+}
+
+/** `resources/read`. */
+export async function readResource(server: Server, call: Call): Promise<Fields> {
+  const { revision } = call.client;
+  const uri = stringParam(call.params, 'uri');
+  try {
+    const match = await findResource(server, uri, call);
+    if (!match) throw revision.resourceNotFound(uri);
+    return await respond(server, match.entry, call, match.variables);
+  } catch (error) {
+    // A handler written for 2025 may throw a code that 2026 forbids.
+    if (error instanceof McpError && error.code === ErrorCode.resourceNotFound) {
+      throw new McpError(revision.resourceNotFound(uri).code, error.message, error.data);
+    }
+    const clientError = clientErrorOf(error);
+    throw clientError?.status === 404 ? revision.resourceNotFound(uri, clientError.message) : error;
+  }
+}
+
+/** Any method that is not the protocol's: one of `@McpMethod`, or none. */
+export function customMethod(server: Server, call: Call): Promise<Fields> {
+  const entry = server.catalog.lists.methods.get(call.method);
+  if (!entry || server.access.hides(entry, call.user, call.exchange.request)) throw methodNotFound(call.method);
+  const { _meta, ...args } = call.params;
+  return respond(server, entry, call, args);
+}
+
+/** Executes an entry, and answers the request in the way that its run ended. */
+async function respond(server: Server, entry: Entry, call: Call, args: unknown): Promise<Fields> {
+  const execution = await execute(server, entry, call, args);
+  if (execution.type === 'external' || call.externalTaskId) return answerWithExternalTask(server, call, execution);
+  if (execution.type === 'task') return startTask(server, entry, call);
+  if (execution.type === 'questions') return inputRequired(server, call, execution.round);
+  return isTool(entry) ? call.client.revision.toolResult(execution.result as ToolResult) : execution.result;
+}
