@@ -47,6 +47,7 @@ export { messageOfBody } from './results/errors';
 export { connectInProcess } from './routes/in-process';
 export { compileForm, headerParameters, type StandardSchema } from './schema';
 export { jsonType } from './schema/json';
+export { isMultipleOf } from './schema/raw/multiple-of';
 export { resolvePointer } from './schema/raw/subschemas';
 export { type Awaitable, ignore, LONGEST_TIMER_MS, settles } from './utils/async';
 export { defined, type Fields, isFields } from './utils/objects';

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JsonSchema } from '../../../mcp/src';
-import { jsonType } from '../../../mcp/src/internal';
+import { isMultipleOf, jsonType } from '../../../mcp/src/internal';
 
 /** Keywords whose values cannot be ordered by strictness, so any change counts as stricter. */
 const COMPARED_BY_EQUALITY = [
@@ -32,7 +32,7 @@ export function stricterKeywords(sender: JsonSchema, receiver: JsonSchema): stri
     if (to.value > from.value || (to.value === from.value && to.open && !from.open)) found.push(to.key);
   }
   const step = receiver.multipleOf;
-  if (typeof step === 'number' && !Number.isInteger(Number(sender.multipleOf) / step)) found.push('multipleOf');
+  if (typeof step === 'number' && !isMultipleOf(Number(sender.multipleOf), step)) found.push('multipleOf');
   return found;
 }
 

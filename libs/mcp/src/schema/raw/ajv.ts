@@ -6,12 +6,13 @@ import { sizeOf } from '../json';
 import { unknownKeyMessage } from '../read/leniency';
 import type { Run } from '../read/run';
 import type { JsonSchema } from '../shape';
+import { isMultipleOf } from './multiple-of';
 import { eachSchema, resolvePointer } from './subschemas';
 
 /** Notes in a run what is wrong with a value. */
 export type Checker = (value: unknown, run: Run) => void;
 
-type Dialect = 'ajv/dist/2020' | 'ajv';
+type Dialect = '2020-12' | 'draft-07';
 
 /** Ajv cannot stop after some errors, so all of them are asked for only in a value of at most this many parts. */
 const FULL_REPORT_SIZE = 2_000;
@@ -49,17 +50,20 @@ function createChecker(schema: JsonSchema): Checker {
 }
 
 function dialectOf({ $schema }: JsonSchema): Dialect {
-  if ($schema === undefined) return 'ajv/dist/2020';
+  if ($schema === undefined) return '2020-12';
   const uri = typeof $schema === 'string' ? $schema.replace(/^https?:\/\/|#$/g, '') : '';
-  if (uri === 'json-schema.org/draft/2020-12/schema') return 'ajv/dist/2020';
-  if (uri === 'json-schema.org/draft-07/schema') return 'ajv';
+  if (uri === 'json-schema.org/draft/2020-12/schema') return '2020-12';
+  if (uri === 'json-schema.org/draft-07/schema') return 'draft-07';
   throw new Error(
     `The JSON Schema dialect ${JSON.stringify($schema)} is not supported. Use 2020-12 (the default) or draft-07`,
   );
 }
 
 function createAjv(dialect: Dialect, options: Options): Ajv {
-  const { default: Constructor } = require(dialect) as { default: typeof Ajv };
+  // The paths are literal so that a bundler can follow them.
+  const { default: Constructor } = (dialect === '2020-12' ? require('ajv/dist/2020') : require('ajv')) as {
+    default: typeof Ajv;
+  };
   return new Constructor({ strict: false, strictNumbers: true, logger: false, ownProperties: true, ...options });
 }
 
@@ -108,7 +112,6 @@ function compile(schema: JsonSchema, dialect: Dialect, allErrors: boolean): Vali
     verbose: true,
     meta: false,
     validateSchema: false,
-    multipleOfPrecision: 9,
     code: { regExp },
   });
   (require('ajv-formats') as { default(ajv: Ajv): void }).default(ajv);
@@ -119,6 +122,14 @@ function compile(schema: JsonSchema, dialect: Dialect, allErrors: boolean): Vali
     errors: false,
     error: { message: 'must not have duplicate items' },
     validate: (unique: boolean, items: unknown[]) => !unique || new Set(items.map(canonical)).size === items.length,
+  });
+  // Ajv divides in binary, where 150000.05 is no multiple of 0.01.
+  ajv.removeKeyword('multipleOf').addKeyword({
+    keyword: 'multipleOf',
+    type: 'number',
+    errors: false,
+    error: { message: ({ schema }) => `must be multiple of ${schema as number}` },
+    validate: (step: number, value: number) => isMultipleOf(value, step),
   });
   try {
     // `$async` would make the verdict a promise, which is always truthy.
