@@ -58,18 +58,23 @@ export async function serveStdio(
   return app;
 }
 
+/* eslint-disable @typescript-eslint/no-require-imports -- the app's choice, and perhaps not installed */
+/** A bundler follows a path only if it is literal, and lets the package be absent only if it is required in a `try`. */
 function installedAdapter(): AbstractHttpAdapter | undefined {
-  for (const platform of ['Express', 'Fastify']) {
-    try {
-      // eslint-disable-next-line @typescript-eslint/no-require-imports -- the app's choice, and perhaps not installed
-      const adapters = require(`@nestjs/platform-${platform.toLowerCase()}`) as Record<
-        string,
-        Type<AbstractHttpAdapter>
-      >;
-      return new adapters[`${platform}Adapter`]();
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw error;
-    }
+  type Adapters = Record<string, Type<AbstractHttpAdapter>>;
+  try {
+    return new (require('@nestjs/platform-express') as Adapters).ExpressAdapter();
+  } catch (error) {
+    if (!isAbsent(error)) throw error;
+  }
+  try {
+    return new (require('@nestjs/platform-fastify') as Adapters).FastifyAdapter();
+  } catch (error) {
+    if (!isAbsent(error)) throw error;
   }
   return undefined;
+}
+
+function isAbsent(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === 'MODULE_NOT_FOUND';
 }
