@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type * as BullMQ from 'bullmq';
 import { settles, type TaskJob, type TaskQueue } from '../../mcp/src/internal';
-import { loadPeer } from './load-peer';
-import type { RedisLink } from './redis-link';
+import { loadBullMq } from './load-peer';
+import type { RedisConnections } from './redis-connections';
 import { FORMAT, unknownFormat } from './stored-format';
 
 const QUEUE = 'jobs';
@@ -13,55 +13,69 @@ const RETRY_MS = 1000;
 const HEAD_START_MS = 50;
 
 /** A dead worker's job moves within the lock's life and two checks: 21 seconds. */
-const STALLS = { lockDuration: 15_000, lockRenewTime: 5000, stalledInterval: 3000, maxStalledCount: ENDLESS };
+const STALLS = { lockDuration: 15_000, stalledInterval: 3000, maxStalledCount: ENDLESS };
+const RENEW_MS = 2500;
 
 type StoredJob = TaskJob & { format: number };
 
-/** The task queue, on BullMQ, which is loaded with the first job or worker. */
+/** The task queue, on BullMQ 5 or 6, which is loaded with the first job or worker. */
 export class BullTaskQueue implements TaskQueue {
   readonly shared = true;
   private queue: BullMQ.Queue<StoredJob> | undefined;
   private worker: BullMQ.Worker<StoredJob> | undefined;
   /** The jobs here whose end Redis has not yet recorded. */
   private readonly unsettled = new Set<string | undefined>();
+  private closed = false;
 
   constructor(
-    private readonly link: RedisLink,
+    private readonly redis: RedisConnections,
     private readonly prefix: string,
   ) {}
 
   async enqueue({ taskId, turn }: TaskJob): Promise<void> {
     const queue = (this.queue ??= this.openQueue());
-    await this.link.run(() => queue.add('task', { format: FORMAT, taskId, turn }, { jobId: `${taskId}.${turn}` }));
+    await this.redis.run(async () => {
+      await this.opened(queue);
+      await queue.add('task', { format: FORMAT, taskId, turn }, { jobId: `${taskId}.${turn}` });
+    });
   }
 
   work(concurrency: number, run: (job: TaskJob, abandon: AbortSignal) => Promise<void>): void {
     let gaveBackAt = 0;
     // Idle workers wake together for a job that comes again, and the same one always wins. It may be one that cannot
     // run the job, as in a rolling deploy, so a worker that has just given one back lets the others go first.
-    class Worker extends load().Worker<StoredJob> {
-      protected override async moveToActive(token: string, name?: string): Promise<BullMQ.Job<StoredJob>> {
+    class Worker extends loadBullMq().Worker<StoredJob> {
+      protected override async moveToActive(...args: [token: string]): Promise<BullMQ.Job<StoredJob>> {
         if (Date.now() - gaveBackAt < 2 * RETRY_MS) await sleep(HEAD_START_MS);
-        return super.moveToActive(token, name);
+        // BullMQ 5 and 6 pass different arguments.
+        return super.moveToActive(...args);
       }
     }
     // A worker waits out an outage where a request may not.
-    const connection = this.link.open({
+    const connection = this.redis.open({
       enableOfflineQueue: true,
       autoResendUnfulfilledCommands: true,
       maxRetriesPerRequest: null,
     });
-    const processor = async ({ id, data }: BullMQ.Job<StoredJob>, _token?: string, abandon?: AbortSignal) => {
+    const processor = async (job: BullMQ.Job<StoredJob>, token?: string) => {
+      const { id, data } = job;
       this.unsettled.add(id);
       if (worker.isPaused()) throw new Error('This worker is shutting down');
       if (data.format !== FORMAT) {
         const error = unknownFormat('A job', data.format);
-        this.link.log.problem('A job is left for another worker', error);
+        this.redis.log.problem('A job is left for another worker', error);
         throw error;
       }
-      await run({ taskId: data.taskId, turn: data.turn }, abandon!);
+      await this.holding(job, token!, (abandon) => run({ taskId: data.taskId, turn: data.turn }, abandon));
     };
-    const options = { ...this.common(), ...STALLS, connection, concurrency, runRetryDelay: 1000 };
+    const options = {
+      ...this.common(),
+      ...STALLS,
+      connection,
+      concurrency,
+      runRetryDelay: 1000,
+      skipLockRenewal: true,
+    };
     const worker: BullMQ.Worker<StoredJob> = new Worker(QUEUE, processor, options);
     this.worker = worker
       .on('completed', (job) => this.unsettled.delete(job.id))
@@ -69,20 +83,14 @@ export class BullTaskQueue implements TaskQueue {
         gaveBackAt = Date.now();
         this.unsettled.delete(job?.id);
       })
-      .on('lockRenewalFailed', (ids) => {
-        for (const id of ids) {
-          this.unsettled.delete(id);
-          worker.cancelJob(id, 'The job was given to another worker');
-        }
-      })
       .on('error', (error) => {
         // A job whose end could not be recorded gets no other event.
         for (const id of this.unsettled) if (error.message.includes(`job ${id}`)) this.unsettled.delete(id);
         // Redis had recorded the job's end, whose reply was lost, so the command was sent twice.
-        if ('code' in error && error.code === load().ErrorCode.JobNotExist) return;
-        // The link reports a lost connection.
+        if ('code' in error && error.code === loadBullMq().ErrorCode.JobNotExist) return;
+        // RedisConnections reports a lost connection.
         if (connection.status === 'ready' && !('code' in error && typeof error.code === 'string')) {
-          this.link.log.problem('The task worker met an error', error);
+          this.redis.log.problem('The task worker met an error', error);
         }
       });
   }
@@ -96,13 +104,48 @@ export class BullTaskQueue implements TaskQueue {
     await this.pause();
     const deadline = Date.now() + CLOSE_MS;
     while (this.unsettled.size > 0 && Date.now() < deadline) await sleep(10);
+    this.closed = true;
     await settles(Promise.all([this.worker?.close(true), this.queue?.close()]), CLOSE_MS);
   }
 
+  /** Renews a job's lock while `run` lasts, and signals if it is lost. Most releases of BullMQ 5 would not tell. */
+  private async holding(job: BullMQ.Job, token: string, run: (abandon: AbortSignal) => Promise<void>): Promise<void> {
+    const abandon = new AbortController();
+    const ended = new AbortController();
+    const renew = async (): Promise<void> => {
+      while (await sleep(RENEW_MS, true, { signal: ended.signal, ref: false }).catch(() => false)) {
+        // Without an answer the lock may still hold. RedisConnections reports the outage, and the next turn tries again.
+        const renewed = await job.extendLock(token, STALLS.lockDuration).catch(() => undefined);
+        if (this.closed || ended.signal.aborted) return;
+        if (renewed !== 0) continue;
+        this.unsettled.delete(job.id);
+        this.redis.log.problem('The task worker lost a job', new Error(`could not renew lock for job ${job.id}`));
+        return abandon.abort('The job was given to another worker');
+      }
+    };
+    void renew();
+    try {
+      await run(abandon.signal);
+    } finally {
+      ended.abort();
+    }
+  }
+
+  /** Early releases of BullMQ 5 ask Redis for its version regardless, and a queue whose question failed stays dead. */
+  private async opened(queue: BullMQ.Queue<StoredJob>): Promise<void> {
+    try {
+      await queue.waitUntilReady();
+    } catch (error) {
+      if (this.queue === queue) this.queue = undefined;
+      queue.close().catch(() => {});
+      throw error;
+    }
+  }
+
   private openQueue(): BullMQ.Queue<StoredJob> {
-    const queue = new (load().Queue)<StoredJob>(QUEUE, {
+    const queue = new (loadBullMq().Queue)<StoredJob>(QUEUE, {
       ...this.common(),
-      connection: this.link.commands,
+      connection: this.redis.commands,
       skipWaitingForReady: true,
       streams: { events: { maxLen: 100 } },
       defaultJobOptions: {
@@ -113,7 +156,7 @@ export class BullTaskQueue implements TaskQueue {
         stackTraceLimit: 0,
       },
     });
-    // These are the connection's errors, which the link reports.
+    // These are the connection's errors, which RedisConnections reports.
     return queue.on('error', () => {});
   }
 
@@ -121,8 +164,4 @@ export class BullTaskQueue implements TaskQueue {
   private common(): { prefix: string; skipVersionCheck: true } {
     return { prefix: this.prefix, skipVersionCheck: true };
   }
-}
-
-function load(): typeof BullMQ {
-  return loadPeer('bullmq', 'Running tasks on redisBackend()');
 }

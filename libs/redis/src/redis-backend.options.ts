@@ -1,5 +1,5 @@
 import type { Redis, RedisOptions } from 'ioredis';
-import { loadPeer } from './load-peer';
+import { loadIoredis } from './load-peer';
 
 /** Where Redis is. Give `url` or `client`. */
 export interface RedisBackendOptions {
@@ -29,7 +29,7 @@ export function connectionFactory({ url, client, prefix }: RedisBackendOptions):
     if (!/^rediss?:\/\//.test(url) || !URL.canParse(url)) {
       throw new Error('redisBackend: `url` must look like redis://[[user]:password@]host[:port][/db], or rediss://….');
     }
-    return (overrides) => new (loadPeer<{ Redis: typeof Redis }>('ioredis', 'redisBackend()').Redis)(url, overrides);
+    return (overrides) => new (loadIoredis())(url, overrides);
   }
   if (typeof client?.defineCommand !== 'function') throw new Error('redisBackend: `client` must be an ioredis client.');
   if (client.isCluster) {

@@ -1,5 +1,4 @@
 import type * as RateLimiters from 'rate-limiter-flexible';
-import { loadPeer } from './load-peer';
 import type { RedisConnections } from './redis-connections';
 
 /** The library's own script rounds a window to whole seconds. ARGV[4] is the window as it was given. */
@@ -19,7 +18,8 @@ export function redisRateLimiter(
   limit: number,
   windowMs: number,
 ): RateLimiters.RateLimiterAbstract {
-  const { RateLimiterRedis, RateLimiterRes } = loadPeer<typeof RateLimiters>('rate-limiter-flexible', 'rateLimit');
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only by apps that have a rate limit
+  const { RateLimiterRedis, RateLimiterRes } = require('rate-limiter-flexible') as typeof RateLimiters;
   const limiter = new RateLimiterRedis({
     storeClient: redis.commands,
     keyPrefix,

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Logger } from '@nestjs/common';
 import { Cluster, Redis } from 'ioredis';
 import { describeRedis, RedisCable, useRedis } from '../../../test/support/redis';
@@ -11,7 +12,7 @@ import {
 } from '../../mcp/src/backend/backend-contract.fixture';
 import { checkTaskStore } from '../../testing/src/task-store-contract';
 import { redisBackend } from '.';
-import { loadPeer } from './load-peer';
+import { loadBullMq } from './load-peer';
 
 const OUTAGE = { status: 503, data: { retryable: true }, message: expect.stringContaining('Redis') };
 
@@ -33,7 +34,11 @@ describe('redisBackend options', () => {
   });
 
   it('names a peer that is missing', () => {
-    expect(() => loadPeer('absent-peer', 'This')).toThrow('Run: npm install absent-peer');
+    jest.doMock('bullmq', () => {
+      throw Object.assign(new Error("Cannot find module 'bullmq'"), { code: 'MODULE_NOT_FOUND' });
+    });
+    expect(loadBullMq).toThrow('Run: npm install bullmq');
+    jest.dontMock('bullmq');
   });
 });
 
@@ -181,6 +186,25 @@ describeRedis('redisBackend', () => {
       expect(logs).toEqual([expect.stringContaining('has format 2')]);
       await queue.close();
     });
+  });
+
+  it('renews the lock of a running job, and tells the job once the lock is lost', async () => {
+    const state = await replica();
+    await state.queue.enqueue({ taskId: 'a', turn: 0 });
+    const abandon = await new Promise<AbortSignal>((started) =>
+      state.queue.work(1, async (_job, signal) => {
+        started(signal);
+        await once(signal, 'abort');
+      }),
+    );
+    const lock = `${prefix}:shop:jobs:a.0:lock`;
+    await redis.client.persist(lock);
+    await eventually(async () => expect(await redis.client.pttl(lock)).toBeGreaterThan(0));
+    expect(abandon.aborted).toBe(false);
+
+    await redis.client.del(lock);
+    await once(abandon, 'abort');
+    expect(logs).toContainEqual(expect.stringContaining('could not renew lock for job a.0'));
   });
 
   describe('in an outage', () => {
