@@ -4,6 +4,7 @@ import { messageText } from '../protocol/messages';
 import { LOG_LEVELS, type McpLogLevel } from '../protocol/types';
 import { compileForm, type JsonSchema, type StandardSchema } from '../schema';
 import { type Awaitable, ignore } from '../utils/async';
+import { stringify } from '../utils/json';
 import type { Fields } from '../utils/objects';
 import { quote } from '../utils/text';
 import type { Asker, Call } from './call';
@@ -108,7 +109,7 @@ class CallContext extends McpContext {
     let kept = steps.get(key);
     if (!kept) {
       // Through JSON on the first run too, so that every run and both eras see the same value.
-      const run = async (): Promise<string> => JSON.stringify({ value: await step() });
+      const run = async (): Promise<string> => stringify({ value: await step() });
       kept = this.asker()?.once(key, run) ?? run();
       steps.set(key, kept);
       kept.catch(() => steps.delete(key));

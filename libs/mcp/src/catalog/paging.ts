@@ -1,5 +1,6 @@
 import { invalidParams } from '../protocol/errors';
 import type { Revision } from '../protocol/revision';
+import { stringify } from '../utils/json';
 
 /** One line of a list, before it is written for a revision. */
 export interface Listed {
@@ -67,6 +68,6 @@ function write(listing: object, revision: Revision): string {
   let known = written.get(revision);
   if (!known) written.set(revision, (known = new WeakMap()));
   let json = known.get(listing);
-  if (json === undefined) known.set(listing, (json = JSON.stringify(revision.listing(listing))));
+  if (json === undefined) known.set(listing, (json = stringify(revision.listing(listing))));
   return json;
 }

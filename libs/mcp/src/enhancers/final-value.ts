@@ -11,7 +11,7 @@ import { ignore } from '../utils/async';
 /** Reads a returned Observable, generator or stream to its end, and reports the progress that it emits. */
 export function finalValueOf(returned: unknown, call: Call): unknown {
   if (typeof returned !== 'object' || returned === null) return returned;
-  if (isObservable(returned)) return lastOf(returned, call);
+  if (isObservable(returned)) return emittedBy(returned, call).then(([last]) => last);
   if (returned instanceof StreamableFile) return finalValueOf(returned.getStream(), call);
   if (returned instanceof Readable) {
     call.onEnd(() => returned.destroy());
@@ -20,12 +20,12 @@ export function finalValueOf(returned: unknown, call: Call): unknown {
   return Symbol.asyncIterator in returned ? drain(returned as AsyncIterable<unknown>, call) : returned;
 }
 
-/** The last value of an Observable that is no progress. It is unsubscribed when the call ends. */
-export function lastOf(source: Observable<unknown>, call: Call): Promise<unknown> {
+/** The last `count` values of an Observable that are no progress. It is unsubscribed when the call ends. */
+export function emittedBy(source: Observable<unknown>, call: Call, count = (): number => 1): Promise<unknown[]> {
   return new Promise((resolve, reject) => {
-    let last: unknown;
+    let last: unknown[] = [];
     const subscription = source.subscribe({
-      next: (value) => void (reported(value, call) || (last = value)),
+      next: (value) => void (reported(value, call) || (last = [...last, value].slice(-count()))),
       error: reject,
       complete: () => resolve(last),
     });
@@ -35,7 +35,7 @@ export function lastOf(source: Observable<unknown>, call: Call): Promise<unknown
       } catch (error) {
         logFailure(error, 'The teardown of an Observable');
       }
-      resolve(undefined);
+      resolve([]);
     });
   });
 }

@@ -1,12 +1,13 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
-import { catchError, defer, from, isObservable, map, mergeAll, Observable, tap, throwError } from 'rxjs';
+import { catchError, defer, from, isObservable, mergeAll, mergeMap, Observable, tap, throwError } from 'rxjs';
 import type { Call } from '../call/call';
 import { type Entry, isTool } from '../catalog/entries';
+import { dataIn, mapData } from '../results/data';
 import { unwrapped } from '../results/envelopes';
 import { isForClient, isProtocolError } from '../results/errors';
-import { isContent, mapData } from '../results/helpers';
-import { lastOf } from './final-value';
+import { isContent } from '../results/helpers';
+import { emittedBy } from './final-value';
 
 /** One call, as its interceptors need it. */
 export interface Intercepted {
@@ -18,49 +19,61 @@ export interface Intercepted {
 }
 
 /**
- * Runs interceptors as Nest does, with one difference: each one's output is compared with its input, so that an
- * envelope meant for REST clients comes off what has a shape of its own in MCP.
+ * Runs interceptors as Nest does, with two differences. Each is given the data inside result helpers, as a route would
+ * have returned it. And an envelope that is meant for REST clients comes off what has a shape of its own in MCP.
  */
-export function runInterceptors(interceptors: NestInterceptor[], subject: Intercepted): Promise<unknown> {
-  const level = (index: number): Observable<unknown> =>
-    defer(() => {
-      const interceptor = interceptors[index];
-      if (!interceptor) return subject.next();
-      let inner: { value: unknown } | undefined;
-      let failure: unknown;
-      const rest = level(index + 1).pipe(
-        tap({ next: (value) => (inner = { value }), error: (error: unknown) => (failure = error) }),
-      );
-      // The rest runs in the async context in which `handle` was called, which is what `nestjs-cls` counts on.
-      const handle = (): Observable<unknown> => {
-        const scope = new AsyncResource('McpInterceptor');
-        return new Observable((subscriber) => scope.runInAsyncScope(() => rest.subscribe(subscriber)));
-      };
-      const output = interceptor.intercept(subject.context, { handle });
-      const outer: Observable<unknown> = isObservable(output) ? output : from(Promise.resolve(output)).pipe(mergeAll());
-      return outer.pipe(
-        map((value) => (inner ? choose(inner.value, value, interceptor, subject) : value)),
-        // An interceptor written for HTTP takes the protocol's errors for a 500.
-        catchError((error: unknown) =>
-          throwError(() => (isProtocolError(failure) && !isForClient(error) ? failure : error)),
-        ),
-      );
-    });
-  return lastOf(level(0), subject.call);
+export async function runInterceptors(
+  [interceptor, ...rest]: NestInterceptor[],
+  subject: Intercepted,
+): Promise<unknown> {
+  if (!interceptor) return subject.next();
+  let inner: { value: unknown; data: unknown[] } | undefined;
+  let failure: unknown;
+  const inside = defer(() => runInterceptors(rest, subject)).pipe(
+    tap({ error: (error: unknown) => (failure = error) }),
+    mergeMap((value) => {
+      inner = { value, data: dataIn(value) };
+      return inner.data.length > 0 ? inner.data : [value];
+    }),
+  );
+  // The rest runs in the async context in which `handle` was called, which is what `nestjs-cls` counts on.
+  const handle = (): Observable<unknown> => {
+    const scope = new AsyncResource('McpInterceptor');
+    return new Observable((subscriber) => scope.runInAsyncScope(() => inside.subscribe(subscriber)));
+  };
+  const returned = interceptor.intercept(subject.context, { handle });
+  const outside = (isObservable(returned) ? returned : from(Promise.resolve(returned)).pipe(mergeAll())).pipe(
+    // An interceptor written for HTTP takes the protocol's errors for a 500.
+    catchError((error: unknown) =>
+      throwError(() => (isProtocolError(failure) && !isForClient(error) ? failure : error)),
+    ),
+  );
+  const outputs = await emittedBy(outside, subject.call, () => Math.max(1, inner?.data.length ?? 0));
+  const output = outputs.at(-1);
+  if (!inner || outputs.length === 0) return output;
+
+  const { value, data } = inner;
+  if (interceptor instanceof ClassSerializerInterceptor) subject.call.serialized = true;
+  // Where the interceptor has put helpers of its own around the data, the handler's take the place of that data.
+  if (isContent(output))
+    return Array.isArray(output) && data.length > 0
+      ? output.flatMap((one: unknown) => (one === data.at(-1) ? value : one))
+      : output;
+  if (data.length > 0) return withData(value, data, outputs, interceptor);
+  if (isContent(value)) return value;
+  return hasOwnShape(subject.entry, value) ? unwrapped(value, output) : output;
 }
 
-function choose(input: unknown, output: unknown, interceptor: NestInterceptor, subject: Intercepted): unknown {
-  const { call, context, entry } = subject;
-  if (interceptor instanceof ClassSerializerInterceptor) {
-    call.serialized = true;
-    // What `@Exclude` hides must stay hidden inside `json()` too.
-    const serializer = interceptor as unknown as { defaultOptions: object; getContextOptions(of: unknown): object };
-    const options = { ...serializer.defaultOptions, ...serializer.getContextOptions(context) };
-    if (isContent(input)) return mapData(input, (data) => interceptor.serialize(data as object, options));
-  }
-  if (isContent(output)) return output;
-  if (isContent(input)) return input;
-  return hasOwnShape(entry, input) ? unwrapped(input, output) : output;
+/** Puts what an interceptor made of each piece of data back into its helper. */
+function withData(content: unknown, data: unknown[], outputs: unknown[], interceptor: NestInterceptor): unknown {
+  let at = 0;
+  if (outputs.length === data.length) return mapData(content, (one) => unwrapped(one, outputs[at++]));
+  // It took one value, as with `lastValueFrom`. That does no harm unless it changed it, and would change the others.
+  if (outputs.every((output) => data.some((one) => one != null && unwrapped(one, output) === one))) return content;
+  throw new Error(
+    `${interceptor.constructor.name} changes only ${outputs.length} of the ${data.length} pieces of data in the result. ` +
+      'Return them in one json()',
+  );
 }
 
 /** Only plain JSON data may keep an envelope: that of a tool without an output schema, or of a resource. */

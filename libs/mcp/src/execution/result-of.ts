@@ -3,6 +3,7 @@ import { type Entry, isTool, type PromptEntry, type ResourceEntry } from '../cat
 import { isContent } from '../results/helpers';
 import { isMessage, messagesOf, rawOf, readResultOf, toolResultOf } from '../results/render';
 import type { Awaitable } from '../utils/async';
+import { stringify } from '../utils/json';
 import { type Fields, isFields } from '../utils/objects';
 
 /** What a handler returned, as the result of its kind of entry. */
@@ -32,7 +33,7 @@ function promptResult({ description }: PromptEntry, { client }: Call, value: unk
 
 function methodResult({ origin }: Entry, value: unknown): Fields {
   // Through JSON, for an object whose `toJSON` decides what it is.
-  const result: unknown = rawOf(value) ?? (isContent(value) ? undefined : JSON.parse(JSON.stringify(value)));
+  const result: unknown = rawOf(value) ?? (isContent(value) ? undefined : JSON.parse(stringify(value)));
   if (!isFields(result)) throw new Error(`${origin} must return an object, since that is what an MCP result is`);
   return result;
 }

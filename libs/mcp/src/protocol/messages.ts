@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { stringify } from '../utils/json';
 import { type Fields, isFields } from '../utils/objects';
 import { ErrorCode, type McpError, overLimit, Refusal } from './errors';
 import type { Limits } from './limits';
@@ -102,12 +103,12 @@ export function resultText(id: RequestId, result: string): string {
   return `{"jsonrpc":"2.0","id":${typeof id === 'number' ? id : JSON.stringify(id)},"result":${result}}`;
 }
 
-/** An error response. */
+/** An error response. The id goes back exactly as it came. */
 export function errorText(id: RequestId | null | undefined, { code, message, data }: McpError): string {
-  return JSON.stringify({ jsonrpc: '2.0', id, error: { code, message, data } });
+  return `${JSON.stringify({ jsonrpc: '2.0', id }).slice(0, -1)},"error":${stringify({ code, message, data })}}`;
 }
 
 /** A notification, or with `id` a request. */
 export function messageText(method: string, params?: Fields, id?: RequestId): string {
-  return JSON.stringify({ jsonrpc: '2.0', id, method, params });
+  return stringify({ jsonrpc: '2.0', id, method, params });
 }

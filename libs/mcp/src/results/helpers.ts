@@ -1,4 +1,5 @@
 import type { Annotations, ContentBlock, ResourceContents, ResourceListing } from '../protocol/types';
+import { stringify } from '../utils/json';
 import type { Fields } from '../utils/objects';
 import { base64Of, isBytes, mediaTypeOf } from './media-type';
 
@@ -29,8 +30,7 @@ export class McpResult {
   toJSON(): unknown {
     const { part } = this;
     if (part.kind === 'block') return part.block;
-    if ('data' in part)
-      return { type: 'text', text: JSON.stringify(part.data) ?? 'null', annotations: part.annotations };
+    if ('data' in part) return { type: 'text', text: stringify(part.data), annotations: part.annotations };
     if (part.kind !== 'message') throw new Error('raw(), appHtml() and progress() cannot be inside other data');
     return { role: part.role, content: typeof part.content === 'string' ? text(part.content) : part.content };
   }
@@ -158,13 +158,4 @@ export function isContent(value: unknown): boolean {
 
 function isPart(value: unknown): boolean {
   return value instanceof McpResult || value instanceof McpToolError || isBytes(value);
-}
-
-/** The same content, with `map` applied to the data in each `json` and `structured`. */
-export function mapData(value: unknown, map: (data: unknown) => unknown): unknown {
-  if (Array.isArray(value)) return value.map((item) => mapData(item, map));
-  if (!(value instanceof McpResult)) return isPart(value) ? value : map(value);
-  const { part } = value;
-  if (part.kind === 'message') return new McpResult({ ...part, content: mapData(part.content, map) });
-  return 'data' in part ? new McpResult({ ...part, data: map(part.data) }) : value;
 }

@@ -1,5 +1,6 @@
 import type { ContentBlock, PromptMessage, ResourceContents, ToolResult } from '../protocol/types';
 import { describeIssues, type OutputShape } from '../schema';
+import { stringify } from '../utils/json';
 import { type Fields, isFields } from '../utils/objects';
 import { isContent, McpResult, McpToolError, type ResultPart } from './helpers';
 import { base64Of, isBytes, mediaTypeOf } from './media-type';
@@ -22,7 +23,7 @@ export async function toolResultOf(
     if (value instanceof Error) throw value;
     if (!output) return { content: value === undefined ? [] : [blockOf(value)] };
     const data = await checked(value, output, serialized);
-    return { content: [{ type: 'text', text: jsonOf(data) }], structuredContent: data };
+    return { content: [{ type: 'text', text: stringify(data) }], structuredContent: data };
   }
   const whole = rawOf(value);
   if (whole) return { content: [], ...whole };
@@ -37,7 +38,7 @@ export async function toolResultOf(
   const content = items.filter((_, at) => at !== index).map(blockOf);
   const structuredContent = await checked(data, output, serialized);
   if (kind === 'json' || !content.some(({ type }) => type === 'text')) {
-    content.splice(index, 0, { type: 'text', text: jsonOf(structuredContent), annotations });
+    content.splice(index, 0, { type: 'text', text: stringify(structuredContent), annotations });
   }
   return { content, structuredContent };
 }
@@ -61,7 +62,7 @@ function dataOf(item: unknown): Extract<ResultPart, { data: unknown }> | undefin
 }
 
 async function checked(data: unknown, output: OutputShape | undefined, serialized: boolean): Promise<unknown> {
-  if (!output) return data ?? null;
+  if (!output) return JSON.parse(stringify(data)) as unknown;
   const reading = await output.write(data, serialized);
   if (reading.ok) return reading.value;
   throw new Error(`The result breaks its output: ${describeIssues(reading.issues, reading.truncated)}`);
@@ -75,7 +76,7 @@ export function readResultOf(value: unknown, uri: string, mimeType: string | und
     const part = partOf(item);
     if (part?.kind === 'page') return { uri, ...part.contents };
     if (!part || 'data' in part) {
-      return { uri, mimeType: mimeType ?? 'application/json', text: jsonOf(part ? part.data : item) };
+      return { uri, mimeType: mimeType ?? 'application/json', text: stringify(part ? part.data : item) };
     }
     const block = blockOf(item);
     if (block.type === 'resource') return block.resource;
@@ -109,7 +110,7 @@ export function rawOf(value: unknown): Fields | undefined {
 }
 
 function blockOf(item: unknown): ContentBlock {
-  if (typeof item === 'string') return { type: 'text', text: item };
+  if (typeof item === 'string' || typeof item === 'bigint') return { type: 'text', text: String(item) };
   if (item instanceof McpToolError) return { type: 'text', text: item.message };
   if (isBytes(item)) {
     const mimeType = mediaTypeOf(item);
@@ -118,9 +119,9 @@ function blockOf(item: unknown): ContentBlock {
     return { type: 'resource', resource: { uri: 'attachment:result', mimeType, blob: base64Of(item) } };
   }
   const part = partOf(item);
-  if (!part) return { type: 'text', text: jsonOf(item) };
+  if (!part) return { type: 'text', text: stringify(item) };
   if (part.kind === 'block') return part.block;
-  if ('data' in part) return { type: 'text', text: jsonOf(part.data), annotations: part.annotations };
+  if ('data' in part) return { type: 'text', text: stringify(part.data), annotations: part.annotations };
   throw new Error(MISPLACED[part.kind]);
 }
 
@@ -141,8 +142,4 @@ function itemsOf(value: unknown): unknown[] {
     if (Array.isArray(item) && isContent(item)) return itemsOf(item);
     return item === undefined || item === null || item === false ? [] : [item];
   });
-}
-
-function jsonOf(value: unknown): string {
-  return JSON.stringify(value) ?? 'null';
 }

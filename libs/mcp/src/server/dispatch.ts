@@ -18,6 +18,7 @@ import { Meta, type Revision } from '../protocol/revision';
 import { toMcpError } from '../results/errors';
 import type { Outcome } from '../telemetry/recorder';
 import { afterMicrotasks } from '../utils/async';
+import { stringify } from '../utils/json';
 import type { Fields } from '../utils/objects';
 import { quote } from '../utils/text';
 import type { McpServer } from './mcp-server';
@@ -114,12 +115,12 @@ async function perform(server: McpServer, call: Call): Promise<Result> {
 
 /** A result as JSON. A stateless revision has each say what it is and who sent it. */
 function write(server: McpServer, revision: Revision, result: Result): string {
-  if (!revision.stateless) return typeof result === 'string' ? `{${result}}` : JSON.stringify(result);
+  if (!revision.stateless) return typeof result === 'string' ? `{${result}}` : stringify(result);
   if (typeof result === 'string') return `{${result},${server.resultFooter}}`;
   if (result._meta === undefined && result.resultType === undefined) {
-    const json = JSON.stringify(result);
+    const json = stringify(result);
     return json === '{}' ? `{${server.resultFooter}}` : `${json.slice(0, -1)},${server.resultFooter}}`;
   }
   const _meta = { ...(result._meta as Fields | undefined), [Meta.serverInfo]: server.info };
-  return JSON.stringify({ ...result, resultType: result.resultType ?? 'complete', _meta });
+  return stringify({ ...result, resultType: result.resultType ?? 'complete', _meta });
 }

@@ -8,6 +8,7 @@ import type { ToolResult } from '../protocol/types';
 import { logFailure, toMcpError } from '../results/errors';
 import type { Outcome, Recorder } from '../telemetry/recorder';
 import type { Awaitable } from '../utils/async';
+import { stringify } from '../utils/json';
 import { quote } from '../utils/text';
 import { asking, askingAgain } from './task-questions';
 import { completion, failure, isHeld, LEASE_MS, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
@@ -150,7 +151,7 @@ export class TaskRunner {
   /** An outcome that JSON or the store cannot hold fails the task. Running the tool again would mend nothing. */
   private async finish(run: TaskRun, change: TaskChange): Promise<void> {
     try {
-      const plain = { ...change, ...(JSON.parse(JSON.stringify(change)) as TaskChange) };
+      const plain = { ...change, ...(JSON.parse(stringify(change)) as TaskChange) };
       await run.write(() => plain);
     } catch (error) {
       if (error instanceof Refusal && error.status === 503) throw error;

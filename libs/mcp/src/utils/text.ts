@@ -1,6 +1,11 @@
-/** Cuts text that goes into a message or an event. */
+/** The start of a text, of at most `length` code units and without half a character at its end. */
+export function cut(text: string, length: number): string {
+  return text.slice(0, text.codePointAt(length - 1)! > 0xffff ? length - 1 : length);
+}
+
+/** Cuts text that goes into a message or an event, and marks the cut. */
 export function clip(text: string, length = 256): string {
-  return text.length > length ? `${text.slice(0, length)}…` : text;
+  return text.length > length ? `${cut(text, length)}…` : text;
 }
 
 /** A client's text, made safe and short enough to quote in an error or a log line. */

@@ -1,0 +1,165 @@
+import { Injectable, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors } from '@nestjs/common';
+import { json, McpContext, McpError, McpMethod, McpModule, Prompt, raw, Resource } from 'nestjs-mcp-module';
+import { structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
+import { from, lastValueFrom, map } from 'rxjs';
+import { z } from 'zod';
+import { useApp } from '../support/app';
+import { connect, ERAS, textOf } from '../support/clients';
+import { dataOf, resultOf, say } from '../support/tools';
+import { modern } from '../support/wire';
+
+const row = (name = 'Ann') => ({ name, passwordHash: 'secret' });
+const mask = ({ passwordHash, ...rest }: any) => rest;
+const mapping = (change: (value: any) => unknown) => ({
+  intercept: (_: unknown, next: any) => next.handle().pipe(map(change)),
+});
+const awaiting = (change: (value: any) => unknown) => ({
+  intercept: (_: unknown, next: any) => from(lastValueFrom(next.handle()).then(change)),
+});
+
+describe.each<[string, any]>([
+  ["Nest's Standard Schema serializer", StandardSchemaSerializerInterceptor],
+  ['a masking interceptor', mapping(mask)],
+  ['one that also adds an envelope', mapping((value) => ({ ok: true, data: mask(value) }))],
+])('%s', (_, interceptor) => {
+  @Injectable()
+  @UseInterceptors(interceptor)
+  @SerializeOptions({ schema: z.object({ name: z.string() }) })
+  class People {
+    @Tool() one() {
+      return json(row());
+    }
+    @Tool() mixed() {
+      return [text('Three'), structured(row()), json(row('Bob')), false, row('Cy')];
+    }
+    @Tool() failing() {
+      return [toolError('Locked'), json(row())];
+    }
+    @Resource({ uri: 'people://ann' }) ann() {
+      return json(row());
+    }
+    @Prompt() letter() {
+      return [user('Write to'), user(json(row()))];
+    }
+  }
+  const running = useApp('fastify', { imports: [McpModule.forRoot()], providers: [People] });
+
+  it('reaches the data inside result helpers', async () => {
+    const client = await connect('2026', running.url);
+    expect(textOf(await client.call('one'))).toBe('{"name":"Ann"}');
+    const mixed = await client.call('mixed');
+    expect([textOf(mixed), mixed.structuredContent]).toEqual(['Three\n{"name":"Bob"}\n{"name":"Cy"}', { name: 'Ann' }]);
+    expect(await say(running.url, 'failing')).toBe('error: Locked\n{"name":"Ann"}');
+    expect((await client.readResource({ uri: 'people://ann' })).contents[0].text).toBe('{"name":"Ann"}');
+    const { messages } = await client.getPrompt({ name: 'letter' });
+    expect(messages.map(({ content }: any) => content.text)).toEqual(['Write to', '{"name":"Ann"}']);
+  });
+});
+
+describe('other interceptors around result helpers', () => {
+  @Injectable()
+  class People {
+    @Tool() @UseInterceptors(awaiting(mask)) one() {
+      return [text('One'), json(row())];
+    }
+    @Tool() @UseInterceptors(awaiting(mask)) two() {
+      return [json(row()), json(row('Bob'))];
+    }
+    @Tool() @UseInterceptors(awaiting((value) => value)) untouched() {
+      return [json(1), json(2)];
+    }
+    @Tool() @UseInterceptors(mapping((value) => [value, text('Footer')])) footed() {
+      return [text('Head'), structured({ n: 1 })];
+    }
+  }
+  const running = useApp('fastify', { imports: [McpModule.forRoot()], providers: [People] });
+
+  it('fails a result of which one that awaits a single value would mask only a part', async () => {
+    expect(await say(running.url, 'one')).toBe('One\n{"name":"Ann"}');
+    expect(await say(running.url, 'untouched')).toBe('1\n2');
+    expect(await say(running.url, 'two')).toMatch(/^error: Internal error/);
+    expect(running.logs).toEqual([expect.stringContaining('changes only 1 of the 2 pieces of data')]);
+  });
+
+  it("keeps the handler's helpers beside those that an interceptor adds", async () => {
+    const result = await resultOf(running.url, 'footed');
+    expect([textOf(result), result.structuredContent]).toEqual(['Head\nFooter', { n: 1 }]);
+  });
+});
+
+describe('values that JSON has no form for', () => {
+  const value = () => ({ id: 2n ** 64n, tags: new Set(['a']), stock: new Map([[7, new Set([1n])]]), none: {} });
+  const written = { id: '18446744073709551616', tags: ['a'], stock: { 7: ['1'] }, none: {} };
+  const half = '😀'.slice(0, 1);
+  @Injectable()
+  class Values {
+    @Tool({ task: 'optional' }) plain(ctx: McpContext) {
+      ctx.log.error(value());
+      return value();
+    }
+    @Tool() shaped() {
+      return structured(value());
+    }
+    @Tool() whole() {
+      return raw({ content: [json(value())], structuredContent: value() });
+    }
+    @Tool() lone() {
+      return 10n;
+    }
+    @Tool() byDate() {
+      return new Map([[new Date(0), 1]]);
+    }
+    @Tool() clash() {
+      return new Map<unknown, number>().set(1, 1).set('1', 2);
+    }
+    @Resource({ uri: 'values://all' }) all() {
+      return value();
+    }
+    @McpMethod('values/all') method() {
+      return value();
+    }
+    @Tool({ description: `Cut ${half}` }) cut(ctx: McpContext) {
+      ctx.progress(1, 2, half);
+      return [text(`${half} 😀 \\ud83d`), json({ [half]: '😀'.slice(1) })];
+    }
+    @Tool() refuse() {
+      throw new McpError(-1, half, value());
+    }
+  }
+  const running = useApp('fastify', { imports: [McpModule.forRoot()], providers: [Values] });
+
+  it.each(ERAS)('writes a bigint, a Map and a Set for a %s client', async (era) => {
+    const client = await connect(era, running.url);
+    for (const name of ['plain', 'shaped', 'whole'])
+      expect(JSON.parse(textOf(await client.call(name)))).toEqual(written);
+    for (const name of ['shaped', 'whole']) expect((await client.call(name)).structuredContent).toEqual(written);
+    expect(JSON.parse((await client.readResource({ uri: 'values://all' })).contents[0].text)).toEqual(written);
+    await expect(client.call('refuse')).rejects.toMatchObject({ data: written });
+  });
+
+  it('writes them in logs and custom methods too, and loses no entry of a Map', async () => {
+    const { url, logs } = running;
+    const _meta = { 'io.modelcontextprotocol/logLevel': 'error' };
+    expect((await modern(url, 'tools/call', { name: 'plain', _meta })).messages[0].params.data).toEqual(written);
+    expect((await modern(url, 'values/all')).body.result).toMatchObject(written);
+    expect([await say(url, 'lone'), await dataOf(url, 'by_date')]).toEqual(['10', { '1970-01-01T00:00:00.000Z': 1 }]);
+    expect(await say(url, 'clash')).toMatch(/^error: Internal error/);
+    expect(logs).toEqual([expect.stringContaining('A Map has two keys')]);
+  });
+
+  it('sends only well-formed text', async () => {
+    const { url } = running;
+    const { messages, body } = await modern(url, 'tools/call', { name: 'cut', _meta: { progressToken: 1 } });
+    expect([messages[0].params.message, textOf(body.result)]).toEqual([
+      '\uFFFD',
+      '\uFFFD 😀 \\ud83d\n{"\uFFFD":"\uFFFD"}',
+    ]);
+    expect((await modern(url, 'tools/list')).text).toContain('Cut \uFFFD');
+    expect((await modern(url, 'tools/call', { name: 'refuse' })).body.error.message).toBe('\uFFFD');
+  });
+
+  it('cuts its own messages between characters', async () => {
+    const client = await connect('2025', running.url);
+    await expect(client.call(`a${'😀'.repeat(150)}`)).rejects.toThrow(/"a(😀){99}…"$/u);
+  });
+});
