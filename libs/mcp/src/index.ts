@@ -19,6 +19,7 @@ export type {
 
 export { type McpAnswer, McpContext } from './call/mcp-context';
 export type { McpUser } from './protocol/caller';
+export { InsufficientScopeException } from './access/challenges';
 export { McpError } from './protocol/errors';
 export {
   appHtml,

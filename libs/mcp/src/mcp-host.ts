@@ -131,6 +131,7 @@ export class McpHost
     const adapter = this.adapter();
     const entries = new EntryFactory(container, home, adapter, settings.shapes, identifies);
     entries.addDeclared(catalog, options.include);
+    access.checkGuardedRoutes(entries.guardedRoutes);
     const sources = new Sources(settings.shapes, (definition) => entries.bind(definition));
     this.intercepted = interceptors.length > 0;
     const patterns = ['post', 'get', 'delete'].flatMap((verb) => this.patternsOf(verb));

@@ -79,6 +79,11 @@ export interface McpEntryInfo {
 /** Who may reach a server, and how often. */
 export interface AccessOptions {
   auth?: McpAuth;
+  /**
+   * The headers by which a route's own guards know the caller of a route tool. With it, the client's credential,
+   * cookies and custom headers do not reach the route. It is not called for an anonymous caller.
+   */
+  routeHeaders?(user: McpUser, request: McpRequest): Awaitable<Record<string, string | string[] | undefined>>;
   /** Browser origins to accept besides localhost, such as `https://app.example`; `*` accepts all. */
   allowedOrigins?: string[];
   /** The only `Host` values to accept. One without a port matches every port. Default: any host. */

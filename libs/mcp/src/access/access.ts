@@ -1,16 +1,17 @@
-import { UnauthorizedException } from '@nestjs/common';
+import { HttpException, Logger } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { BackendState } from '../backend/backend';
 import type { Identity, McpRequest, McpUser } from '../protocol/caller';
 import type { Recorder } from '../telemetry/recorder';
 import { type Awaitable, LONGEST_TIMER_MS } from '../utils/async';
+import { clip } from '../utils/text';
 import type { AccessOptions, McpEntryInfo } from './access.options';
 import { type Authenticator, createAuthenticator } from './authenticator';
 import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
 import { type Challenge, Challenges, InsufficientScopeException } from './challenges';
 import { Identities } from './identities';
 import { OriginCheck } from './origin-check';
-import { clientOf, type Ownership } from './ownership';
+import { clientOf, MACHINE, type Ownership } from './ownership';
 import type { ProtectedResource } from './protected-resource';
 import { callerKeyOf, RateLimits } from './rate-limits';
 
@@ -35,6 +36,7 @@ export class Access {
   readonly authorizationServer: AuthorizationServer | undefined;
   /** Set where callers log in by OAuth. */
   readonly resource: ProtectedResource | undefined;
+  readonly routeHeaders: AccessOptions['routeHeaders'];
   private readonly challenges: Challenges;
   private readonly origins: OriginCheck;
   private readonly identities: Identities;
@@ -55,6 +57,10 @@ export class Access {
     this.rates = options.rateLimit && new RateLimits(options.rateLimit, (...rule) => deps.rateLimiter(...rule));
     this.authenticates = this.auth !== undefined;
     this.filters = options.visible !== undefined;
+    if (options.routeHeaders !== undefined && typeof options.routeHeaders !== 'function') {
+      throw new Error('routeHeaders must be a function from the caller to headers.');
+    }
+    this.routeHeaders = options.routeHeaders?.bind(options);
   }
 
   /** Checks `Origin`, `Host` and credentials, and gives the caller. With `auth`, only its credential makes a caller. */
@@ -80,8 +86,16 @@ export class Access {
   }
 
   /** Whether this caller, through this client, made it. What the first release stored opens for all their clients. */
-  owns(user: unknown, { owner, client }: Ownership): boolean {
-    return owner === this.ownerOf(user) && (client === undefined || client === clientOf(user));
+  owns(user: unknown, made: Ownership): boolean {
+    return made.owner === this.ownerOf(user) && this.isOfClient(made, clientOf(user));
+  }
+
+  /** Whether this client of its owner may have made it. */
+  isOfClient(made: Ownership, client: string): boolean {
+    if (made.client !== undefined) return made.client === client;
+    // A task of the first release does show whether an outside issuer's token had a subject.
+    const tells = made.user && this.resource && !this.authorizationServer;
+    return !tells || (made.user.sub === undefined) === (client === MACHINE);
   }
 
   /** The caller's id, which all of their OAuth clients share. Empty for an anonymous caller. */
@@ -121,7 +135,7 @@ export class Access {
       return user ? this.challenges.insufficient(entry, needed, error.message) : this.challenges.missing(needed);
     }
     // A caller who has logged in would only be sent round in a circle.
-    const needsLogin = error instanceof UnauthorizedException && !user && this.resource;
+    const needsLogin = error instanceof HttpException && error.getStatus() === 401 && !user && this.resource;
     return needsLogin ? this.challenges.missing(entry.scopes) : undefined;
   }
 
@@ -150,22 +164,29 @@ export class Access {
     return this.rates?.consume(this.identify(user)?.id, request, method, tool);
   }
 
-  /** Sets a timer for when the credential behind a user lapses, if it does. */
-  onExpiry(user: unknown, lapse: () => void): NodeJS.Timeout | undefined {
+  /** Calls `lapse` when the credential behind a user expires or is revoked. Gives the function that stops the watch. */
+  onExpiry(user: unknown, lapse: () => void): () => void {
     const left = expiryOf(user) - Date.now();
     const { authorizationServer } = this;
-    if (!authorizationServer || !user || left <= REVOCATION_CHECK_MS) {
-      return left < LONGEST_TIMER_MS ? setTimeout(lapse, Math.max(0, left)).unref() : undefined;
-    }
+    const expiry = left < LONGEST_TIMER_MS ? setTimeout(lapse, Math.max(0, left)).unref() : undefined;
     const check = async (): Promise<void> => {
       // While the store is out of reach the stream stays open, until its token expires.
-      const revoked = await authorizationServer.isRevoked(user as McpUser).catch(() => false);
-      if (!revoked && expiryOf(user) > Date.now()) return;
-      clearInterval(timer);
-      lapse();
+      if (await authorizationServer!.isRevoked(user as McpUser).catch(() => false)) lapse();
     };
-    const timer = setInterval(() => void check(), REVOCATION_CHECK_MS).unref();
-    return timer;
+    const poll = authorizationServer && user ? setInterval(() => void check(), REVOCATION_CHECK_MS).unref() : undefined;
+    return () => {
+      clearTimeout(expiry);
+      clearInterval(poll);
+    };
+  }
+
+  /** Warns of route tools whose guards would get the credential of `auth`, which they seldom know. */
+  checkGuardedRoutes(origins: readonly string[]): void {
+    if (!this.auth || this.routeHeaders || origins.length === 0) return;
+    new Logger('McpAccess').warn(
+      `The guards of these route tools do not learn whom auth identified: ${clip(origins.join(', '))}. ` +
+        "They get the client's own credential. Set routeHeaders to give them one that they accept.",
+    );
   }
 
   /** Serves the OAuth routes, if there are any. Call it before Nest registers middleware and routes. */

@@ -1,9 +1,10 @@
-import { createHash, randomBytes, scryptSync, timingSafeEqual } from 'node:crypto';
-import { HttpException, Logger } from '@nestjs/common';
+import { createHash, scryptSync, timingSafeEqual } from 'node:crypto';
+import { HttpException } from '@nestjs/common';
 import type { McpRequest, McpUser } from '../protocol/caller';
 import { ErrorCode, Refusal } from '../protocol/errors';
 import type { Awaitable } from '../utils/async';
 import { AccessTokens } from './access-tokens';
+import { logFailure } from '../utils/log-failure';
 import type { McpAuth } from './access.options';
 import type { AuthorizationHost, AuthorizationServer } from './authorization-server';
 import { ProtectedResource } from './protected-resource';
@@ -92,12 +93,7 @@ function masked(auth: Extract<McpAuth, { verify: unknown }>): Verify {
       return user;
     } catch (error) {
       if (error instanceof HttpException && [401, 403].includes(error.getStatus())) return WRONG;
-      const reference = randomBytes(6).toString('hex');
-      const { message = '', stack = error } = (error ?? {}) as { message?: string; stack?: unknown };
-      const blank = (text: unknown): string => String(text).replaceAll(credential, '[credential]');
-      // The message may hold a client's text, which must not begin a log line of its own.
-      const detail = blank(stack).replace(blank(message), (text) => text.replace(/\p{Cc}+/gu, ' '));
-      new Logger('McpAccess').error(`auth.verify failed (reference ${reference})`, detail);
+      const reference = logFailure(error, 'auth.verify', credential);
       throw new Refusal(500, ErrorCode.internal, `Internal error (reference ${reference})`, { reference });
     }
   };

@@ -4,7 +4,8 @@ import { isText } from '../utils/text';
 const CLIENT_KEYS = ['client_id', 'clientId', 'azp'];
 /** Entra's version 1 and Okta use these. In anything but a token's claims they could mean something else. */
 const VENDOR_CLIENT_KEYS = ['appid', 'cid'];
-const MACHINE = 'machine';
+/** The `client` of a machine client whose token names no subject. */
+export const MACHINE = 'machine';
 
 /** Whose a session, task or `requestState` is. Store both members with it, and compare them with `Access.owns`. */
 export interface Ownership {
@@ -12,6 +13,8 @@ export interface Ownership {
   readonly owner: string;
   /** Which of their clients made it: empty if none is known. The first release did not store it. */
   readonly client?: string;
+  /** What a task keeps of its caller. */
+  readonly user?: Fields;
 }
 
 /** The id of the OAuth client that a token or a user names, if it names one. */

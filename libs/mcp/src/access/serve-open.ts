@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 
 type FastifyHook = (
-  request: { raw: IncomingMessage },
+  request: { raw: IncomingMessage; ip: string },
   reply: { raw: ServerResponse; hijack(): void },
   done: () => void,
 ) => unknown;
@@ -35,7 +35,8 @@ export function serveOpen(
   hooks.setOnRequestHook?.((request, reply, done) => {
     if (!matches(request.raw)) return earlier ? earlier(request, reply, done) : done();
     reply.hijack();
-    handler(request.raw, reply.raw);
+    // As middleware gets it: with the address that `trustProxy` gives.
+    handler(Object.assign(request.raw, { ip: request.ip }), reply.raw);
     return done();
   });
 }

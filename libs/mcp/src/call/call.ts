@@ -1,3 +1,4 @@
+import type { Access } from '../access/access';
 import { type PubSub, Topic } from '../backend/pubsub';
 import type { McpUser } from '../protocol/caller';
 import type { Client } from '../protocol/client';
@@ -17,7 +18,7 @@ export interface CallHost {
   readonly limits: Limits;
   readonly shapes: ShapeSettings;
   readonly pubsub: PubSub;
-  readonly access: { readonly authenticates: boolean };
+  readonly access: Pick<Access, 'authenticates' | 'routeHeaders'>;
   /** The calls that wait for something. */
   readonly running: Set<Call>;
 }

@@ -1,4 +1,5 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import type { Ownership } from '../access/ownership';
 import { invalidParams } from '../protocol/errors';
 import { isFields } from '../utils/objects';
 import type { RoundState } from './round';
@@ -8,6 +9,9 @@ const SALT_BYTES = 24;
 const TAG_BYTES = 16;
 /** Each state has a key of its own, derived from its salt, so the nonce need not vary. */
 const NONCE = Buffer.alloc(12);
+
+/** What a `requestState` holds. The first release did not seal the `client` of its owner. */
+type SealedState = RoundState & Pick<Ownership, 'client'>;
 
 /** Encrypts and authenticates what a client carries from one round to the next. */
 export class RequestStates {
@@ -22,8 +26,8 @@ export class RequestStates {
     this.secrets = secrets.length > 0 ? secrets : [randomBytes(32)];
   }
 
-  /** `binding` is the caller and the request, which alone can open it. */
-  seal(state: RoundState, binding: unknown): string {
+  /** `binding` is the caller's id and the request, which alone can open it. */
+  seal(state: SealedState, binding: unknown): string {
     const salt = randomBytes(SALT_BYTES);
     const cipher = createCipheriv('aes-256-gcm', keyOf(this.secrets[0], salt), NONCE).setAAD(this.bound(binding));
     const sealed = cipher.update(JSON.stringify({ ...state, expiresAt: Date.now() + this.lifeMs }));
@@ -31,14 +35,15 @@ export class RequestStates {
   }
 
   /** Throws -32602 for a state that was changed, has expired or belongs to another caller or request. */
-  open(text: unknown, binding: unknown): RoundState {
+  open(text: unknown, binding: unknown, isOwn: (state: SealedState) => boolean): SealedState {
     const state = typeof text === 'string' ? this.decrypt(text, this.bound(binding)) : undefined;
-    if (!state) throw invalidParams('requestState is not valid for this request. Make the request again without it');
+    if (!state || !isOwn(state))
+      throw invalidParams('requestState is not valid for this request. Make the request again without it');
     if (state.expiresAt > Date.now()) return state;
     throw invalidParams('requestState has expired (limits.answerTimeoutMs). Make the request again without it');
   }
 
-  private decrypt(text: string, bound: Buffer): (RoundState & { expiresAt: number }) | undefined {
+  private decrypt(text: string, bound: Buffer): (SealedState & { expiresAt: number }) | undefined {
     const bytes = Buffer.from(text.slice(FORMAT.length), 'base64url');
     // Node's decoder skips what it does not know, so only the round trip shows that the text is untouched.
     if (bytes.length <= SALT_BYTES + TAG_BYTES || FORMAT + bytes.toString('base64url') !== text) return undefined;
@@ -51,7 +56,7 @@ export class RequestStates {
       } catch {
         continue;
       }
-      return JSON.parse(plain.toString()) as RoundState & { expiresAt: number };
+      return JSON.parse(plain.toString()) as SealedState & { expiresAt: number };
     }
     return undefined;
   }

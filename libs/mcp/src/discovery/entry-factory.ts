@@ -14,7 +14,7 @@ import type { Entry, Handler } from '../catalog/entries';
 import type { Definition } from '../catalog/sources';
 import type { Declaration } from '../decorators/declarations';
 import type { Container, Module } from '../enhancers/container';
-import { ENHANCER_KEYS } from '../enhancers/enhancers';
+import { ENHANCER_KEYS, enhancersOf } from '../enhancers/enhancers';
 import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from '../enhancers/parameters';
 import { Pipeline, type Target } from '../enhancers/pipeline';
 import { routeEntry } from '../routes/route-entry';
@@ -30,6 +30,9 @@ class McpDefinition {}
 
 /** Turns the app's declarations into entries of a catalog. */
 export class EntryFactory {
+  /** The route tools that have a guard, by class and method. */
+  readonly guardedRoutes: string[] = [];
+
   constructor(
     private readonly container: Container,
     /** The module of the server itself. */
@@ -69,6 +72,7 @@ export class EntryFactory {
       const { config, modules } = this.container;
       const route = { controller: type, key, moduleType: module.metatype as Type<object> };
       const app = { config, modules, adapter: this.adapter, identifies: this.identifies };
+      if (enhancersOf(this.container, module, [type, method]).guards.length > 0) this.guardedRoutes.push(origin);
       return routeEntry(route, { ...declaration, name, origin }, app, this.settings);
     }
 

@@ -6,7 +6,7 @@ import { checkParameterHeaders } from '../protocol/headers';
 import { clientErrorOf, InvalidArguments, toMcpError } from '../results/errors';
 import { errorResult } from '../results/render';
 import type { Fields } from '../utils/objects';
-import { authorize } from './authorize';
+import { authorize, challengeOr } from './authorize';
 import { resultOf } from './result-of';
 import { resumeRound, type RoundHost, suspendedRound, untilQuestion } from './rounds';
 import { asksForTask, runsAsTask } from './task-support';
@@ -56,7 +56,8 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, arg
     if (round) return { type: 'questions', round };
     if (call.externalTaskId) return { type: 'external' };
     return { type: 'result', result: await resultOf(entry, call, value) };
-  } catch (error) {
+  } catch (thrown) {
+    const error = challengeOr(thrown, host.access, entry, call);
     // A tool's failure is a result for the model to read, except where the client expects a task or an error.
     if (call.aborted || !isTool(entry) || asksForTask(entry, call, host.offersTasks)) throw call.aborted ?? error;
     if (error instanceof McpError && !(error instanceof InvalidArguments)) throw error;

@@ -17,7 +17,9 @@ export function resumeRound(host: RoundHost, entry: Entry, call: Call): void {
   const { requestState, inputResponses } = call.params;
   if ((requestState ?? inputResponses) == null || !call.client.revision.stateless || entry.kind === 'method') return;
   if (!isFields(inputResponses ?? {})) throw invalidParams('params.inputResponses must be an object');
-  const earlier = requestState == null ? undefined : host.states.open(requestState, bindingOf(host, call));
+  const isOwn = ({ client }: { client?: string }): boolean =>
+    host.access.owns(call.user, { owner: host.access.ownerOf(call.user), client });
+  const earlier = requestState == null ? undefined : host.states.open(requestState, bindingOf(host, call), isOwn);
   call.asker = new Round(call, earlier, (inputResponses ?? {}) as Fields);
 }
 
@@ -36,7 +38,8 @@ export function suspendedRound({ asker }: Call): Round | undefined {
 
 /** The result that puts a round's open questions to the client. */
 export async function inputRequired(host: RoundHost, call: Call, round: Round): Promise<Fields> {
-  const requestState = host.states.seal(await round.state(), bindingOf(host, call));
+  const { client } = host.access.ownershipOf(call.user);
+  const requestState = host.states.seal({ ...(await round.state()), client }, bindingOf(host, call));
   return { resultType: 'input_required', inputRequests: Object.fromEntries(round.questions), requestState };
 }
 

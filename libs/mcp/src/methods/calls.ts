@@ -2,10 +2,12 @@ import type { Call } from '../call/call';
 import { type Entry, isTool } from '../catalog/entries';
 import { execute } from '../execution/execute';
 import { inputRequired } from '../execution/rounds';
+import { asksForTask } from '../execution/task-support';
 import { ErrorCode, McpError } from '../protocol/errors';
 import type { ToolResult } from '../protocol/types';
 import { clientErrorOf } from '../results/errors';
 import type { Fields } from '../utils/objects';
+import { challengeResult, needsChallengeInResult } from './chatgpt';
 import { findNamed, findResource } from './find';
 import { methodNotFound, type Server, stringParam } from './method';
 import { answerWithExternalTask, startTask } from './task-calls';
@@ -13,7 +15,9 @@ import { answerWithExternalTask, startTask } from './task-calls';
 /** `tools/call`. */
 export async function callTool(server: Server, call: Call): Promise<Fields> {
   const tool = await findNamed(server, 'tool', stringParam(call.params, 'name'), call);
-  return respond(server, tool, call, call.params.arguments);
+  const answer = respond(server, tool, call, call.params.arguments);
+  const inResult = needsChallengeInResult(server, call) && !asksForTask(tool, call, server.offersTasks);
+  return inResult ? answer.catch(challengeResult) : answer;
 }
 
 /** `prompts/get`. */

@@ -8,6 +8,7 @@ import { byKey } from '../catalog/entry-list';
 import { keyOfCursor, type Listed, pageOf } from '../catalog/paging';
 import type { ListName } from '../catalog/sources';
 import { isForClient, logFailure } from '../results/errors';
+import { needsChallengeInResult, withSecuritySchemes } from './chatgpt';
 import type { Method, Server } from './method';
 
 type List = ListName | 'resourceTemplates';
@@ -27,6 +28,10 @@ export function lister(list: List): Method {
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
+    if (list === 'tools' && needsChallengeInResult(server, call)) {
+      const tools = (await itemsOf(server, list, call)) as Entry[];
+      return page(tools.map((tool) => withSecuritySchemes(server, tool))) + hints;
+    }
     if (changing) return page(await itemsOf(server, list, call)) + hints;
 
     const all: readonly Entry[] = entryList.all();

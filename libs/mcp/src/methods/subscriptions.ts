@@ -49,8 +49,7 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
   call.onEnd(server.reserveStream());
   const over = new Promise((resolve) => {
     call.onEnd(pubsub.on(Topic.closing, resolve));
-    const timer = access.onExpiry(call.user, () => resolve(undefined));
-    call.onEnd(() => clearTimeout(timer));
+    call.onEnd(access.onExpiry(call.user, () => resolve(undefined)));
   });
 
   const lists = LIST_NAMES.filter((listName) => filter[`${listName}ListChanged`] === true);

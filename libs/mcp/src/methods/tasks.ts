@@ -20,7 +20,7 @@ export async function ownTask(server: Server, call: Call, taskId: string): Promi
   if (task.owner && !call.user && !access.authenticates) {
     await server.catalog.lists.tools.get(task.tool)?.handler.guard(call).catch(ignore);
   }
-  if (task.owner !== access.ownerOf(call.user)) return undefined;
+  if (!access.owns(call.user, task)) return undefined;
   access.require(needsOf(task), call.user, call.local);
   return task;
 }
@@ -71,7 +71,7 @@ export async function listTasks({ tasks, access, limits }: Server, call: Call): 
   const owner = access.ownerOf(call.user);
   if (!owner && !call.local) return { tasks: [] };
   const limit = Math.min(limits.pageSize, 100);
-  const found = await tasks.list({ owner, after, limit: limit + 1 });
+  const found = await tasks.list({ owner, only: (task) => access.owns(call.user, task), after, limit: limit + 1 });
   const permitted = found.slice(0, limit).filter((task) => access.permits(needsOf(task), call.user, call.local));
   return {
     tasks: permitted.map((task) => taskFields(task, 'core', tasks.settings.pollIntervalMs)),

@@ -1,11 +1,12 @@
-import { randomBytes } from 'node:crypto';
-import { HttpException, Logger } from '@nestjs/common';
+import { HttpException } from '@nestjs/common';
+import { InsufficientScopeException } from '../access/challenges';
 import { codeOfStatus, ErrorCode, McpError } from '../protocol/errors';
 import { describeIssues, type Issue } from '../schema';
+import { logFailure } from '../utils/log-failure';
 import { isFields } from '../utils/objects';
 import { McpToolError } from './helpers';
 
-const logger = new Logger('Mcp');
+export { logFailure };
 
 /** Arguments that failed their check: `isError` for a tool, and -32602 for anything else. */
 export class InvalidArguments extends McpError {
@@ -32,7 +33,7 @@ export function isForClient(error: unknown): error is Error {
 
 /** Whether an error is already in the protocol's terms. */
 export function isProtocolError(error: unknown): boolean {
-  return error instanceof McpError || error instanceof McpToolError;
+  return error instanceof McpError || error instanceof McpToolError || error instanceof InsufficientScopeException;
 }
 
 /** A body without a message, such as `{ sku: 'is unknown' }`, says more than the name of its exception. */
@@ -66,17 +67,4 @@ export function toMcpError(error: unknown, where: string): McpError {
   }
   const reference = logFailure(error, where);
   return new McpError(ErrorCode.internal, `Internal error (reference ${reference})`, { reference });
-}
-
-/** Logs an error with its stack, and gives the reference under which it did. */
-export function logFailure(error: unknown, where: string): string {
-  const reference = randomBytes(6).toString('hex');
-  const { message, stack } = (error ?? {}) as { message?: unknown; stack?: unknown };
-  const summary =
-    typeof message === 'string' ? message : typeof error === 'string' ? error : `a thrown ${typeof error}`;
-  // A message may hold a client's text, which must not begin a log line of its own.
-  const line = summary.replace(/\p{Cc}+/gu, ' ');
-  const trace = typeof stack === 'string' ? stack.replace(summary, () => line) : undefined;
-  logger.error(`${where} failed (reference ${reference}): ${line}`, trace);
-  return reference;
 }

@@ -1,24 +1,63 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import { type IncomingHttpHeaders, validateHeaderName, validateHeaderValue } from 'node:http';
 
 import type { Call } from '../call/call';
-import type { Awaitable } from '../utils/async';
+import { isFields } from '../utils/objects';
+import { quote } from '../utils/text';
 import type { RouteAddress } from './route-address';
 
 /** Headers about the MCP exchange and its connection, which say nothing of the caller. */
 const NOT_FORWARDED =
   /^(:|content-|if-|mcp-|sec-websocket-|x-(http-)?method)|^(accept|accept-encoding|connection|expect|keep-alive|last-event-id|range|te|trailer|transfer-encoding|upgrade)$/;
 
+/**
+ * All that is forwarded beside `routeHeaders`. It names what may pass, since the function may leave out for one caller
+ * a header that it sets for another, and that caller must not be able to supply it.
+ */
+const HARMLESS =
+  /^(host|origin|user-agent|accept-language|forwarded|x-forwarded-(for|host|port|proto)|x-real-ip|x-(request|correlation)-id|traceparent|tracestate)$/;
+
 /** The headers of the request that a call sends to a route, as a new object with names in lower case. */
-export function routeHeadersOf(call: Call, address: RouteAddress): Awaitable<IncomingHttpHeaders> {
-  const sent = call.exchange.request.headers;
+export async function routeHeadersOf(call: Call, address: RouteAddress): Promise<IncomingHttpHeaders> {
+  const { routeHeaders } = call.host.access;
+  const { request } = call.exchange;
+  const sent = request.headers;
   const headers: IncomingHttpHeaders = {
     host: (sent[':authority'] as string | undefined) ?? address.host,
     accept: 'application/json, */*;q=0.8',
   };
-  for (const name in sent) if (sent[name] !== undefined && !NOT_FORWARDED.test(name)) headers[name] = sent[name];
-  for (const [name, value] of Object.entries(address.headers)) {
-    if (value === undefined) delete headers[name];
-    else headers[name] = value;
+  for (const name in sent) {
+    if (sent[name] === undefined) continue;
+    if (routeHeaders ? HARMLESS.test(name) : !NOT_FORWARDED.test(name)) headers[name] = sent[name];
+  }
+  if (routeHeaders && call.user) Object.assign(headers, checked(await routeHeaders(call.user, request)));
+  Object.assign(headers, address.headers);
+  for (const name in headers) if (headers[name] === undefined) delete headers[name];
+  return headers;
+}
+
+/** What `routeHeaders` returned, with names in lower case. An error never shows a value, which may be a credential. */
+function checked(given: unknown): IncomingHttpHeaders {
+  // The entries of a `Headers` or a `Map` are no properties, and would be lost.
+  if (!isFields(given) || Symbol.iterator in given) throw new Error('routeHeaders must return a plain object.');
+  const headers: IncomingHttpHeaders = {};
+  for (const [name, value] of Object.entries(given)) {
+    const lower = name.toLowerCase();
+    if (NOT_FORWARDED.test(lower))
+      throw new Error(`routeHeaders cannot set ${quote(name)}, which is the request's own.`);
+    if (value != null && !isSendable(name, value)) {
+      throw new Error(`routeHeaders gave ${quote(name)}, whose name or value cannot be sent in a header.`);
+    }
+    headers[lower] = (value ?? undefined) as string | string[] | undefined;
   }
   return headers;
+}
+
+function isSendable(name: string, value: unknown): boolean {
+  try {
+    validateHeaderName(name);
+    validateHeaderValue(name, String(value));
+  } catch {
+    return false;
+  }
+  return [value].flat().every((one) => typeof one === 'string' || typeof one === 'number');
 }

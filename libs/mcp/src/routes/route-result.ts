@@ -2,6 +2,8 @@ import { STATUS_CODES } from 'node:http';
 
 import { HttpException } from '@nestjs/common';
 
+import { InsufficientScopeException, isScopeList } from '../access/challenges';
+import { isFields } from '../utils/objects';
 import type { InnerResponse } from './in-process';
 
 const MAX_MESSAGE_LENGTH = 4000;
@@ -11,9 +13,20 @@ export function resultOf(response: InnerResponse, route: string): unknown {
   const { status, headers } = response;
   const content = contentOf(response);
   if (status >= 500) throw new Error(`${route} answered ${status}: ${messageOf(content, status)}`);
+  const scopes = status === 403 ? scopesAskedFor(response, content) : undefined;
+  if (isScopeList(scopes)) throw new InsufficientScopeException(scopes, messageOf(content, status));
   if (status >= 400) throw new HttpException(messageOf(content, status), status);
   // A redirect is not followed: it could lead to a route that is no tool.
   return status >= 300 && headers.location ? { status, location: headers.location } : content;
+}
+
+/** The scopes in the body of an `InsufficientScopeException`, or in a challenge as RFC 6750 words it. */
+function scopesAskedFor({ headers }: InnerResponse, content: unknown): unknown {
+  if (isFields(content) && content.error === 'insufficient_scope' && content.requiredScopes)
+    return content.requiredScopes;
+  const challenge = headers['www-authenticate'] ?? '';
+  if (!/\berror="?insufficient_scope\b/.test(challenge)) return undefined;
+  return /[\s,]scope="([^"]*)"/.exec(challenge)?.[1].split(' ');
 }
 
 function contentOf({ headers, body }: InnerResponse): unknown {

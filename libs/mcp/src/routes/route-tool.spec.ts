@@ -126,7 +126,11 @@ describe.each([
       const tool = bind(key, controller);
       const reading: any = await tool.input.read(args);
       expect(reading).toMatchObject({ ok: true });
-      const running: any = { exchange: { request: caller }, signal: signal ?? new AbortController().signal };
+      const running: any = {
+        host: { access: {} },
+        exchange: { request: caller },
+        signal: signal ?? new AbortController().signal,
+      };
       return tool.send(reading.value, running) as Promise<any>;
     };
     return { bind, call };

@@ -8,6 +8,7 @@ import type { Implementation, McpIcon } from '../protocol/types';
 import { checkOptionKeys, type ShapeSettings } from '../schema';
 import { type McpTaskOptions, resolveTaskOptions, type TaskSettings } from '../tasks/task-options';
 import { defined } from '../utils/objects';
+import { isText } from '../utils/text';
 
 const TRANSPORTS = ['http', 'sse', 'websocket'] as const;
 
@@ -61,6 +62,7 @@ const KEYS = [
   'decorators',
   'onInitialize',
   'auth',
+  'routeHeaders',
   'allowedOrigins',
   'allowedHosts',
   'rateLimit',
@@ -125,8 +127,4 @@ export function settingsOf(options: McpModuleOptions): Settings {
     shapes: { refuseUnknown: unknownArguments === 'refuse', maxIssues: limits.maxErrors },
     tasks: resolveTaskOptions(options.tasks),
   };
-}
-
-function isText(value: unknown): boolean {
-  return typeof value === 'string' && value !== '';
 }

@@ -64,6 +64,7 @@ export class McpTasks {
 
   /**
    * Oldest first: everyone's, or those of `user`, which is as in `ctx.user` and so undefined for the anonymous.
+   * A `user` who names an OAuth client has the tasks of that client alone.
    * `after` is the last id of the page before, and `limit` is 100 by default.
    */
   async list(query: { user?: unknown; after?: string; limit?: number } = {}): Promise<McpTask[]> {
@@ -73,7 +74,7 @@ export class McpTasks {
       throw new Error(`McpTasks.list: limit must be a positive whole number, but is ${String(limit)}`);
     }
     // An anonymous `ctx.user` is undefined, and must not be taken for everyone.
-    return (await tasks.list({ owner: 'user' in query ? tasks.ownerOf(user) : undefined, after, limit })).map(viewOf);
+    return (await tasks.list({ ...('user' in query && tasks.filterFor(user)), after, limit })).map(viewOf);
   }
 
   /** Sets the status message. */

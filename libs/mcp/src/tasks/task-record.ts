@@ -33,6 +33,8 @@ export interface TaskWork extends RoundState {
 
 /** A task as it is stored. */
 export interface TaskRecord extends McpStoredTask {
+  /** Which of the owner's OAuth clients made it, as in `Ownership`. */
+  readonly client?: string;
   readonly tool: string;
   readonly status: McpTaskStatus;
   readonly statusMessage?: string;

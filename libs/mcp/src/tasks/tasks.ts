@@ -1,4 +1,5 @@
 import type { Access } from '../access/access';
+import { isMachine, type Ownership } from '../access/ownership';
 import { type PubSub, Topic } from '../backend/pubsub';
 import type { McpStoredTask, McpTaskStore, TaskQueue } from '../backend/task-store';
 import type { Call } from '../call/call';
@@ -25,6 +26,14 @@ import { taskFields } from './task-wire';
 const REQUEUE_AFTER_MS = 5000;
 const REQUEUE_EVERY_MS = 30_000;
 const MAX_STALE_READS = 20;
+/** A short page must not take a round trip for every few tasks that it leaves out. */
+const READ_ON_PAGE = 100;
+
+/** Which tasks a list holds. The store picks by `owner`. */
+interface TaskFilter {
+  readonly owner?: string;
+  readonly only?: (task: TaskRecord) => boolean;
+}
 
 /** What `Tasks` needs of its server. */
 export interface TaskDeps {
@@ -41,7 +50,7 @@ export class Tasks {
   readonly settings: TaskSettings;
   /** Whether other processes may have this store and not this queue, so that the store must keep workers apart. */
   readonly leases: boolean;
-  private readonly owners = new WeakMap<object, string>();
+  private readonly owners = new WeakMap<object, Ownership>();
   private requeued = { since: 0, jobs: new Set<string>() };
 
   constructor(private readonly deps: TaskDeps) {
@@ -59,7 +68,7 @@ export class Tasks {
       format: TASK_FORMAT,
       taskId: newTaskId(),
       revision: 1,
-      owner: access.ownerOf(call.user),
+      ...access.ownershipOf(call.user),
       expiresAt: now + (options.ttlMs ?? this.settings.ttlMs),
       tool,
       status: 'working' as const,
@@ -93,22 +102,26 @@ export class Tasks {
   }
 
   /** Leaves out what `get` would not give, and reads on to fill the page. */
-  async list({ owner, after, limit }: { owner?: string; after?: string; limit: number }): Promise<TaskRecord[]> {
+  async list({ owner, only, after, limit }: TaskFilter & { after?: string; limit: number }): Promise<TaskRecord[]> {
     const found: TaskRecord[] = [];
-    for (;;) {
-      const wanted = limit - found.length;
-      const page = await this.deps.store.list({ owner, after, limit: wanted });
+    for (let wanted = limit; ; wanted = Math.max(limit, READ_ON_PAGE)) {
+      const page = (await this.deps.store.list({ owner, after, limit: wanted })) as TaskRecord[];
       for (const task of page) {
-        if (task.format === TASK_FORMAT && task.expiresAt > Date.now()) found.push(this.open(task));
+        const readable = task.format === TASK_FORMAT && task.expiresAt > Date.now();
+        if (readable && (!only || only(task))) found.push(this.open(task));
       }
-      if (page.length < wanted || found.length >= limit) return found;
+      if (page.length < wanted || found.length >= limit) return found.slice(0, limit);
       after = page.at(-1)!.taskId;
     }
   }
 
-  /** As `Access.ownerOf`, also for the user of a task, of whom too little is stored to work it out again. */
-  ownerOf(user: unknown): string {
-    return this.owners.get(user as object) ?? this.deps.access.ownerOf(user);
+  /** Picks a user's tasks: those of the OAuth client that the user names, or else of all that act for the user. */
+  filterFor(user: unknown): TaskFilter {
+    const { access } = this.deps;
+    // Of a task's own user too little is stored to work out the owner again.
+    const { owner, client = '' } = this.owners.get(user as object) ?? access.ownershipOf(user);
+    const isForUser = (task: TaskRecord): boolean => task.client !== undefined && !isMachine(task.client);
+    return { owner, only: (task) => access.isOfClient(task, client) || (client === '' && isForUser(task)) };
   }
 
   /** Applies what `decide` makes of the newest state. Undefined when the task is gone or over, or is left as it is. */
@@ -169,7 +182,7 @@ export class Tasks {
 
   private open(stored: McpStoredTask): TaskRecord {
     const task = stored as TaskRecord;
-    if (task.user) this.owners.set(task.user, task.owner);
+    if (task.user) this.owners.set(task.user, { owner: task.owner, client: task.client });
     return task;
   }
 

@@ -78,8 +78,7 @@ export class EventStream implements OpenStream {
   endWith(user: McpUser | undefined, atShutdown: boolean): void {
     const { pubsub, access } = this.host.server;
     if (atShutdown) this.onClose(pubsub.on(Topic.closing, () => this.end()));
-    const timer = access.onExpiry(user, () => this.end());
-    if (timer) this.onClose(() => clearTimeout(timer));
+    if (user) this.onClose(access.onExpiry(user, () => this.end()));
   }
 
   tick(): void {

@@ -1,3 +1,4 @@
+import type { Ownership } from '../../access/ownership';
 import type { McpRequest } from '../../protocol/caller';
 import type { Message } from '../../protocol/messages';
 import { Connection } from '../connection';
@@ -13,14 +14,14 @@ export function legacySessionOf({ url = '' }: McpRequest): string | undefined {
 
 /** The HTTP+SSE transport of 2024-11-05: one stream carries all replies. It lives in the process that holds it. */
 export class LegacySse {
-  private readonly open = new Map<string, { connection: Connection; owner: string }>();
+  private readonly open = new Map<string, { connection: Connection; owner: Ownership }>();
 
   constructor(private readonly host: HttpHost) {}
 
   /** Answers the GET that opens a connection. */
   connect({ response, user }: Admitted): void {
     const { server } = this.host;
-    const owner = server.access.ownerOf(user);
+    const owner = server.access.ownershipOf(user);
     const release = server.reserveStream();
     const stream = new EventStream(this.host, response);
     const connection = new Connection(server, 'sse', (text, isReply) => stream.write(eventOf(text), isReply));
@@ -38,7 +39,7 @@ export class LegacySse {
   /** Takes a POST to a connection. */
   post(id: string, { request, response, user }: Admitted, input: Message | Message[]): void {
     const found = this.open.get(id);
-    if (found?.owner !== this.host.server.access.ownerOf(user)) throw unknownSession();
+    if (!found || !this.host.server.access.owns(user, found.owner)) throw unknownSession();
     if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
     found.connection.accept(input, { request, user });
     sendJson(response, 202);

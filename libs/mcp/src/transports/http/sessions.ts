@@ -20,7 +20,7 @@ export async function openSession(server: McpServer, client: Client, user: McpUs
   const { revision, info, capabilities } = client;
   // `randomUUID` builds its text from pieces, which would stay in memory with the session.
   const id = Buffer.from(randomUUID()).toString();
-  const session = { id, owner: server.access.ownerOf(user), version: revision.version, info, capabilities };
+  const session = { id, ...server.access.ownershipOf(user), version: revision.version, info, capabilities };
   if (await server.sessions.create(session)) return id;
   throw overLimit(429, 'There are too many sessions', 'maxSessions', server.limits.maxSessions);
 }
@@ -28,7 +28,7 @@ export async function openSession(server: McpServer, client: Client, user: McpUs
 /** The client of the caller's session of that id. Throws a 404 if there is none. */
 export async function clientOfSession(server: McpServer, id: string, user: McpUser | undefined): Promise<Client> {
   const session = SESSION_ID.test(id) ? await server.sessions.get(id) : undefined;
-  if (session?.owner !== server.access.ownerOf(user)) throw unknownSession();
+  if (!session || !server.access.owns(user, session)) throw unknownSession();
   const { version, info, capabilities, logLevel = DEFAULT_LOG_LEVEL } = session;
   return { revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE, info, capabilities, logLevel, sessionId: id };
 }

@@ -60,7 +60,7 @@ export class WebSockets {
       end: () => ws.close(GOING_AWAY, 'The server is shutting down'),
       destroy: () => ws.terminate(),
     };
-    const lapse = server.access.onExpiry(sender.user, () => {
+    const stopWatch = server.access.onExpiry(sender.user, () => {
       connection.close();
       ws.close(POLICY_VIOLATION, 'The credential has expired');
     });
@@ -75,7 +75,7 @@ export class WebSockets {
     // In the async context that the app's middleware set up for the upgrade.
     ws.on('message', AsyncResource.bind(read));
     ws.on('close', () => {
-      clearTimeout(lapse);
+      stopWatch();
       streams.remove(stream);
       connection.close();
     });
