@@ -24,10 +24,19 @@ export function providerRegistered(): boolean {
   return registry !== undefined && (registry.trace !== undefined || registry.metrics !== undefined);
 }
 
+/** Loads the optional peer. A bundler lets it be absent only if it is required in a `try`. */
+function loadApi(): typeof Api {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded on use
+    return require('@opentelemetry/api') as typeof Api;
+  } catch (cause) {
+    throw new Error('Tracing needs the package @opentelemetry/api. Run: npm install @opentelemetry/api', { cause });
+  }
+}
+
 /** Spans and durations, by OpenTelemetry's semantic conventions for MCP. */
 export class OpenTelemetry {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded on use
-  private readonly api = require('@opentelemetry/api') as typeof Api;
+  private readonly api = loadApi();
   /** What is not in the catalog but has been seen to run, since a source supplies it. */
   private readonly supplied = new Set<string>();
   private meters: Api.MeterProvider | undefined;

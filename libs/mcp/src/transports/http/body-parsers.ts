@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Limits } from '../../protocol/limits';
+import { putLastLayerFirst } from '../../utils/express';
 import { type BodyRequest, readBody } from './body';
 
 const SENT_TYPE = Symbol('McpContentType');
@@ -23,13 +24,12 @@ interface Express {
     paths: string[],
     handler: (request: IncomingMessage & BodyRequest, response: unknown, next: () => void) => void,
   ): void;
-  router: { stack: unknown[] };
 }
 
 /** Has POSTs to `paths` read under our limit and with our errors. The app's other routes keep their own parsers. */
 export function readBodiesAt(adapter: AbstractHttpAdapter, paths: string[], limits: Limits): void {
   if (adapter.getType() === 'fastify') onFastify(adapter.getInstance<Fastify>(), paths, limits);
-  else onExpress(adapter.getInstance<Express>(), paths, limits);
+  else onExpress(adapter, paths, limits);
 }
 
 /** Fastify picks a parser by content type alone, so on our routes a request has one of our own until it is parsed. */
@@ -52,8 +52,8 @@ function onFastify(fastify: Fastify, paths: string[], limits: Limits): void {
 }
 
 /** Express's parsers pass over a body that has been read, so ours goes ahead of all middleware. */
-function onExpress(express: Express, paths: string[], limits: Limits): void {
-  express.post(paths, (request, _response, next) => {
+function onExpress(adapter: AbstractHttpAdapter, paths: string[], limits: Limits): void {
+  adapter.getInstance<Express>().post(paths, (request, _response, next) => {
     if (request.readableEnded || request.body !== undefined) return next();
     readBody(request, request, limits, (complete) => {
       // The first is how body-parser 1 knows. Without a content type, none takes up a body that is too large.
@@ -62,6 +62,5 @@ function onExpress(express: Express, paths: string[], limits: Limits): void {
       next();
     });
   });
-  const { stack } = express.router;
-  stack.unshift(stack.pop());
+  putLastLayerFirst(adapter);
 }
