@@ -7,6 +7,8 @@ import { contextOf } from '../call/call-context';
 import { McpContext } from '../call/mcp-context';
 import { type Declaration, markedParameters, type Pipe } from '../decorators/declarations';
 import { compileFields, compileInput, type InputShape, isDtoClass, type ShapeSettings } from '../schema';
+import type { StaticType } from '../schema/types/static-types';
+import { dtoOf, isGenericDto, isObjectType, namedInput, type TypedPart, wholeInput } from '../schema/types/typed-input';
 import type { Fields } from '../utils/objects';
 import type { Parameter } from './parameter-values';
 
@@ -21,54 +23,89 @@ interface NestParameter {
 
 const CONTEXT: Parameter = { value: (_args, call) => contextOf(call) };
 const SCALARS: unknown[] = [String, Number, Boolean];
+const NO_JSON_REMEDY = 'Change the type, or set the input option';
 const { BODY, QUERY, PARAM, FILE, FILES, NEXT } = RouteParamtypes;
 
 /** The parameters of a handler that is given as a function. */
 export const ARGS_AND_CONTEXT: Parameter[] = [argument(undefined), CONTEXT];
 
-/** Works out what fills each parameter of a declared method, and throws where that cannot be known. */
-export function parametersOf(declaration: Declaration, config: ApplicationConfig): Parameter[] {
+/**
+ * Works out what fills each parameter of a declared method, and throws where that cannot be known. `typed` is what the
+ * compiler plugin says of the parameters.
+ */
+export function parametersOf(declaration: Declaration, config: ApplicationConfig, typed?: StaticType[]): Parameter[] {
   const { prototype, key, kind, options } = declaration;
   const owner = ownerOf(prototype, key);
   const types = Reflect.getOwnMetadata(PARAMTYPES_METADATA, owner, key) as unknown[] | undefined;
   const declaresInput = Boolean(options.input ?? options.inputSchema);
   const parameters = decoratedParameters(owner, key, types ?? [], config);
-  const { length } = types ?? (owner as Record<string, () => void>)[key];
-  if (!types && parameters.length === 0) return withoutTypes(length, declaresInput);
+  const { length } = types ?? typed ?? (owner as Record<string, () => void>)[key];
+  if (!types && parameters.length === 0 && (declaresInput || !typed)) return withoutTypes(length, declaresInput);
 
   const count = Math.max(parameters.length, length);
   for (let index = 0; index < count; index++) {
-    const type = types?.[index];
     const which = `parameter ${index + 1}`;
     const decorated = parameters[index];
-    if (decorated) {
-      // A template or a custom method shows the client no schema, so `@Args()` may ask for its values unchecked.
-      const mayBeErased = declaresInput || kind === 'method' || kind === 'resource';
-      if (takesAll(decorated)) checkArgumentsType(type, which, declaresInput, mayBeErased);
-    } else if (type === McpContext) {
+    if (decorated && !takesAll(decorated)) continue;
+    const known = declaresInput ? undefined : typed?.[index];
+    const type = typed?.[index]?.context ? McpContext : wholeTypeOf(types?.[index], known);
+    if (!decorated && type === McpContext) {
       parameters[index] = CONTEXT;
-    } else if (parameters.some(isDtoClass(type) ? takesAll : takesArguments)) {
-      throw new Error(leftOver(type, which));
-    } else {
-      checkArgumentsType(type, which, declaresInput, declaresInput);
-      parameters[index] = argument(type);
+      continue;
     }
+    if (!decorated && parameters.some(isDtoClass(type) ? takesAll : takesArguments)) {
+      throw new Error(leftOver(type, which));
+    }
+    // A template or a custom method shows the client no schema, so `@Args()` may ask for its values unchecked.
+    const mayBeErased = declaresInput || (decorated !== undefined && (kind === 'method' || kind === 'resource'));
+    if (known?.problem && isErased(type) && !mayBeErased) throw new Error(`${known.problem}. ${NO_JSON_REMEDY}`);
+    checkArgumentsType(type, which, declaresInput, mayBeErased || (known !== undefined && isObjectType(known)));
+    parameters[index] = argument(type, undefined, decorated?.pipes);
   }
   return parameters as Parameter[];
 }
 
-/** What the parameters say of the input: the DTO, or the properties that `@Args('name')` picks. */
-export function inputOf(parameters: Parameter[], settings: ShapeSettings): InputShape | undefined {
-  const dto = parameters.find(takesAll)?.metadata!.metatype;
-  if (parameters.some(takesAll)) return isDtoClass(dto) ? compileInput(dto, settings) : undefined;
-  const parts = parameters.filter(takesArguments).map(({ metadata, pipes = [] }) => {
-    const { data, metatype } = metadata!;
-    if (!SCALARS.includes(metatype)) {
-      throw new Error(`@Args('${data}') is no string, number or boolean. Declare the arguments in a DTO class`);
-    }
-    return { name: data!, type: metatype, required: !pipes.some((pipe) => pipe instanceof DefaultValuePipe) };
-  });
-  return parts.length > 0 ? compileFields(parts, settings) : undefined;
+/** What the parameters say of the input: their one type, or the properties that `@Args('name')` picks. */
+export function inputOf(
+  parameters: Parameter[],
+  settings: ShapeSettings,
+  typed?: StaticType[],
+): InputShape | undefined {
+  const whole = parameters.findIndex(takesAll);
+  if (whole >= 0) {
+    const [dto, known] = [parameters[whole].metadata!.metatype, typed?.[whole]];
+    if (isDtoClass(dto) && !(known && isGenericDto(known))) return compileInput(dto, settings);
+    return known && isObjectType(known) ? wholeInput(known, settings) : undefined;
+  }
+  const parts = parameters.flatMap((parameter, index) =>
+    takesArguments(parameter) ? partOf(parameter, typed?.[index]) : [],
+  );
+  if (parts.length === 0) return undefined;
+  return typed ? namedInput(parts, settings) : compileFields(parts, settings);
+}
+
+function partOf({ metadata, pipes = [] }: Parameter, typed: StaticType | undefined): TypedPart {
+  const { data, metatype } = metadata!;
+  const hasDefault = pipes.some((pipe) => pipe instanceof DefaultValuePipe);
+  // After any other pipe, the parameter's type is what that pipe gives, and not what the client sends.
+  const known = pipes.every((pipe) => pipe instanceof DefaultValuePipe) ? typed : undefined;
+  if (known?.problem) throw new Error(`${known.problem}. ${NO_JSON_REMEDY}`);
+  if (!known && !SCALARS.includes(metatype)) {
+    throw new Error(`@Args('${data}') is no string, number or boolean. Declare the arguments in a DTO class`);
+  }
+  return {
+    name: data!,
+    type: metatype,
+    required: !hasDefault && !known?.optional,
+    description: typed?.description,
+    known,
+  };
+}
+
+/** The class of a parameter for all the arguments. The plugin knows one that `import type` hid from reflection. */
+function wholeTypeOf(reflected: unknown, known: StaticType | undefined): unknown {
+  if (!known || isDtoClass(reflected) || !isObjectType(known)) return reflected;
+  return dtoOf(known) ?? Object;
 }
 
 /** The prototype that has the method, which for a class decorator may be an ancestor. */
@@ -117,7 +154,8 @@ function checkArgumentsType(type: unknown, which: string, declaresInput: boolean
   if (mayBeErased) return;
   throw new Error(
     `the type of ${which} was erased, as that of an interface is. ` +
-      'Give it a DTO class, set the input option, or import its class without "import type"',
+      'Give it a DTO class, set the input option, or import its class without "import type". ' +
+      'The compiler plugin makes a schema of any type but any and unknown',
   );
 }
 

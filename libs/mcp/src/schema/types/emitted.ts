@@ -18,6 +18,10 @@ export interface EmittedType {
   schema?: JsonSchema;
   optional?: boolean;
   description?: string;
+  /** The name of a parameter, unless it is destructured. */
+  name?: string;
+  /** The parameter is the `McpContext`, which reflection cannot tell after an `import type`. */
+  context?: boolean;
   /** The initial value of a parameter, where that is a literal. */
   default?: unknown;
   /** Why the type has no JSON form. */
@@ -43,4 +47,23 @@ export interface EmittedClass {
   /** `EmittedMembers` as JSON text, which costs nothing to load in a class that no tool uses. */
   members: string;
   classes: (() => unknown)[];
+}
+
+/** A class's index in `SwcTypes.files`, and the name under which that file exports it. */
+export type SwcExport = [file: number, name: string];
+
+/** A class as the plugin describes it for SWC. One that is not exported is known by its name alone. */
+export interface SwcClass {
+  name: string;
+  export?: SwcExport;
+  members: EmittedMembers;
+  classes: SwcExport[];
+}
+
+/** The plugin's part of the `metadata.ts` that the Nest CLI writes for SWC. */
+export interface SwcTypes {
+  version: number;
+  files: (() => Promise<Record<string, unknown>>)[];
+  /** Each is an `SwcClass` as JSON text. */
+  classes: string[];
 }

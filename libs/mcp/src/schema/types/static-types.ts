@@ -1,17 +1,15 @@
 import type { Type } from '@nestjs/common';
-import { own } from '../json';
-import { eachSchema } from '../raw/subschemas';
 import type { JsonSchema } from '../shape';
-import { BUILT_IN, CLASS, type EmittedClass, type EmittedMembers, type EmittedType } from './emitted';
-import { TYPES_METHOD, TYPES_VERSION } from './emitted';
+import { Bundle, type Marked, withoutMarks } from './bundle';
+import { type EmittedClass, type EmittedMembers, type EmittedType, TYPES_METHOD, TYPES_VERSION } from './emitted';
 
 /** What TypeScript knows of a parameter or a property, as the compiler plugin recorded it. */
 export interface StaticType extends Omit<EmittedType, 'schema'> {
   /** The type as JSON Schema that stands alone. It is absent for `any` and `unknown`, and where there is a `problem`. */
   readonly schema: JsonSchema | undefined;
   readonly optional: boolean;
-  /** The schema with the plugin's marks, and the classes that they refer to. */
-  readonly emitted: { schema: JsonSchema | undefined; classes: (() => unknown)[] };
+  /** The type as it was recorded. Its schema is empty where the other is absent. */
+  readonly marked: Marked;
 }
 
 /** What TypeScript knows of a method. */
@@ -21,57 +19,84 @@ export interface MethodTypes {
   readonly parameters: StaticType[];
 }
 
-interface ClassTypes {
-  members: EmittedMembers;
-  classes: EmittedClass['classes'];
-  properties?: Map<string, StaticType>;
+/** What the plugin recorded of a class. */
+export interface ClassTypes {
+  readonly members: EmittedMembers;
+  readonly classes: Marked['classes'];
 }
 
 const known = new WeakMap<object, ClassTypes>();
+const properties = new WeakMap<ClassTypes, Map<string, StaticType>>();
+/** The classes of an app built by SWC that no import can reach. */
+const unexported = new Map<string, ClassTypes>();
 
 /** The types of a method of a class, own or inherited. There are none without the compiler plugin. */
 export function methodTypesOf(type: Type<object>, key: string): MethodTypes | undefined {
   for (const { members, classes } of typesAlong(type)) {
     const method = members.methods && Object.hasOwn(members.methods, key) ? members.methods[key] : undefined;
     if (!method) continue;
-    return { description: method.description, parameters: method.parameters.map((one) => staticType(one, classes)) };
+    // A class with `execute` is one tool, and the comment on the class is about that.
+    const description = (key === 'execute' ? members.description : undefined) ?? method.description;
+    return { description, parameters: method.parameters.map((one) => staticType(one, classes)) };
   }
   return undefined;
 }
 
 /** The types of the public properties of a class, own and inherited. There are none without the compiler plugin. */
 export function propertyTypesOf(type: Type<object>): ReadonlyMap<string, StaticType> {
-  const [nearest] = typesAlong(type);
+  const nearest = typesAlong(type).at(0);
   if (!nearest) return new Map();
-  const entries = Object.entries(nearest.members.properties ?? {});
-  return (nearest.properties ??= new Map(entries.map(([name, one]) => [name, staticType(one, nearest.classes)])));
-}
-
-/** The doc comment of a class. */
-export function classDescriptionOf(type: Type<object>): string | undefined {
-  return ownTypesOf(type)?.members.description;
+  if (!properties.has(nearest)) {
+    const entries = Object.entries(nearest.members.properties ?? {});
+    properties.set(nearest, new Map(entries.map(([name, one]) => [name, staticType(one, nearest.classes)])));
+  }
+  return properties.get(nearest)!;
 }
 
 /** Whether the compiler plugin has seen this very class. */
 export function hasTypes(type: Type<object>): boolean {
-  return known.has(type) || Object.hasOwn(type, TYPES_METHOD);
+  return ownTypesOf(type) !== undefined;
 }
 
-/** Records the types of a class that was compiled by SWC, where the plugin writes them to a file of their own. */
-export function defineTypes(type: Type<object>, { version, members, classes }: EmittedClass): void {
-  if (version !== TYPES_VERSION) {
-    throw new Error(
-      `${type.name} was compiled by the plugin of a later nestjs-mcp-module (format ${version}). Upgrade the package, or build again`,
-    );
-  }
-  known.set(type, { members: JSON.parse(members) as EmittedMembers, classes });
+/** Records the types of a class, or of the one with this name. SWC cannot put them into the class itself. */
+export function defineTypes(type: Type<object> | string, types: ClassTypes): void {
+  if (typeof type === 'string') unexported.set(type, types);
+  else known.set(type, types);
+}
+
+/** Throws unless this release can read what the plugin wrote for `subject`. */
+export function checkVersion(version: number, subject: string): void {
+  if (version === TYPES_VERSION) return;
+  throw new Error(
+    `${subject} was written by the compiler plugin of a later nestjs-mcp-module (format ${version}). ` +
+      'Upgrade the package, or build again with this one',
+  );
+}
+
+/** A type with each class in it replaced by the types of its properties. Its validators play no part. */
+export function structureOf(marked: Marked): JsonSchema {
+  return new Bundle((type, bundle, stated) => {
+    if (stated) return stated;
+    const all = [...propertyTypesOf(type)].filter(([, { problem }]) => !problem);
+    const required = all.filter(([, { optional }]) => !optional).map(([name]) => name);
+    const entries = all.map(([name, { marked, description }]) => {
+      return [name, { ...bundle.add(marked), ...(description && { description }) }] as const;
+    });
+    return {
+      type: 'object',
+      ...(entries.length > 0 && { properties: Object.fromEntries(entries) }),
+      ...(required.length > 0 && { required }),
+    };
+  }).of(marked);
 }
 
 function ownTypesOf(type: Type<object>): ClassTypes | undefined {
   if (!known.has(type) && Object.hasOwn(type, TYPES_METHOD)) {
-    defineTypes(type, (type as unknown as Record<string, () => EmittedClass>)[TYPES_METHOD]());
+    const { version, members, classes } = (type as unknown as Record<string, () => EmittedClass>)[TYPES_METHOD]();
+    checkVersion(version, `The record of ${type.name}'s types`);
+    known.set(type, { members: JSON.parse(members) as EmittedMembers, classes });
   }
-  return known.get(type);
+  return known.get(type) ?? unexported.get(type.name);
 }
 
 /** The types of a class and of its ancestors, the nearest first. */
@@ -81,21 +106,16 @@ function typesAlong(type: unknown): ClassTypes[] {
   return [...(found ? [found] : []), ...typesAlong(Object.getPrototypeOf(type))];
 }
 
-function staticType({ schema, optional = false, ...rest }: EmittedType, classes: (() => unknown)[]): StaticType {
+function staticType({ schema, optional = false, ...rest }: EmittedType, classes: Marked['classes']): StaticType {
+  const marked = { schema: schema ?? {}, classes };
   let plain: JsonSchema | undefined;
   return {
     ...rest,
     optional,
-    emitted: { schema, classes },
+    marked,
     // Made on use, because it loads the classes that the type names.
     get schema() {
-      return schema && (plain ??= withoutMarks(schema));
+      return schema && (plain ??= withoutMarks(structureOf(marked)));
     },
   };
-}
-
-function withoutMarks(schema: JsonSchema): JsonSchema {
-  const copy = JSON.parse(JSON.stringify(schema)) as JsonSchema;
-  eachSchema(copy, (part) => [BUILT_IN, CLASS].forEach((mark) => own(part, mark) !== undefined && delete part[mark]));
-  return copy;
 }

@@ -1,0 +1,90 @@
+import { relative } from 'node:path';
+import type { ClassLikeDeclaration, Expression, Node, Program, Type, TypeChecker } from 'typescript';
+import { PACKAGE } from '../format';
+import { dataPropertiesOf } from '../schema/members';
+import { writeSchema } from '../schema/schema-writer';
+import { type DecoratorCall, decoratorCallsOf, ts } from '../typescript';
+import { type Handler, handlersOf, isContext, labelOf } from './describe';
+
+const HANDLERS = ['Tool', 'Prompt', 'Resource', 'McpMethod'];
+const VERBS = ['Get', 'Post', 'Put', 'Patch', 'Delete', 'All'];
+const ARGUMENTS = ['Args', 'Body', 'Query', 'Param'];
+/** With one of these, a property may hold something else than what was sent, or is not sent at all. */
+const CONVERTERS = ['Transform', 'Exclude'];
+
+const reported = new WeakMap<Program, Set<string>>();
+
+/** Prints a warning, once for each program. */
+export function warn(program: Program, node: Node, message: string): void {
+  const file = node.getSourceFile();
+  const { line } = file.getLineAndCharacterOfPosition(node.getStart());
+  const text = `${PACKAGE}: ${relative('', file.fileName)}:${line + 1}: ${message}.`;
+  const known = reported.get(program) ?? new Set();
+  if (!known.has(text)) console.warn(text);
+  reported.set(program, known.add(text));
+}
+
+/**
+ * Names the types without a JSON form in the arguments of a class's tools. It is a warning, because a pipe or a
+ * decorator of the app's own may make the value. If none does, the boot stops.
+ */
+export function reportProblems(program: Program, node: ClassLikeDeclaration): void {
+  const checker = program.getTypeChecker();
+  const onClass = decoratorCallsOf(checker, node);
+  for (const handler of handlersOf(checker, node)) {
+    if (!takesTypedArguments(checker, handler, onClass)) continue;
+    const subject = `${node.name?.text ?? 'A class'}.${handler.symbol.name}`;
+    const seen = new Set<Type>();
+    const check = (type: Type, origin: Node, path: string): void => {
+      const { problem, gaps, classes } = writeSchema(program, type, origin, path, () => 0);
+      for (const text of problem ? [problem] : gaps) warn(program, origin, `${subject}: ${text}`);
+      for (const dto of classes) {
+        if (seen.has(dto)) continue;
+        seen.add(dto);
+        for (const member of dataPropertiesOf(checker, dto)) {
+          const declaration = member.declarations?.[0];
+          if (!declaration || isConverted(decoratorCallsOf(checker, declaration))) continue;
+          check(checker.getTypeOfSymbol(member), declaration, `${dto.symbol.name}.${member.name}`);
+        }
+      }
+    };
+    for (const { declaration, type } of handler.parameters) {
+      const calls = decoratorCallsOf(checker, declaration);
+      const isArgument = calls.some(({ name, args }) => among(ARGUMENTS, name) && args.every(ts.isStringLiteralLike));
+      if (calls.length === 0 ? !isContext(checker, type) : isArgument) check(type, declaration, labelOf(declaration));
+    }
+  }
+}
+
+function takesTypedArguments(
+  checker: TypeChecker,
+  { symbol, declaration }: Handler,
+  onClass: DecoratorCall[],
+): boolean {
+  const onMethod = decoratorCallsOf(checker, declaration);
+  const own = [...onMethod, ...(symbol.name === 'execute' ? onClass : [])].find(({ name }) => among(HANDLERS, name));
+  if (own) return !optionOf(own, 'input') && !optionOf(own, 'inputSchema');
+  const all = onClass.find(({ name }) => name === 'RouteTools');
+  if (!all || !onMethod.some(({ name }) => among(VERBS, name))) return false;
+  const lists = (list: Expression | undefined): boolean | undefined =>
+    list && ts.isArrayLiteralExpression(list)
+      ? list.elements.some((item) => ts.isStringLiteralLike(item) && item.text === symbol.name)
+      : undefined;
+  return lists(optionOf(all, 'only')) !== false && lists(optionOf(all, 'except')) !== true;
+}
+
+function isConverted(calls: DecoratorCall[]): boolean {
+  return calls.some(
+    (call) => among(CONVERTERS, call.name) || (call.name === 'McpProperty' && optionOf(call, 'schema')),
+  );
+}
+
+function optionOf({ args }: DecoratorCall, key: string): Expression | undefined {
+  const properties = args.filter(ts.isObjectLiteralExpression).flatMap((options) => [...options.properties]);
+  const found = properties.find(({ name }) => name && 'text' in name && name.text === key);
+  return found && (ts.isPropertyAssignment(found) ? found.initializer : (found.name as Expression));
+}
+
+function among(names: string[], name: string | undefined): boolean {
+  return name !== undefined && names.includes(name);
+}

@@ -1,0 +1,12 @@
+/* eslint-disable import-x/no-restricted-paths -- Only types are imported. */
+import type * as Core from '../../mcp/src/schema/types/emitted';
+
+export type { EmittedMembers, EmittedMethod, EmittedType, SwcClass } from '../../mcp/src/schema/types/emitted';
+export type JsonSchema = Record<string, unknown>;
+
+// Importing these values would load Nest into the compiler. Their types keep them equal to the core's.
+export const TYPES_METHOD: typeof Core.TYPES_METHOD = '_MCP_TYPES';
+export const TYPES_VERSION: typeof Core.TYPES_VERSION = 1;
+export const BUILT_IN: typeof Core.BUILT_IN = 'x-built-in';
+export const CLASS: typeof Core.CLASS = 'x-class';
+export const PACKAGE = 'nestjs-mcp-module';

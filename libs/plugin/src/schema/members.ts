@@ -1,0 +1,50 @@
+import type { ClassDeclaration, Symbol, Type, TypeChecker } from 'typescript';
+import { decoratorsOf, hasModifier, ts } from '../typescript';
+import { orderedProperties } from './order';
+
+/** Whether other code can read a member. A key that is a symbol, as a brand's is, has no place in JSON either. */
+export function isPublic(member: Symbol): boolean {
+  if (/^__[@#]/.test(member.escapedName as string)) return false;
+  return !member.declarations?.some((one) => hasModifier(one, ts.ModifierFlags.NonPublicAccessibilityModifier));
+}
+
+/** Whether a member is a method, or a property that holds a function. */
+export function isCallable(checker: TypeChecker, member: Symbol): boolean {
+  if (member.declarations?.some((one) => ts.isMethodDeclaration(one) || ts.isMethodSignature(one))) return true;
+  return checker.getNonNullableType(checker.getTypeOfSymbol(member)).getCallSignatures().length > 0;
+}
+
+/** Whether a property may be left out: it has a `?`, its type admits `undefined`, or its class gives it a value. */
+export function isOptional(checker: TypeChecker, member: Symbol): boolean {
+  const declaration = member.valueDeclaration;
+  if (declaration && ts.isPropertyDeclaration(declaration) && declaration.initializer) return true;
+  return (member.flags & ts.SymbolFlags.Optional) !== 0 || admitsUndefined(checker.getTypeOfSymbol(member));
+}
+
+/** Whether `undefined` is among the members of a type. */
+export function admitsUndefined(type: Type): boolean {
+  return (type.isUnion() ? type.types : [type]).some(({ flags }) => flags & ts.TypeFlags.VoidLike);
+}
+
+/** The public properties of a type that hold data and can be set. */
+export function dataPropertiesOf(checker: TypeChecker, type: Type): Symbol[] {
+  const isGetter = ({ declarations = [] }: Symbol): boolean =>
+    declarations.some(ts.isGetAccessor) && !declarations.some(ts.isSetAccessor);
+  return orderedProperties(checker, type).filter(
+    (member) => isPublic(member) && member.name !== '__proto__' && !isGetter(member) && !isCallable(checker, member),
+  );
+}
+
+/** The declaration of a class of the app's own, if an instance of it is more than its data. */
+export function dtoClassOf(checker: TypeChecker, type: Type): ClassDeclaration | undefined {
+  const declaration = type.getSymbol()?.valueDeclaration;
+  if (!declaration || !ts.isClassDeclaration(declaration) || declaration.getSourceFile().isDeclarationFile) return;
+  const members = checker.getPropertiesOfType(type).flatMap(({ declarations }) => declarations ?? []);
+  if (members.some((member) => decoratorsOf(member).length > 0)) return declaration;
+  const hasBehaviour = members.some(
+    (member) => ts.isFunctionLike(member) || (ts.isPropertyDeclaration(member) && member.initializer),
+  );
+  // A class that guards its state, such as a service or a value object, cannot be made from its public properties.
+  const needsArguments = declaration.members.some((one) => ts.isConstructorDeclaration(one) && one.parameters.length);
+  return hasBehaviour && !needsArguments ? declaration : undefined;
+}

@@ -1,0 +1,283 @@
+import type { ClassDeclaration, Node, Program, Symbol, TupleTypeReference, Type, TypeChecker } from 'typescript';
+import type { TypeReference } from 'typescript';
+import { BUILT_IN, CLASS, type JsonSchema } from '../format';
+import { commentOf, ts } from '../typescript';
+import { dataPropertiesOf, dtoClassOf, isCallable, isOptional } from './members';
+import { orderBranches } from './order';
+import { enumsOf, isLiteral, scalarOf } from './scalars';
+
+/** Gives the number under which compiled code refers to a class, or nothing where it cannot. */
+export type Refer = (declaration: ClassDeclaration) => number | undefined;
+
+/** The JSON form of a type. */
+export interface Written {
+  schema?: JsonSchema;
+  /** Why there is none. */
+  problem?: string;
+  /** What the schema leaves out, in words. */
+  gaps: string[];
+  /** The DTO classes that it names. */
+  classes: Type[];
+}
+
+/** A type such as Prisma's `where` reaches a whole database, and no model could use a schema of that size. */
+const MAX_PARTS = 1000;
+/** How many levels of objects to describe, at each attempt to stay within that size. */
+const DEPTHS = [Infinity, 4, 3, 2, 1];
+const MAX_NESTING = 60;
+const WRAPPERS: Record<string, JsonSchema | undefined> = {
+  String: { type: 'string' },
+  Number: { type: 'number' },
+  Boolean: { type: 'boolean' },
+  Object: {},
+  Date: { type: 'string', format: 'date-time', [BUILT_IN]: 'Date' },
+};
+
+class NoJsonForm extends Error {}
+class TooLarge extends Error {}
+
+/** The JSON Schema of a type. `origin` is the declaration that has it, and `path` what messages call it. */
+export function writeSchema(
+  program: Program,
+  type: Type,
+  origin: Node | undefined,
+  path: string,
+  refer: Refer,
+): Written {
+  for (const depth of DEPTHS) {
+    try {
+      return new SchemaWriter(program, refer, depth).root(type, origin, path);
+    } catch (error) {
+      if (error instanceof NoJsonForm) return { problem: error.message, gaps: [], classes: [] };
+      if (!(error instanceof TooLarge)) throw error;
+    }
+  }
+  return { problem: `${path} has a type that is too large to describe`, gaps: [], classes: [] };
+}
+
+class SchemaWriter {
+  private readonly checker: TypeChecker;
+  private readonly gaps = new Set<string>();
+  private readonly classes = new Set<Type>();
+  /** The types that are being written. One that is met again is recursive, and gets a name. */
+  private readonly open = new Set<Type>();
+  private readonly names = new Map<Type, string>();
+  private readonly definitions = new Map<Type, JsonSchema>();
+  private parts = 0;
+  private depth = 0;
+
+  constructor(
+    private readonly program: Program,
+    private readonly refer: Refer,
+    private readonly maxDepth: number,
+  ) {
+    this.checker = program.getTypeChecker();
+  }
+
+  root(type: Type, origin: Node | undefined, path: string): Written {
+    const written = this.write(type, origin, path);
+    const $defs = Object.fromEntries([...this.definitions].map(([one, schema]) => [this.names.get(one)!, schema]));
+    const inline = typeof written.$ref === 'string' ? $defs[written.$ref.slice('#/$defs/'.length)] : written;
+    const schema = this.definitions.size > 0 ? { ...inline, $defs } : inline;
+    const gaps = [...this.gaps];
+    return { schema: Object.keys(schema).length > 0 ? schema : undefined, gaps, classes: [...this.classes] };
+  }
+
+  private write(type: Type, origin: Node | undefined, path: string): JsonSchema {
+    // The deepest attempt has to succeed for a flat type, however many properties that has.
+    if ((++this.parts > MAX_PARTS && this.maxDepth > 1) || this.open.size > MAX_NESTING) throw new TooLarge();
+    if (this.open.has(type) || this.definitions.has(type)) return this.reference(type);
+    const defined = this.definitions.size;
+    this.open.add(type);
+    try {
+      const schema = this.schemaOf(type, origin, path);
+      if (!this.names.has(type)) return schema;
+      this.definitions.set(type, schema);
+      return this.reference(type);
+    } catch (error) {
+      // What was defined on the way may refer to this type, which now has no schema.
+      for (const abandoned of [...this.definitions.keys()].slice(defined)) this.definitions.delete(abandoned);
+      throw error;
+    } finally {
+      this.open.delete(type);
+    }
+  }
+
+  private reference(type: Type): JsonSchema {
+    if (!this.names.has(type)) {
+      const label = (type.aliasSymbol ?? type.getSymbol())?.name.replace(/^__.*|\W/g, '') || 'Type';
+      const taken = new Set(this.names.values());
+      let name = label;
+      for (let count = 2; taken.has(name); count++) name = `${label}${count}`;
+      this.names.set(type, name);
+    }
+    return { $ref: `#/$defs/${this.names.get(type)}` };
+  }
+
+  private schemaOf(type: Type, origin: Node | undefined, path: string): JsonSchema {
+    const { checker } = this;
+    const { flags } = type;
+    if (flags & (ts.TypeFlags.Any | ts.TypeFlags.Unknown)) return {};
+    if (type.isUnion()) return this.union(type, type.types, origin, path);
+    const scalar = scalarOf(checker, type);
+    if (scalar) return scalar;
+    if (flags & ts.TypeFlags.NonPrimitive) return { type: 'object' };
+    if (flags & ts.TypeFlags.Instantiable) {
+      const constraint = checker.getBaseConstraintOfType(type);
+      return constraint && constraint !== type ? this.write(constraint, origin, path) : {};
+    }
+    if (type.isIntersection()) {
+      // A brand adds members that exist only for the compiler.
+      const branded = type.types.find((one) => scalarOf(checker, one) ?? (this.builtIn(one) || this.isList(one)));
+      return branded ? this.write(branded, origin, path) : this.object(type, path);
+    }
+    if (!(flags & ts.TypeFlags.Object)) throw this.refusal(type, path);
+    if (checker.isTupleType(type)) return this.tuple(type as TupleTypeReference, origin, path);
+    if (this.isList(type)) return { type: 'array', items: this.write(type.getNumberIndexType()!, origin, `${path}[]`) };
+    return this.fromLibrary(type, origin, path) ?? this.object(type, path);
+  }
+
+  private union(union: Type, types: Type[], origin: Node | undefined, path: string): JsonSchema {
+    const { checker } = this;
+    const has = (flags: number): Type[] => types.filter((type) => type.flags & flags);
+    const isBoolean = has(ts.TypeFlags.BooleanLiteral).length === 2;
+    const skipped = ts.TypeFlags.VoidLike | ts.TypeFlags.Null | (isBoolean ? ts.TypeFlags.BooleanLiteral : 0);
+    const others = types.filter((type) => !(type.flags & skipped) && !isLiteral(type));
+    const branches = enumsOf(checker, types.filter(isLiteral), origin);
+    const problems: string[] = [];
+    for (const type of orderBranches(checker, others)) {
+      const branch = this.attempt(type, origin, path);
+      if (typeof branch === 'string') problems.push(branch);
+      else branches.push(branch);
+    }
+    if (isBoolean) branches.push({ type: 'boolean' });
+    if (branches.length === 0 && problems.length > 0) throw new NoJsonForm(problems[0]);
+    if (has(ts.TypeFlags.Null).length > 0) branches.push({ type: 'null' });
+    if (branches.length === 0) throw this.refusal(union, path);
+
+    // Any string covers a date, a pattern and a list of strings, and then the text is not made into a Date.
+    const distinct = [...new Map(branches.map((branch) => [JSON.stringify(branch), branch])).values()];
+    const isAnyString = (branch: JsonSchema): boolean => branch.type === 'string' && Object.keys(branch).length === 1;
+    const anyOf = distinct.filter((one) => one.type !== 'string' || isAnyString(one) || !distinct.some(isAnyString));
+    return anyOf.length === 1 ? anyOf[0] : { anyOf };
+  }
+
+  private tuple(type: TupleTypeReference, origin: Node | undefined, path: string): JsonSchema {
+    const { elementFlags, minLength, fixedLength } = type.target;
+    const elements = this.checker.getTypeArguments(type).slice(0, elementFlags.length);
+    const schemas = elements.map((element, index) => this.write(element, origin, `${path}[${index}]`));
+    const rest = schemas.slice(fixedLength);
+    return {
+      type: 'array',
+      ...(fixedLength > 0 && { prefixItems: schemas.slice(0, fixedLength) }),
+      ...(rest.length > 0 ? { items: rest.length === 1 ? rest[0] : { anyOf: rest } } : { maxItems: fixedLength }),
+      ...(minLength > 0 && { minItems: minLength }),
+    };
+  }
+
+  private fromLibrary(type: Type, origin: Node | undefined, path: string): JsonSchema | undefined {
+    const name = this.builtIn(type);
+    if (name === undefined) return undefined;
+    if (Object.hasOwn(WRAPPERS, name)) return { ...WRAPPERS[name] };
+    const [first, second] = this.checker.getTypeArguments(type as TypeReference);
+    if (name.endsWith('Set'))
+      return { type: 'array', items: this.write(first, origin, `${path}[]`), [BUILT_IN]: 'Set' };
+    if (this.write(first, origin, path).type !== 'string') throw this.refusal(type, path);
+    return { type: 'object', additionalProperties: this.write(second, origin, `${path}[]`), [BUILT_IN]: 'Map' };
+  }
+
+  private object(type: Type, path: string): JsonSchema {
+    const { checker } = this;
+    const dto = dtoClassOf(checker, type);
+    const index = dto && this.refer(dto);
+    if (dto) this.classes.add(type);
+    // The class has its own properties on record. Only the arguments of a generic one are news.
+    if (index !== undefined && !dto!.typeParameters) return { [CLASS]: index };
+    const isMethod = (member: Symbol): boolean => !isOptional(checker, member) && isCallable(checker, member);
+    const isFunction = type.getCallSignatures().length > 0 || type.getConstructSignatures().length > 0;
+    // `Partial<Dto>` and the like keep the methods of the class, which nobody means to send.
+    const isOwnMethod = (member: Symbol): boolean => !type.getSymbol()?.name.startsWith('__') || !isOfClass(member);
+    const members = checker.getPropertiesOfType(type);
+    if (!dto && (isFunction || members.some((member) => isMethod(member) && isOwnMethod(member)))) {
+      throw this.refusal(type, path);
+    }
+    if (this.depth >= this.maxDepth) {
+      this.gaps.add(`its type is too large, so objects below level ${this.maxDepth} take any content`);
+      return { type: 'object' };
+    }
+    this.depth++;
+    try {
+      return { type: 'object', ...this.contentOf(type, path), ...(dto && { [CLASS]: index ?? dto.name?.text ?? '' }) };
+    } finally {
+      this.depth--;
+    }
+  }
+
+  private contentOf(type: Type, path: string): JsonSchema {
+    const { checker } = this;
+    const properties: Record<string, JsonSchema> = {};
+    const required: string[] = [];
+    for (const member of dataPropertiesOf(checker, type)) {
+      const { name } = member;
+      const held = checker.getTypeOfSymbol(member);
+      // `other?: never` is how a union says that its members exclude each other.
+      if (held.flags & (ts.TypeFlags.Never | ts.TypeFlags.VoidLike)) continue;
+      const optional = isOptional(checker, member);
+      const schema = this.attempt(held, member.declarations?.[0], `${path}.${name}`);
+      if (typeof schema === 'string') {
+        if (!optional) throw new NoJsonForm(schema);
+        this.gaps.add(`${schema}, so it is left out`);
+        continue;
+      }
+      const description = commentOf(checker, member);
+      properties[name] = description ? { ...schema, description } : schema;
+      if (!optional) required.push(name);
+    }
+    const indexes = checker.getIndexInfosOfType(type).filter(({ keyType }) => !(keyType.flags & ts.TypeFlags.ESSymbol));
+    const index = indexes.find(({ keyType }) => keyType.flags & ts.TypeFlags.String) ?? indexes.at(0);
+    const keys = index && indexes.length === 1 ? keysOf(checker, index.keyType) : undefined;
+    const isListed = Object.keys(properties).length > 0;
+    return {
+      ...(isListed && { properties }),
+      ...(required.length > 0 && { required }),
+      ...(keys && !isListed && { propertyNames: keys }),
+      ...(index && { additionalProperties: this.write(index.type, index.declaration, `${path}[]`) }),
+    };
+  }
+
+  /** The schema of a type, or why it has none. */
+  private attempt(type: Type, origin: Node | undefined, path: string): JsonSchema | string {
+    try {
+      return this.write(type, origin, path);
+    } catch (error) {
+      if (error instanceof NoJsonForm) return error.message;
+      throw error;
+    }
+  }
+
+  private isList(type: Type): boolean {
+    return type.getNumberIndexType() !== undefined && this.checker.isArrayLikeType(type);
+  }
+
+  /** The name of a type of JavaScript's own that JSON can stand for. */
+  private builtIn(type: Type): string | undefined {
+    const { name = '', declarations } = type.getSymbol() ?? {};
+    if (!Object.hasOwn(WRAPPERS, name) && !/^(Readonly)?(Set|Map)$/.test(name)) return undefined;
+    return declarations?.some((one) => this.program.isSourceFileDefaultLibrary(one.getSourceFile())) ? name : undefined;
+  }
+
+  private refusal(type: Type, path: string): NoJsonForm {
+    return new NoJsonForm(`${path} is of type ${this.checker.typeToString(type)}, which JSON cannot carry`);
+  }
+}
+
+function isOfClass({ declarations }: Symbol): boolean {
+  return (
+    declarations?.some(({ parent }) => ts.isClassLike(parent) && !parent.getSourceFile().isDeclarationFile) ?? false
+  );
+}
+
+function keysOf(checker: TypeChecker, key: Type): JsonSchema | undefined {
+  const pattern = key.flags & ts.TypeFlags.Number ? '^-?\\d+(\\.\\d+)?$' : scalarOf(checker, key)?.pattern;
+  return pattern ? { pattern } : undefined;
+}
