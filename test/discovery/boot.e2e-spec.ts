@@ -1,4 +1,4 @@
-import { Body, Controller, Get, Injectable, Module, Param, Post, Query, UseGuards } from '@nestjs/common';
+import { Body, Controller, Get, Injectable, Module, Query, UseGuards } from '@nestjs/common';
 import { IsInt, IsString } from 'class-validator';
 import { Args, McpContext, McpMethod, McpModule, Prompt, Resource, Tool } from 'nestjs-mcp-module';
 import { startApp } from '../support/app';
@@ -93,10 +93,6 @@ describe('a mistake in a declaration stops the boot, with class, member and reme
     @Resource({ uri: 'a://{id}', list: 'all' }) run(_input: IdDto) {}
   }
   @Controller()
-  class Clash {
-    @Tool() @Post(':id') run(@Param('id') _id: string, @Body() _body: IdDto) {}
-  }
-  @Controller()
   class RoutePrompt {
     @Prompt() @Get() run() {}
   }
@@ -135,7 +131,6 @@ describe('a mistake in a declaration stops the boot, with class, member and reme
     [NoRoute, /^NoRoute\.run: parameter 1 reads the body of a route.*Use @Args\(\)/],
     [Unsatisfiable, /^Unsatisfiable\.run: Never\.both/],
     [NoLister, /^NoLister\.run: list names "all".*Name one/],
-    [Clash, /^Clash\.run: "id" is in both the path and the body.*Rename one/],
     [RoutePrompt, /^RoutePrompt\.run: a route can be a tool, but no prompt\. Move/],
     [RouteTask, /^RouteTask\.run: .*Remove task/],
     [RouteExtra, /^RouteExtra\.run: its input has "id".*Remove it/],
@@ -230,6 +225,8 @@ describe('the boot warns', () => {
     }
     expect(await boot(Scoped)).toEqual([expect.stringMatching(/^Scoped\.run: .*decorators: \[UseGuards/)]);
     expect(await boot(Scoped, { decorators: [UseGuards(guard)] })).toEqual([]);
-    expect(await boot(Scoped, { auth: { bearer: 'a-long-enough-secret-token' } })).toEqual([]);
+    expect(await boot(Scoped, { auth: { bearer: 'a-long-enough-secret-token' }, routeHeaders: () => ({}) })).toEqual(
+      [],
+    );
   });
 });

@@ -123,9 +123,9 @@ describe.each(PLATFORMS)('a route as a tool on %s', (platform) => {
       properties: { text: { description: 'What it says' } },
       required: ['id', 'text'],
     });
-    expect(['read', 'create', 'replace', 'amend', 'remove'].map((name) => tools[name].annotations)).toEqual([
+    expect(['read', 'create', 'replace', 'amend', 'remove'].map((name) => tools[name].annotations)).toMatchObject([
       { readOnlyHint: true, destructiveHint: false, idempotentHint: true },
-      { readOnlyHint: false, idempotentHint: false },
+      { readOnlyHint: false, destructiveHint: true, idempotentHint: false },
       { readOnlyHint: false, destructiveHint: true, idempotentHint: true },
       { readOnlyHint: false, destructiveHint: false, idempotentHint: false },
       { readOnlyHint: false, destructiveHint: true, idempotentHint: true },

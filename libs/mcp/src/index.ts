@@ -5,6 +5,7 @@ export type { McpModuleOptions } from './server/options';
 export { McpMethod, Prompt, Resource, Tool } from './decorators/handler.decorators';
 export { McpProperty, type McpPropertyOptions } from './decorators/mcp-property.decorator';
 export { Args, Ctx } from './decorators/parameter.decorators';
+export { type McpRouteToolsOptions, RouteTools } from './decorators/route-tools.decorator';
 export type { McpCompleter } from './catalog/completer';
 export type {
   McpListedResource,

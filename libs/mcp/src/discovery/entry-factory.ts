@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import { INTERCEPTORS_METADATA, PIPES_METADATA } from '@nestjs/common/constants';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Catalog } from '../catalog/catalog';
 import {
@@ -17,11 +18,15 @@ import type { Container, Module } from '../enhancers/container';
 import { ENHANCER_KEYS, enhancersOf } from '../enhancers/enhancers';
 import { ARGS_AND_CONTEXT, inputOf, ownerOf, parametersOf } from '../enhancers/parameters';
 import { Pipeline, type Target } from '../enhancers/pipeline';
+import { handlerOf, type Route } from '../routes/route-address';
 import { routeEntry } from '../routes/route-entry';
 import { isRoute } from '../routes/route-tool';
 import { checkOptionKeys, type ShapeSettings } from '../schema';
 import type { Fields } from '../utils/objects';
+import { Mistakes } from './mistakes';
+import { type Served, servedBy } from './route-tools';
 import { type DeclaringClass, scan } from './scan';
+import { settleNames } from './tool-names';
 
 const COMPILERS = { tool: compileTool, resource: compileResource, prompt: compilePrompt, method: compileMethod };
 
@@ -43,14 +48,19 @@ export class EntryFactory {
     private readonly identifies: boolean,
   ) {}
 
-  /** Throws on a mistake in a declaration, with its class, member and remedy. */
+  /** Throws one error for all the mistakes in the declarations, each with its class, member and remedy. */
   addDeclared(catalog: Catalog, include: Type[] | undefined): void {
-    for (const declaring of scan(this.container.modules, include)) {
-      for (const declaration of declaring.declarations) {
-        const origin = `${declaring.type.name}.${declaration.key}`;
-        catalog.add(declaredAt(origin, () => this.entryOf(declaring, declaration, origin)));
-      }
+    const mistakes = new Mistakes();
+    const served = scan(this.container.modules, include).flatMap((declaring) => servedBy(declaring, mistakes));
+    settleNames(served);
+    for (const declaration of served) {
+      const origin = `${declaration.declaring.type.name}.${declaration.key}`;
+      mistakes.note(() => {
+        const entry = declaredAt(origin, () => this.entryOf(declaration, origin));
+        if (entry) catalog.add(entry);
+      });
     }
+    mistakes.throwIfAny();
   }
 
   /** The handler of a definition, inside the app's global enhancers. */
@@ -62,18 +72,16 @@ export class EntryFactory {
     return new Pipeline(this.container, { ...target, method, parameters: ARGS_AND_CONTEXT });
   }
 
-  private entryOf(declaring: DeclaringClass, declaration: Declaration, origin: string): Entry {
+  private entryOf(declaration: Served, origin: string): Entry | undefined {
+    const { declaring, kind, key, options, name } = declaration;
     const { module, wrapper, type } = declaring;
-    const { kind, key, options, subject } = declaration;
     checkOptionKeys(options, OPTION_KEYS[kind], origin);
-    const name = options.name ?? snakeCase(subject);
     const method = methodOf(type, declaration);
     if (isRoute(method) && declaring.isController) {
       const { config, modules } = this.container;
-      const route = { controller: type, key, moduleType: module.metatype as Type<object> };
       const app = { config, modules, adapter: this.adapter, identifies: this.identifies };
       if (enhancersOf(this.container, module, [type, method]).guards.length > 0) this.guardedRoutes.push(origin);
-      return routeEntry(route, { ...declaration, name, origin }, app, this.settings);
+      return routeEntry(this.routeOf(declaring, key), { ...declaration, origin }, app, this.settings);
     }
 
     const parameters = parametersOf(declaration, this.container.config);
@@ -82,6 +90,28 @@ export class EntryFactory {
     const input: Binding['input'] = (settings) => inputOf(parameters, settings);
     const binding = { name, origin, handler, input, prototype: type.prototype as Fields };
     return COMPILERS[kind](options as McpResourceOptions, binding, this.settings);
+  }
+
+  private routeOf({ module, type }: DeclaringClass, key: string): Route {
+    const written = <T>(metadata: string): T[] =>
+      [type, handlerOf({ controller: type, key })].flatMap(
+        (target) => (Reflect.getMetadata(metadata, target) ?? []) as T[],
+      );
+    const { config } = this.container;
+    return {
+      controller: type,
+      key,
+      moduleType: module.metatype as Type<object>,
+      fastify: this.adapter?.getType() === 'fastify',
+      globalPipes: config.getGlobalPipes(),
+      pipes: written(PIPES_METADATA),
+      interceptors: written(INTERCEPTORS_METADATA),
+      instanceOf<T extends object>(enhancer: T | Type<T>): T | undefined {
+        if (typeof enhancer !== 'function') return enhancer;
+        const held = module.injectables.get(enhancer);
+        return held?.isDependencyTreeStatic() ? (held.instance as T) : undefined;
+      },
+    };
   }
 }
 
@@ -106,8 +136,4 @@ function withMetadataOf(functions: object[], name: string): Target['method'] {
     }
   }
   return merged;
-}
-
-function snakeCase(name: string): string {
-  return name.replace(/([a-z\d])([A-Z])|([A-Z])([A-Z][a-z])/g, '$1$3_$2$4').toLowerCase();
 }

@@ -1,6 +1,7 @@
 import { Logger, type Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { type Declaration, declarationsOf } from '../decorators/declarations';
+import { routeToolsOf } from '../decorators/route-tools.decorator';
 import type { InstanceWrapper, Module } from '../enhancers/container';
 
 /** A provider or controller that declares something. */
@@ -71,7 +72,7 @@ function declaringClassOf(wrapper: InstanceWrapper): DeclaringClass | undefined 
   const module = wrapper.host;
   for (const type of [classOf(wrapper.instance), wrapper.inject ? undefined : wrapper.metatype, wrapper.token]) {
     const declarations = declarationsOf(type);
-    if (!module || declarations.length === 0) continue;
+    if (!module || (declarations.length === 0 && !routeToolsOf(type))) continue;
     const isController = module.controllers.get(wrapper.token) === wrapper;
     return { module, wrapper, isController, type: type as Type<object>, declarations };
   }

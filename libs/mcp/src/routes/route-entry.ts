@@ -1,24 +1,33 @@
 import { Logger } from '@nestjs/common';
+
 import { compileTool } from '../catalog/compile-entry';
+import type { McpToolOptions } from '../catalog/definitions';
 import type { Entry, Handler } from '../catalog/entries';
 import type { Declaration } from '../decorators/declarations';
 import { outOfEnvelope } from '../results/envelopes';
-import { compileFields, isDtoClass, type ShapeSettings } from '../schema';
-import type { Fields } from '../utils/objects';
+import { json, text } from '../results/helpers';
+import { compileFields, compileInput, type InputShape, isDtoClass, type ShapeSettings } from '../schema';
+import { defined, type Fields } from '../utils/objects';
+import { clip } from '../utils/text';
+import { carried, isValidating, jsonSchemaOf } from './input/pipe-schemas';
+import { parametersOf } from './input/route-parameters';
 import type { Route } from './route-address';
-import { checkFit } from './route-input';
-import { bindRoute } from './route-tool';
+import type { RouteListing } from './route-listing';
+import { type RouteApp, RouteTool } from './route-tool';
 
-/** The app that a route belongs to. `identifies` says whether `auth` or a guard of the endpoint may set the user. */
-export type RouteApp = Parameters<typeof bindRoute>[1] & { identifies: boolean };
+/** A route's declaration. One that is `implied` by `@RouteTools` has no `@Tool` of its own. */
+export type RouteDeclaration = Declaration & { name: string; origin: string; implied?: boolean };
 
-/** The tool for a route. Its request goes through the app's HTTP stack, which runs the enhancers. */
+/**
+ * The tool for a route, or nothing if it is implied and cannot be one. Its request goes through the app's HTTP stack,
+ * which runs the enhancers. `identifies` says whether `auth` or a guard of the endpoint may set the user.
+ */
 export function routeEntry(
   route: Route,
-  { kind, options, name, origin }: Declaration & { name: string; origin: string },
-  app: RouteApp,
+  { kind, options, name, origin, implied = false }: RouteDeclaration,
+  app: RouteApp & { identifies: boolean },
   settings: ShapeSettings,
-): Entry {
+): Entry | undefined {
   if (kind !== 'tool')
     throw new Error(`a route can be a tool, but no ${kind}. Move the decorator to a method of its own`);
   if (options.task) throw new Error("a route needs the caller's credentials, which a task never keeps. Remove task");
@@ -28,23 +37,67 @@ export function routeEntry(
         'Give the server auth, or decorators: [UseGuards(YourAuthGuard)].',
     );
   }
-  const { input, annotations, description, send } = bindRoute(route, app, settings);
+  let target: RouteTool;
+  try {
+    target = new RouteTool(route, app, {
+      declared: declaredInput(options, route, settings),
+      tolerant: implied,
+      settings,
+    });
+  } catch (error) {
+    if (!implied) throw error;
+    new Logger('Mcp').warn(
+      `${origin} is skipped: ${(error as Error).message.replace(/\.$/, '')}. Put it in except to silence this.`,
+    );
+    return undefined;
+  }
+
   const handler: Handler = {
     guarded: false,
     guard: () => Promise.resolve(),
     intercept: (_call, _entry, next) => next(),
     async invoke(call, args) {
-      const body = await send(args as Fields, call);
+      const { body, ignored } = await target.send(args as Fields, call);
       // The route has written it as JSON, so no `@Transform` of the output may run on it.
       call.serialized = true;
-      return tool.output ? outOfEnvelope(body, tool.output.schema) : body;
+      const value = tool.output ? outOfEnvelope(body, tool.output.schema) : body;
+      return ignored.length > 0 ? withNote(value, ignored, tool.output !== undefined) : value;
     },
   };
-  const merged = { description, ...options, annotations: { ...annotations, ...options.annotations } };
-  // A DTO only checks the arguments here: the route's own pipes transform them.
-  const own = isDtoClass(options.input) ? compileFields([{ dto: options.input }], settings) : undefined;
-  const binding = { name, origin, handler, input: () => own ?? input };
-  const tool = compileTool(own ? { ...merged, input: undefined } : merged, binding, settings);
-  checkFit(tool.input, input);
+  const listed = { ...withListing(options, target.listing), input: undefined, inputSchema: undefined };
+  const tool = compileTool(listed, { name, origin, handler, input: () => target.shape }, settings);
   return tool;
+}
+
+/** The tool's own `input` or `inputSchema`. It only checks the arguments where the route will transform them. */
+function declaredInput(
+  { input, inputSchema }: McpToolOptions,
+  route: Route,
+  settings: ShapeSettings,
+): InputShape | undefined {
+  if (input && inputSchema) throw new Error('it has both input and inputSchema. Keep one');
+  if (!input) return inputSchema && compileInput(inputSchema, settings);
+  const source = carried(input);
+  if (!isValidating(source))
+    return isDtoClass(input) ? compileFields([{ dto: input }], settings) : compileInput(input, settings);
+  const checksAgain = parametersOf(route).some(({ schema }) => schema !== undefined);
+  return compileInput((checksAgain && jsonSchemaOf(source)) || input, settings);
+}
+
+function withListing(options: McpToolOptions, listing: RouteListing): McpToolOptions {
+  const given = defined(options.annotations ?? {});
+  const title = options.title ?? given.title ?? listing.title;
+  // A route that is said to read only, such as a search by POST, destroys nothing and can be repeated.
+  const harmless = given.readOnlyHint && { destructiveHint: false, idempotentHint: true };
+  const annotations = { title, ...listing.annotations, ...harmless, ...given };
+  return { ...options, title, description: options.description ?? listing.description, annotations };
+}
+
+function withNote(value: unknown, ignored: string[], declared: boolean): unknown[] {
+  const note = text(
+    `Ignored, and not sent to the route: ${clip(ignored.join(', '), 1000)}. ` +
+      'The route takes no null or empty value there, so nothing was cleared.',
+  );
+  const isData = declared || (value !== undefined && typeof value !== 'string' && !Buffer.isBuffer(value));
+  return [isData ? json(value) : value, note];
 }

@@ -1,6 +1,8 @@
 import { BadRequestException } from '@nestjs/common';
 
 import type { Fields } from '../utils/objects';
+import { textOf } from './request/form-values';
+import { escaped } from './request/query-parser';
 
 /** A place in a route's path that an argument fills. */
 export interface PathParameter {
@@ -15,7 +17,7 @@ type Token = string | PathParameter | Token[];
 
 // Express's syntax and Fastify's: an escape, `:name(regex)?`, a wildcard, a brace, or any other character.
 const TOKEN =
-  /\\(.)|:(:)|:([$\p{ID_Continue}]+)(?:\((?:\\.|[^\\()]|\([^()]*\))*\))?(\?)?|(\*|\(\.\*\))([$\p{ID_Continue}]*)|(.)/gu;
+  /\\(.)|:(:)|:([$\p{ID_Continue}]+)(\((?:\\.|[^\\()]|\([^()]*\))*\))?(\?)?|(\*|\(\.\*\))([$\p{ID_Continue}]*)|(.)/gu;
 
 /** A route's path pattern, filled from arguments that cannot leave their place in it. */
 export class RoutePath {
@@ -24,18 +26,20 @@ export class RoutePath {
 
   constructor(pattern: string) {
     const groups = [this.tokens];
-    for (const [, escaped, colon, name, mark, star, starName, other] of pattern.matchAll(TOKEN)) {
+    for (const [, literal, colon, name, expression, mark, star, starName, other] of pattern.matchAll(TOKEN)) {
       const group = groups.at(-1)!;
       if (name || star) {
         const optional = groups.length > 1 || Boolean(mark);
-        const parameter = { name: name || starName || 'path', optional, wildcard: Boolean(star) };
+        const wildcard = Boolean(star) || /^\(\.?[*+]\)$/.test(expression ?? '');
+        const parameter = { name: name || starName || 'path', optional, wildcard };
         this.parameters.push(parameter);
         group.push(mark ? [group.pop() ?? '', parameter] : parameter);
       } else if (other === '{') {
         groups.push([]);
         group.push(groups.at(-1)!);
       } else if (other === '}') groups.pop();
-      else group.push(escaped ?? colon ?? encodeURI(other));
+      // In Express 4, `?` makes the character before it optional, and that may as well be there.
+      else if (other !== '?') group.push(literal ?? colon ?? encodeURI(other));
     }
   }
 
@@ -44,19 +48,38 @@ export class RoutePath {
   }
 }
 
-/** The query string for these values: a list repeats its key, and an object nests in brackets. */
-export function queryString(values: Fields): string {
-  const pairs = Object.entries(values).flatMap(([name, value]) => pairsOf(encode(name, name), value, name));
-  return pairs.length ? `?${pairs.join('&')}` : '';
-}
+/** The paths of one route. A call takes the one that its arguments fill. */
+export class RoutePaths {
+  /** Those of all the paths. One that some path lacks is optional. */
+  readonly parameters: PathParameter[] = [];
+  private readonly paths: RoutePath[];
 
-function pairsOf(key: string, value: unknown, name: string): string[] {
-  if (value === undefined || value === null) return [];
-  if (typeof value !== 'object') return [`${key}=${encode(textOf(value), name)}`];
-  return Object.entries(value).flatMap(([inner, item]) => {
-    const repeated = Array.isArray(value) && typeof item !== 'object';
-    return pairsOf(repeated ? key : `${key}%5B${encode(inner, name)}%5D`, item, name);
-  });
+  constructor(patterns: string[]) {
+    this.paths = patterns.map((pattern) => new RoutePath(pattern));
+    for (const parameter of this.paths.flatMap(({ parameters }) => parameters)) {
+      const { name } = parameter;
+      if (this.parameters.some((one) => one.name === name)) continue;
+      const needs = ({ parameters }: RoutePath): boolean =>
+        parameters.some((one) => one.name === name && !one.optional);
+      this.parameters.push({ ...parameter, optional: !this.paths.every(needs) });
+    }
+  }
+
+  /** The first path that has a place for each argument given, and needs no other. */
+  choose(args: Fields): RoutePath {
+    if (this.paths.length === 1) return this.paths[0];
+    const given = this.parameters.filter(({ name }) => args[name] != null).map(({ name }) => name);
+    const chosen = this.paths.find(
+      ({ parameters }) =>
+        given.every((name) => parameters.some((one) => one.name === name)) &&
+        parameters.every(({ name, optional }) => optional || given.includes(name)),
+    );
+    if (chosen) return chosen;
+    const ways = this.paths.map(({ parameters }) => parameters.map(({ name }) => name).join(' and ') || 'none');
+    throw new BadRequestException(
+      `Of the values for the path, give just one of these: ${[...new Set(ways)].join('; ')}`,
+    );
+  }
 }
 
 function fillTokens(tokens: Token[], args: Fields): string {
@@ -64,27 +87,24 @@ function fillTokens(tokens: Token[], args: Fields): string {
     typeof token === 'string' || Array.isArray(token) || args[token.name] != null;
   const texts = tokens.map((token) => {
     if (typeof token === 'string') return token;
-    if (Array.isArray(token)) return token.every(given) ? fillTokens(token, args) : '';
+    if (Array.isArray(token)) {
+      if (token.every(given)) return fillTokens(token, args);
+      const [lost, lacking] = [true, false].map((is) => parametersIn(token).find((one) => given(one) === is));
+      if (lost) throw new BadRequestException(`${lost.name} has a place in the path only beside ${lacking!.name}`);
+      return '';
+    }
     const text = textOf(args[token.name]);
     const segments = token.wildcard ? text.split('/') : [text];
     if (segments.some((segment) => segment === '' || segment === '.' || segment === '..')) {
       throw new BadRequestException(`${token.name} is part of a URL's path, where "", "." and ".." are not allowed`);
     }
-    return segments.map((segment) => encode(segment, token.name)).join('/');
+    return segments.map((segment) => escaped(segment, token.name)).join('/');
   });
   return texts.join('');
 }
 
-/** An argument as it reads in a URL, before encoding. */
-export function textOf(value: unknown): string {
-  if (Array.isArray(value)) return value.map(textOf).join(',');
-  return typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
-}
-
-function encode(text: string, name: string): string {
-  try {
-    return encodeURIComponent(text);
-  } catch {
-    throw new BadRequestException(`${name} is not well-formed Unicode`);
-  }
+function parametersIn(tokens: Token[]): PathParameter[] {
+  return tokens.flatMap((token) =>
+    typeof token === 'string' ? [] : Array.isArray(token) ? parametersIn(token) : token,
+  );
 }

@@ -4,7 +4,7 @@ import { HttpException } from '@nestjs/common';
 
 import { InsufficientScopeException, isScopeList } from '../access/challenges';
 import { isFields } from '../utils/objects';
-import type { InnerResponse } from './in-process';
+import type { InnerResponse } from './request/inner-response';
 
 const MAX_MESSAGE_LENGTH = 4000;
 

@@ -17,3 +17,13 @@ export function quote(text: string): string {
 export function isText(value: unknown): value is string {
   return typeof value === 'string' && value !== '';
 }
+
+/** A name from code, such as `findByID`, in snake_case. */
+export function snakeCase(name: string): string {
+  return name.replace(/([a-z\d])([A-Z])|([A-Z])([A-Z][a-z])/g, '$1$3_$2$4').toLowerCase();
+}
+
+/** The words of a name from code, in lower case. */
+export function wordsOf(name: string): string[] {
+  return snakeCase(name).match(/[\p{L}\p{N}]+/gu) ?? [];
+}

@@ -35,7 +35,7 @@ export class InProcessHttp {
     more: Fields = {},
     signal?: AbortSignal,
   ): Promise<AsyncGenerator<ServerMessage>> {
-    const socket = connectInProcess(this.server, { headers: {}, ip: '127.0.0.1' }, () => true);
+    const socket = connectInProcess(this.server, { headers: {}, ip: '127.0.0.1' });
     this.open.add(socket);
     socket.once('close', () => this.open.delete(socket));
     const headers = { ...(message && { 'content-type': 'application/json' }), ...this.headers, ...more };

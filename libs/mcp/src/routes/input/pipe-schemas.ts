@@ -1,0 +1,79 @@
+import type { JsonSchema } from '../../schema';
+import { isStandardSchema, standardJsonSchema } from '../../schema/raw/standard-shape';
+import { isZod3, zod3JsonSchema } from '../../schema/raw/zod3';
+import { ignore } from '../../utils/async';
+import { type Fields, isFields } from '../../utils/objects';
+
+/** A schema of a validation library, or JSON Schema. */
+export type LibrarySchema = object;
+
+interface Validating {
+  safeParse?(value: unknown): { success: boolean; data?: unknown };
+  '~standard'?: { validate(value: unknown): unknown };
+}
+
+/** The schema that a pipe holds, in a property or in its options. What the pipe is called does not matter. */
+export function schemaInPipe(pipe: object): LibrarySchema | undefined {
+  const held = [pipe, pipe.constructor ?? {}].flatMap((owner): unknown[] => Object.values(owner));
+  const options = held.filter(isFields).flatMap((one) => (isSchema(one) ? [] : Object.values(one)));
+  return [...held, ...options].map(carried).find(isSchema);
+}
+
+/** The schema of a class that only carries one, as those of `nestjs-zod` do. Any other value is given back. */
+export function carried(value: unknown): unknown {
+  if (typeof value !== 'function' || isStandardSchema(value)) return value;
+  const { schema, zodSchema } = value as unknown as Fields;
+  return [schema, zodSchema].find(isValidating) ?? value;
+}
+
+/** Whether a value is a schema that validates by itself. */
+export function isValidating(value: unknown): value is LibrarySchema {
+  return isZod3(value) || isStandardSchema(value);
+}
+
+/** What a schema takes, as JSON Schema. There is none if its library cannot tell. */
+export function jsonSchemaOf(schema: LibrarySchema): JsonSchema | undefined {
+  if (isZod3(schema)) return zod3JsonSchema(schema);
+  return isStandardSchema(schema) ? standardJsonSchema(schema) : (schema as JsonSchema);
+}
+
+/** What a schema makes of a value. Throws if it refuses the value. */
+export async function parseWith(schema: LibrarySchema, value: unknown): Promise<unknown> {
+  const library = schema as Validating;
+  if (library['~standard']) {
+    const outcome = (await library['~standard'].validate(value)) as { issues?: unknown; value?: unknown };
+    if (!outcome.issues) return outcome.value;
+  } else {
+    const outcome = library.safeParse?.(value) ?? { success: true, data: value };
+    if (outcome.success) return outcome.data;
+  }
+  throw new Error('The schema refuses the value');
+}
+
+/** Whether a schema lets its value be left out. */
+export function takesNothing(schema: LibrarySchema): boolean {
+  const library = schema as Validating;
+  try {
+    const outcome = library['~standard']?.validate(undefined);
+    if (outcome instanceof Promise) outcome.catch(ignore);
+    return isFields(outcome) ? !outcome.issues : (library.safeParse?.(undefined).success ?? false);
+  } catch {
+    return false;
+  }
+}
+
+/** The schema of one property of an object schema of Zod or Valibot, under any refinements of the whole. */
+export function propertySchemaOf(schema: LibrarySchema, name: string): LibrarySchema | undefined {
+  const { shape, entries, _def: definition } = schema as { shape?: Fields; entries?: Fields; _def?: Fields };
+  const found = (shape ?? entries)?.[name];
+  if (isValidating(found)) return found;
+  const inner = ['schema', 'innerType', 'in', 'out', 'left', 'right'].map((key) => definition?.[key]);
+  return inner
+    .filter(isValidating)
+    .map((one) => propertySchemaOf(one, name))
+    .find(Boolean);
+}
+
+function isSchema(value: unknown): value is LibrarySchema {
+  return isValidating(value) || (isFields(value) && value.type === 'object' && isFields(value.properties));
+}

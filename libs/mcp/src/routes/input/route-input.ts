@@ -1,0 +1,224 @@
+import { Logger } from '@nestjs/common';
+
+import { compileFields, type FieldPart, type InputShape, type NamedPart, type ShapeSettings } from '../../schema';
+import type { Fields } from '../../utils/objects';
+import type { Route } from '../route-address';
+import type { PathParameter } from '../route-path';
+import { namesOf, type PlaceInput, placeInputOf, spread } from './place-input';
+import { typesOf } from './references';
+import { consumedBy, parametersOf, type RouteParameter } from './route-parameters';
+import { demandsFile, filePart, type UploadField, uploadFieldOf, uploadsOf } from './uploads';
+
+/** A place that can hold any number of values. */
+export type OpenPlace = 'query' | 'body';
+
+/** Where each of a tool's arguments goes in the request. A name may be in several places. */
+export interface Layout {
+  path: string[];
+  query: string[];
+  body: string[];
+  headers: string[];
+  /** The arguments that are files. The body is a multipart form wherever this is set. */
+  files: string[] | undefined;
+  /** The places that are one argument, which has the place's name. */
+  whole: OpenPlace[];
+  /** The place of any other argument. */
+  rest: OpenPlace | undefined;
+  /** The route reads a body, so one is sent even if it is empty. */
+  hasBody: boolean;
+}
+
+/** A route's flat input, and the way from its arguments back to the parts of a request. */
+export interface RouteInput {
+  shape: InputShape;
+  layout: Layout;
+  parameters: RouteParameter[];
+}
+
+/** What an input is made from, besides the route. */
+export interface InputOptions {
+  inPath: PathParameter[];
+  /** Where the verb carries its data. */
+  usualPlace: OpenPlace;
+  /** The tool's own `input` or `inputSchema`. */
+  declared: InputShape | undefined;
+  /** The route is one of a whole controller's, so a type that is not known must not stop the boot. */
+  tolerant: boolean;
+  settings: ShapeSettings;
+}
+
+type Places = Record<'path' | OpenPlace, PlaceInput>;
+
+/** Makes one input of all that a route reads. Throws where it cannot. */
+export function routeInput(route: Route, options: InputOptions): RouteInput {
+  const { inPath, declared, settings } = options;
+  const parameters = parametersOf(route);
+  // A route that takes `@RawBody()` alone reads the same bytes.
+  if (!parameters.some(({ source }) => source === 'body')) {
+    const raw = parameters.find(({ source }) => source === 'raw body');
+    if (raw) parameters.push({ index: raw.index, source: 'body', pipes: [], observed: true });
+  }
+  const [path, query, body] = (['path', 'query', 'body'] as const).map((place) =>
+    placeInputOf(place, parameters, route, settings),
+  );
+  const places = { path: pathInputOf(path, inPath, settings), query, body };
+  const files = filesOf(route, parameters, body, options);
+  if (!declared) for (const place of ['query', 'body'] as const) checkKnown(place, places[place], route, options);
+
+  const names = (place: keyof Places): string[] => places[place].parts.flatMap((part) => namesOf(part, settings));
+  const layout: Layout = {
+    path: inPath.map(({ name }) => name),
+    query: names('query'),
+    body: names('body'),
+    headers: [],
+    files: files?.map(({ name }) => name),
+    whole: (['query', 'body'] as const).filter((place) => places[place].whole),
+    rest: body.open ? 'body' : query.open ? 'query' : undefined,
+    hasBody: body.parts.length > 0 || parameters.some(({ source }) => source === 'body') || body.whole !== undefined,
+  };
+  const shape = compileFields(mergedParts(places, files ?? [], layout, settings), settings);
+  if (declared) fit(declared, shape, places, layout, parameters, options.usualPlace);
+  return { shape: declared ?? shape, layout, parameters };
+}
+
+/** The path itself says which names there are. A handler that picks another never gets it. */
+function pathInputOf({ parts }: PlaceInput, inPath: PathParameter[], settings: ShapeSettings): PlaceInput {
+  const isInPath = (name: string): boolean => inPath.some((one) => one.name === name);
+  const dtos = parts.filter((part) => 'dto' in part && namesOf(part, settings).every(isInPath));
+  const covered = dtos.flatMap((part) => namesOf(part, settings));
+  const named = parts.filter((part) => !dtos.includes(part)).flatMap((part) => spread(part, settings));
+  const others = inPath
+    .filter(({ name }) => !covered.includes(name))
+    .map(({ name, optional }) => ({
+      name,
+      type: String,
+      ...named.find((one) => one.name === name),
+      required: !optional,
+    }));
+  return { parts: [...dtos, ...others], open: false };
+}
+
+/** The file arguments of a route that takes a form. Those that its body describes are taken out of `body`. */
+function filesOf(
+  route: Route,
+  parameters: RouteParameter[],
+  body: PlaceInput,
+  { declared, settings }: InputOptions,
+): NamedPart[] | undefined {
+  const uploads = uploadsOf(route);
+  const takers = parameters.filter(({ source }) => source === 'file' || source === 'files');
+  const consumed = consumedBy(route);
+  const properties = (shape: InputShape | undefined, asArguments: boolean): UploadField[] =>
+    Object.entries((shape?.schema.properties ?? {}) as Fields).flatMap(
+      ([name, one]) => uploadFieldOf(name, one, asArguments) ?? [],
+    );
+  const isForm = uploads !== undefined || takers.length > 0 || consumed[0] === 'multipart/form-data';
+  // A handler that asks Fastify's request for its files shows nothing of that, so its `input` has to.
+  const asked = properties(declared, isForm || (route.fastify && !parameters.some(({ source }) => source === 'body')));
+  if (!isForm && asked.length === 0) return undefined;
+
+  const described = body.parts.flatMap((part) => spread(part, settings));
+  const stated = [...asked, ...described.flatMap(({ name, schema }) => uploadFieldOf(name, schema, false) ?? [])];
+  const guessed = takers.slice(0, 1).map(({ source }) => ({ name: source, many: source === 'files' }));
+  const fields = uploads?.fields ?? (stated.length > 0 ? stated : guessed);
+  if (fields === guessed && guessed.length > 0) {
+    warn(
+      route,
+      `its upload's field could not be found, and is taken to be "${guessed[0].name}". Name it in @ApiBody or input`,
+    );
+  }
+  const isFile = (name: string): boolean => [...fields, ...stated].some((field) => field.name === name);
+  if (described.some(({ name }) => isFile(name))) body.parts = described.filter(({ name }) => !isFile(name));
+  const demanded = fields.length === 1 && takers.some(demandsFile);
+  return [...new Map(fields.map((field) => [field.name, field])).values()].map((field) => {
+    const known = described.find(({ name }) => name === field.name);
+    const description = known?.schema?.description as string | undefined;
+    return filePart(field, uploads?.maxBytes, { description, required: demanded || known?.required });
+  });
+}
+
+function checkKnown(place: OpenPlace, { erased }: PlaceInput, route: Route, { tolerant }: InputOptions): void {
+  if (!erased) return;
+  const why = erased.typed?.problem
+    ? `has no JSON form: ${erased.typed.problem}`
+    : 'is erased or declares no properties';
+  const cause = `the type of its ${place} (parameter ${erased.index + 1}) ${why}`;
+  const remedy =
+    'Switch on the compiler plugin, set the input option, or make it a class with class-validator decorators';
+  if (!tolerant) throw new Error(`${cause}. ${remedy}, imported without "type"`);
+  warn(route, `${cause}, so the argument "${place}" takes any object. ${remedy}`);
+}
+
+/** One argument feeds every place that has its name. The body says most about it, and the path least. */
+function mergedParts(places: Places, files: NamedPart[], layout: Layout, settings: ShapeSettings): FieldPart[] {
+  const taken = new Set<string>();
+  const keep = (parts: FieldPart[]): FieldPart[] => {
+    const kept = parts.flatMap((part) =>
+      namesOf(part, settings).some((name) => taken.has(name))
+        ? spread(part, settings).filter(({ name }) => !taken.has(name))
+        : part,
+    );
+    parts.forEach((part) => namesOf(part, settings).forEach((name) => taken.add(name)));
+    return kept;
+  };
+  nestOnConflict(places, layout, settings);
+  const wholes = [places.query.whole, places.body.whole].filter((whole) => whole !== undefined);
+  const clash = [...wholes, ...files].find(({ name }) =>
+    [...layout.path, ...layout.query, ...layout.body].includes(name),
+  );
+  if (clash) throw new Error(`"${clash.name}" would be the name of two arguments. Rename the parameter that has it`);
+  const [body, query, path] = [places.body, places.query, places.path].map(({ parts }) => keep(parts));
+  return [...path, ...query, ...body, ...wholes, ...files];
+}
+
+/** A list or an object cannot also be a segment of the path. The body that has such a one becomes a single argument. */
+function nestOnConflict({ body }: Places, layout: Layout, settings: ShapeSettings): void {
+  if (body.whole || !layout.body.some((name) => layout.path.includes(name))) return;
+  const { schema, fields } = compileFields(body.parts, settings);
+  const properties = schema.properties as Record<string, Fields>;
+  const isComposite = (name: string): boolean =>
+    layout.body.includes(name) &&
+    typesOf(properties[name], schema).every((type) => type === 'array' || type === 'object');
+  if (!layout.path.some(isComposite)) return;
+  body.whole = { name: 'body', type: Object, required: fields.some(({ required }) => required), schema };
+  body.parts = [];
+  layout.body = [];
+  layout.whole.push('body');
+}
+
+/** Finds a place for each name of a declared input, which may leave the route's optional names out. */
+function fit(
+  declared: InputShape,
+  own: InputShape,
+  places: Places,
+  layout: Layout,
+  parameters: RouteParameter[],
+  usualPlace: OpenPlace,
+): void {
+  const names = declared.fields.map(({ name }) => name);
+  // An object without a list of properties is what the input describes, unless the input names that very argument.
+  const isDescribed = (place: OpenPlace): boolean => {
+    const { whole, open } = places[place];
+    return open || (whole?.schema !== undefined && typesOf(whole.schema).join() === 'object' && !names.includes(place));
+  };
+  const described = (['query', 'body'] as const).filter(isDescribed);
+  layout.whole = layout.whole.filter((place) => !described.includes(place));
+  const readsRequest = parameters.some(({ source }) => source === 'request');
+  const rest = described.length === 1 ? described[0] : described.length > 0 || readsRequest ? usualPlace : undefined;
+  const headers = parameters.filter(({ source }) => source === 'header').map(({ name }) => name?.toLowerCase());
+
+  const placed = [...layout.path, ...layout.query, ...layout.body, ...(layout.files ?? []), ...layout.whole];
+  for (const name of names.filter((one) => !placed.includes(one))) {
+    if (headers.includes(name.toLowerCase())) layout.headers.push(name);
+    else if (rest) layout[rest].push(name);
+    else throw new Error(`its input has "${name}", which no @Param, @Query, @Body or @Req reads. Remove it`);
+  }
+  layout.rest = declared.schema.additionalProperties ? rest : undefined;
+  layout.hasBody ||= layout.body.length > 0 || layout.rest === 'body';
+  const missing = own.fields.find(({ name, required }) => required && placed.includes(name) && !names.includes(name));
+  if (missing) throw new Error(`its input lacks "${missing.name}", which the route needs. Add it`);
+}
+
+function warn({ controller, key }: Route, message: string): void {
+  new Logger('Mcp').warn(`${controller.name}.${key}: ${message}.`);
+}

@@ -1,0 +1,138 @@
+import { type PipeTransform, type Type, ValidationPipe } from '@nestjs/common';
+import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants';
+import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum';
+
+import { type JsonSchema, methodTypesOf, type StaticType } from '../../schema';
+import { handlerOf, type Route } from '../route-address';
+import { type ParameterFactory, readsOf } from './custom-parameters';
+import { carried, isValidating, type LibrarySchema, schemaInPipe } from './pipe-schemas';
+
+/** Where in a request a parameter looks. `request` is the whole of it, as with `@Req()`. */
+export type Source = 'path' | 'query' | 'body' | 'raw body' | 'header' | 'file' | 'files' | 'request';
+
+/** What is known of one parameter of a route's handler. */
+export interface RouteParameter {
+  index: number;
+  source: Source;
+  /** The property that it picks. Without one it takes its whole source. */
+  name?: string;
+  /** Its reflected type. */
+  type?: unknown;
+  /** Its type as the compiler plugin recorded it. */
+  typed?: StaticType;
+  /** Its own pipes, as they are written. */
+  pipes: Pipe[];
+  /** The schema that checks it, from its decorator, its class or a pipe. */
+  schema?: LibrarySchema;
+  /** It stands for what a decorator of the app's own was seen to read. */
+  observed?: boolean;
+}
+
+/** A pipe as a decorator names it. */
+export type Pipe = PipeTransform | Type<PipeTransform>;
+
+/** What `@ApiParam`, `@ApiQuery` and `@ApiBody` record. */
+export interface Documented {
+  in: string;
+  name?: string;
+  description?: string;
+  required?: boolean;
+  type?: unknown;
+  isArray?: boolean;
+  enum?: unknown;
+  schema?: JsonSchema;
+}
+
+/** What Nest records of a parameter decorator. */
+interface Recorded {
+  index: number;
+  data?: unknown;
+  pipes?: Pipe[];
+  schema?: LibrarySchema;
+  factory?: ParameterFactory;
+}
+
+const SOURCES: Record<string, Source | undefined> = {
+  [RouteParamtypes.PARAM]: 'path',
+  [RouteParamtypes.QUERY]: 'query',
+  [RouteParamtypes.BODY]: 'body',
+  [RouteParamtypes.RAW_BODY]: 'raw body',
+  [RouteParamtypes.HEADERS]: 'header',
+  [RouteParamtypes.FILE]: 'file',
+  [RouteParamtypes.FILES]: 'files',
+  [RouteParamtypes.REQUEST]: 'request',
+};
+
+/** The parameters of a route's handler that look at the request, in their order. */
+export function parametersOf(route: Route): RouteParameter[] {
+  const { controller, key } = route;
+  const all = (Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, key) ?? {}) as Record<string, Recorded>;
+  const types = (Reflect.getMetadata(PARAMTYPES_METADATA, controller.prototype as object, key) ?? []) as unknown[];
+  const typed = methodTypesOf(controller, key)?.parameters;
+
+  const parameters = Object.entries(all).flatMap(([id, recorded]): RouteParameter[] => {
+    if (recorded.factory) return observedIn(recorded, route);
+    const { index, data, pipes = [] } = recorded;
+    const source = SOURCES[id.split(':')[0]];
+    if (!source) return [];
+    const name = typeof data === 'string' && data ? data : undefined;
+    const schema = recorded.schema ?? schemaIn(pipes, route) ?? [carried(types[index])].find(isValidating);
+    return [{ index, source, name, type: types[index], typed: typed?.[index], pipes, schema }];
+  });
+
+  // The schema of a pipe in `@UsePipes` is about the body, or else about the query.
+  const wholes = ['body', 'query'].flatMap((one) => parameters.filter(({ source, name }) => source === one && !name));
+  if (wholes.length > 0) wholes[0].schema ??= schemaIn(route.pipes, route);
+  return parameters.sort((a, b) => a.index - b.index);
+}
+
+/** What Swagger's decorators say of one place of a route: `path`, `query` or `body`. */
+export function documentedOf(route: Route, place: string): Documented[] {
+  const all = (Reflect.getMetadata('swagger/apiParameters', handlerOf(route)) ?? []) as Documented[];
+  return all.filter((one) => one.in === place);
+}
+
+/** The media types of `@ApiConsumes`. */
+export function consumedBy(route: Route): string[] {
+  const [own, shared] = [handlerOf(route), route.controller].map(
+    (target) => Reflect.getMetadata('swagger/apiConsumes', target) as string[] | undefined,
+  );
+  return own ?? shared ?? [];
+}
+
+/** Whether a pipe is, or is an instance of, one of these classes. */
+export function isPipeOf(pipe: unknown, ...types: Type<object>[]): boolean {
+  const instance: unknown = typeof pipe === 'function' ? Object.create(pipe.prototype as object) : pipe;
+  return types.some((type) => instance instanceof type);
+}
+
+/** The instance of a pipe that needs no provider, and so can be tried on a value without touching the app's data. */
+export function standalone(pipe: Pipe, route: Route): PipeTransform | undefined {
+  if (typeof pipe !== 'function') return pipe;
+  const read = (key: string): unknown[] => (Reflect.getMetadata(key, pipe) ?? []) as unknown[];
+  const needed = read(PARAMTYPES_METADATA).length - read('optional:paramtypes').length;
+  return needed > 0 || read('self:properties_metadata').length > 0 ? undefined : route.instanceOf(pipe);
+}
+
+function schemaIn(pipes: Pipe[], route: Route): LibrarySchema | undefined {
+  return pipes
+    .filter((pipe) => !isPipeOf(pipe, ValidationPipe))
+    .map((pipe) => route.instanceOf(pipe))
+    .map((pipe) => pipe && schemaInPipe(pipe))
+    .find(Boolean);
+}
+
+function observedIn({ index, data, factory }: Recorded, route: Route): RouteParameter[] {
+  const reads = readsOf(factory!, data, { type: route.controller, handler: handlerOf(route) });
+  const found = (['query', 'body'] as const).flatMap((source) => {
+    const { names, whole } = reads[source];
+    return [...names, ...(whole ? [undefined] : [])].map((name) => ({
+      index,
+      source,
+      name,
+      pipes: [],
+      observed: true,
+    }));
+  });
+  return [...found, { index, source: 'request', pipes: [] }];
+}
