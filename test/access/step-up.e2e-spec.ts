@@ -33,6 +33,10 @@ const refusing = (refuse: (context: ExecutionContext) => Error) =>
   });
 const NeedsAdmin = refusing(() => new InsufficientScopeException(['admin']));
 const NeedsLogin = refusing(() => new UnauthorizedException());
+const SetsHeader = refusing((context) => {
+  context.switchToHttp().getResponse().header('www-authenticate', 'Bearer error="insufficient_scope", scope="admin"');
+  return new ForbiddenException();
+});
 
 @Catch()
 class Rewording {
@@ -47,7 +51,9 @@ class Guarded {
   @Tool() @NeedsAdmin @UseFilters(Rewording) filtered() {}
   @Tool({ anonymous: true }) @NeedsAdmin open() {}
   @Tool({ anonymous: true }) @NeedsLogin login() {}
+  @Tool() @SetsHeader header() {}
   @Resource({ uri: 'guarded://a' }) @NeedsAdmin resource() {}
+  @Tool() @refusing(() => new ForbiddenException('Never')) never() {}
   @Prompt() @NeedsAdmin prompt() {}
   @McpMethod('guarded/run') @NeedsAdmin method() {}
 
@@ -68,13 +74,7 @@ class Routes {
   @Tool() @NeedsAdmin @Get('a') route() {}
   @Tool({ anonymous: true }) @NeedsLogin @Get('b') routeLogin() {}
 
-  @Tool()
-  @refusing((context) => {
-    context.switchToHttp().getResponse().header('www-authenticate', 'Bearer error="insufficient_scope", scope="admin"');
-    return new ForbiddenException();
-  })
-  @Get('c')
-  routeHeader() {}
+  @Tool() @SetsHeader @Get('c') routeHeader() {}
 }
 
 let issuer: Awaited<ReturnType<typeof startIssuer>>;
@@ -98,6 +98,12 @@ describe("the app's own code", () => {
     ['tools/call', { name: 'tool' }, 'shop/base shop/admin'],
     ['tools/call', { name: 'filtered' }, 'shop/admin'],
     ['tools/call', { name: 'handler' }, 'shop/admin'],
+    ['tools/call', { name: 'header' }, 'shop/admin'],
+    [
+      'completion/complete',
+      { ref: { type: 'ref/prompt', name: 'prompt' }, argument: { name: 'a', value: '' } },
+      'shop/admin',
+    ],
     ['tools/call', { name: 'route' }, 'shop/admin'],
     ['tools/call', { name: 'route_header' }, 'shop/admin'],
     ['resources/read', { uri: 'guarded://a' }, 'shop/admin'],
@@ -119,11 +125,16 @@ describe("the app's own code", () => {
     }
   });
 
+  it('asks for nothing with a plain 403', async () => {
+    const { status, body } = await call('never');
+    expect([status, body.result.isError, textOf(body.result)]).toEqual([200, true, 'Never']);
+  });
+
   it('puts the challenge in the error where no header can carry it', async () => {
     const channel = await open('websocket', server.url, ann);
     await channel.call('initialize', { protocolVersion: '2025-11-25' });
     const streamed = await call('late', ann, { _meta: { progressToken: 1 } });
-    for (const { error } of [streamed.body, await channel.tool('late')]) {
+    for (const { error } of [streamed.body, await channel.tool('late'), await channel.tool('header')]) {
       expect(error.data).toEqual({
         requiredScopes: ['admin'],
         _meta: { [KEY]: [expect.stringContaining('shop/admin')] },

@@ -27,6 +27,13 @@ export function isScopeList(value: unknown): value is string[] {
   return Array.isArray(value) && value.length > 0 && value.every((one) => typeof one === 'string' && SCOPE.test(one));
 }
 
+/** The scopes that a `WWW-Authenticate` header asks for, if it is RFC 6750's `insufficient_scope`. */
+export function scopesInChallenge(header: unknown): string[] | undefined {
+  if (typeof header !== 'string' || !/\berror="?insufficient_scope\b/.test(header)) return undefined;
+  const scopes = /[\s,]scope="([^"]*)"/.exec(header)?.[1].split(' ');
+  return isScopeList(scopes) ? scopes : undefined;
+}
+
 /** A refusal that a login, or a login with more scopes, can lift. */
 export class Challenge extends Refusal {
   /** `meta` holds the challenge again, for a reply that has no header or a client that reads none. Only with OAuth. */

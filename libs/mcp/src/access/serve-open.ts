@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { putLastLayerFirst } from '../utils/express';
 
 type FastifyHook = (
   request: { raw: IncomingMessage; ip: string },
@@ -24,11 +25,7 @@ export function serveOpen(
   adapter.use((request: IncomingMessage, response: ServerResponse, next: () => void) =>
     matches(request) ? handler(request, response) : next(),
   );
-  if (adapter.getType() === 'express') {
-    const { stack } = adapter.getInstance<{ router: { stack: unknown[] } }>().router;
-    stack.unshift(stack.pop());
-    return;
-  }
+  if (adapter.getType() === 'express') return putLastLayerFirst(adapter);
   // Fastify has no way to put a hook first. Where Nest lends its own first hook, that also precedes those of main.ts.
   const hooks = adapter as unknown as { onRequestHook?: FastifyHook; setOnRequestHook?(hook: FastifyHook): void };
   const earlier = hooks.onRequestHook?.bind(adapter);

@@ -1,6 +1,10 @@
+import type { ServerResponse } from 'node:http';
+import { HttpException } from '@nestjs/common';
 import type { Access } from '../access/access';
+import { InsufficientScopeException, scopesInChallenge } from '../access/challenges';
 import type { Call } from '../call/call';
 import type { Entry } from '../catalog/entries';
+import { responseOf } from '../enhancers/stand-in-response';
 
 /** Throws unless the caller has an entry's scopes and passes the app's guards. */
 export async function authorize(access: Access, entry: Entry, call: Call): Promise<void> {
@@ -18,5 +22,15 @@ export async function authorize(access: Access, entry: Entry, call: Call): Promi
 
 /** The challenge that the app's error stands for, or else that error. Nobody can log in on stdio or in a worker. */
 export function challengeOr(error: unknown, access: Access, entry: Entry, call: Call): unknown {
-  return (call.local || call.task ? undefined : access.challengeFor(error, entry, call.user)) ?? error;
+  if (call.local || call.task) return error;
+  const meant = access.resource ? withScopesOfHeader(error, call) : error;
+  return access.challengeFor(meant, entry, call.user) ?? error;
+}
+
+/** A guard that was written for routes asks for scopes with a header on the response, and a 403. */
+function withScopesOfHeader(error: unknown, { exchange }: Call): unknown {
+  if (!(error instanceof HttpException) || error.getStatus() !== 403) return error;
+  const response = responseOf(exchange) as Pick<ServerResponse, 'getHeader'>;
+  const scopes = scopesInChallenge(response.getHeader('www-authenticate'));
+  return scopes ? new InsufficientScopeException(scopes, error.message) : error;
 }

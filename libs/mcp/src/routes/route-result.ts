@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 
 import { HttpException } from '@nestjs/common';
 
-import { InsufficientScopeException, isScopeList } from '../access/challenges';
+import { InsufficientScopeException, isScopeList, scopesInChallenge } from '../access/challenges';
 import { isFields } from '../utils/objects';
 import type { InnerResponse } from './request/inner-response';
 
@@ -24,9 +24,7 @@ export function resultOf(response: InnerResponse, route: string): unknown {
 function scopesAskedFor({ headers }: InnerResponse, content: unknown): unknown {
   if (isFields(content) && content.error === 'insufficient_scope' && content.requiredScopes)
     return content.requiredScopes;
-  const challenge = headers['www-authenticate'] ?? '';
-  if (!/\berror="?insufficient_scope\b/.test(challenge)) return undefined;
-  return /[\s,]scope="([^"]*)"/.exec(challenge)?.[1].split(' ');
+  return scopesInChallenge(headers['www-authenticate']);
 }
 
 function contentOf({ headers, body }: InnerResponse): unknown {
