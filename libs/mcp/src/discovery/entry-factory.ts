@@ -21,7 +21,7 @@ import { Pipeline, type Target } from '../enhancers/pipeline';
 import { handlerOf, type Route } from '../routes/route-address';
 import { routeEntry } from '../routes/route-entry';
 import { isRoute } from '../routes/route-tool';
-import { checkOptionKeys, type ShapeSettings } from '../schema';
+import { checkOptionKeys, methodTypesOf, type ShapeSettings } from '../schema';
 import type { Fields } from '../utils/objects';
 import { Mistakes } from './mistakes';
 import { type Served, servedBy } from './route-tools';
@@ -84,12 +84,14 @@ export class EntryFactory {
       return routeEntry(this.routeOf(declaring, key), { ...declaration, origin }, app, this.settings);
     }
 
-    const parameters = parametersOf(declaration, this.container.config);
+    const typed = methodTypesOf(type, key);
+    const parameters = parametersOf(declaration, this.container.config, typed?.parameters);
     const instance = this.container.fromWrapper<object>(wrapper);
     const handler = new Pipeline(this.container, { module, type, method, instance, key, parameters });
-    const input: Binding['input'] = (settings) => inputOf(parameters, settings);
+    const input: Binding['input'] = (settings) => inputOf(parameters, settings, typed?.parameters);
     const binding = { name, origin, handler, input, prototype: type.prototype as Fields };
-    return COMPILERS[kind](options as McpResourceOptions, binding, this.settings);
+    const described = { ...options, description: options.description ?? typed?.description };
+    return COMPILERS[kind](described as McpResourceOptions, binding, this.settings);
   }
 
   private routeOf({ module, type }: DeclaringClass, key: string): Route {

@@ -1,5 +1,5 @@
 import { type Fields, isFields } from '../../utils/objects';
-import { jsonType } from '../json';
+import { isPlain, jsonType } from '../json';
 import { checkerOf } from '../raw/ajv';
 import { eachSchema, resolvePointer } from '../raw/subschemas';
 import { dateOf } from '../read/leniency';
@@ -36,7 +36,7 @@ export class Reviver {
     if (typeof value === 'string' && schema[BUILT_IN] === 'Date') {
       const date = dateOf(value);
       if (!date) revival.fail(path, 'must be a date, or a date and time with its zone, as in 2030-01-31T09:00:00Z');
-      return date;
+      return date ?? value;
     }
     if (typeof value !== 'string' && (typeof value !== 'object' || value === null)) return value;
     if (schema.anyOf && schema[CLASS] === undefined) {
@@ -45,12 +45,15 @@ export class Reviver {
     }
     const inner = (item: unknown, part: unknown, key: string | number): unknown =>
       isFields(part) ? this.revive(item, revival, part, [...path, key]) : item;
+    // A DTO's reader has made the set or the map already where reflection names it.
+    if (value instanceof Set) value = [...value];
+    else if (value instanceof Map) value = Object.fromEntries(value);
     if (Array.isArray(value)) {
       const fixed = (schema.prefixItems ?? []) as JsonSchema[];
       const items = value.map((item, index) => inner(item, fixed[index] ?? schema.items, index));
       return schema[BUILT_IN] === 'Set' ? new Set(items) : items;
     }
-    if (!isFields(value)) return value;
+    if (!isFields(value) || !isPlain(value)) return value;
 
     const properties = schema.properties as Fields | undefined;
     if (typeof schema[CLASS] === 'number' && revival.instance) {
