@@ -1,14 +1,18 @@
-import { Logger } from '@nestjs/common';
+import { Logger, type Type } from '@nestjs/common';
 import { defined, isFields } from '../utils/objects';
 import { writeDto } from './dto-writer';
 import { formSchemaOf } from './form-schema';
 import { schemaOf } from './json-schema';
+import { gapOf } from './model/coverage';
 import { isDtoClass } from './model/declarations';
 import { dtoModelOf, partsModelOf } from './model/dto-model';
-import type { DtoModel } from './model/field-model';
+import { type DtoModel, modelsIn } from './model/field-model';
+import { NO_PIPE } from './pipe-rules';
+import { carriedSchemaOf } from './raw/carried-schema';
 import { fieldsOf, rawInput, rawOutput } from './raw/raw-shape';
 import { isStandardSchema, standardInput, standardOutput } from './raw/standard-shape';
 import { readDto } from './read/dto-reader';
+import { readWithLibraries } from './read/library-reader';
 import { normalizeDto } from './read/normalize';
 import type { FieldPart, InputField, InputShape, JsonSchema, OutputShape, ShapeSettings, ShapeSource } from './shape';
 
@@ -17,26 +21,51 @@ type Cache<T> = WeakMap<object, Map<string, T>>;
 const inputs: Cache<InputShape> = new WeakMap();
 const outputs: Cache<OutputShape> = new WeakMap();
 const forms: Cache<InputShape> = new WeakMap();
+const announced = new WeakSet<DtoModel>();
 
 /** What a handler accepts. Without a source it takes no arguments; a DTO class gives a real instance. */
 export function compileInput(source: ShapeSource | undefined, settings: ShapeSettings): InputShape {
   if (source === undefined) return compileFields([], settings);
-  return cached(inputs, source, settings, () => {
-    if (isStandardSchema(source)) return standardInput(source, settings);
-    if (!isDtoClass(source)) return rawInput(source, settings);
-    const model = dtoModelOf(source, 'input');
-    if (model.empty && Object.keys(model.create()).length > 0) {
-      new Logger('Mcp').warn(`${model.name} takes no arguments: its properties need a validator or @McpProperty().`);
-    }
-    return modelInput(model, settings);
+  const compile = (): InputShape => {
+    const standard = isStandardSchema(source) ? source : carriedSchemaOf(source);
+    if (standard) return standardInput(standard, settings);
+    return isDtoClass(source) ? dtoInput(source, settings) : rawInput(source as JsonSchema, settings);
+  };
+  // Such a shape calls the pipes that it was given, and others may have the same key.
+  return settings.pipes?.gap && isDtoClass(source) ? compile() : cached(inputs, source, settings, compile);
+}
+
+function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
+  const { pipes = NO_PIPE } = settings;
+  const model = dtoModelOf(type, 'input', pipes);
+  const gap = gapOf(model);
+  announce(model, gap);
+  return modelInput(model, settings, (args, scoped) => {
+    const current = scoped ? dtoModelOf(type, 'input', scoped) : model;
+    if (!(scoped ? gapOf(current) : gap)) return readDto(current, args, settings);
+    return readWithLibraries(current, args, settings, scoped ?? pipes);
   });
+}
+
+/** Logs who checks a DTO, and what the app may not expect of it. */
+function announce(model: DtoModel, gap: string | undefined): void {
+  if (announced.has(model)) return;
+  const logger = new Logger('Mcp');
+  const checker = gap ? `class-transformer and class-validator, because ${gap}` : 'the compiled plan';
+  logger.debug(`${model.name} is checked by ${checker}`);
+  if (model.empty && Object.keys(model.create()).length > 0) {
+    logger.warn(`${model.name} takes no arguments: its properties need a validator or @McpProperty().`);
+  }
+  for (const one of modelsIn(model)) for (const warning of one.warnings.splice(0)) logger.warn(warning);
+  announced.add(model);
 }
 
 /** What a tool returns. */
 export function compileOutput(source: ShapeSource, settings: ShapeSettings): OutputShape {
   return cached(outputs, source, settings, () => {
-    if (isStandardSchema(source)) return standardOutput(source, settings);
-    if (!isDtoClass(source)) return rawOutput(source, settings);
+    const standard = isStandardSchema(source) ? source : carriedSchemaOf(source);
+    if (standard) return standardOutput(standard, settings);
+    if (!isDtoClass(source)) return rawOutput(source as JsonSchema, settings);
     const model = dtoModelOf(source, 'output');
     if (!model.fields.length) {
       throw new Error(
@@ -63,10 +92,10 @@ export function compileForm(source: ShapeSource, settings: ShapeSettings): Input
 
 /** The flat input of a REST route. `read` gives checked JSON, with no `@Transform` run and no default filled. */
 export function compileFields(parts: FieldPart[], settings: ShapeSettings): InputShape {
-  return modelInput(partsModelOf(parts), settings);
+  return modelInput(partsModelOf(parts, settings.pipes), settings);
 }
 
-function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
+function modelInput(model: DtoModel, settings: ShapeSettings, read?: InputShape['read']): InputShape {
   const schema: JsonSchema = schemaOf(model, settings.refuseUnknown);
   let fields: InputField[] | undefined;
   return {
@@ -79,7 +108,7 @@ function modelInput(model: DtoModel, settings: ShapeSettings): InputShape {
       }));
     },
     normalize: (args) => normalizeDto(model, args, settings),
-    read: (args) => readDto(model, args, settings),
+    read: read ?? ((args) => readDto(model, args, settings)),
     namesAlong: (path) => namesAlong(model, path),
   };
 }
@@ -99,7 +128,7 @@ function cached<T>(cache: Cache<T>, source: unknown, settings: ShapeSettings, co
     );
   }
   const known = cache.get(source) ?? new Map<string, T>();
-  const key = `${settings.refuseUnknown} ${settings.maxIssues} ${Boolean(settings.textual)}`;
+  const key = `${settings.refuseUnknown} ${settings.maxIssues} ${Boolean(settings.textual)} ${settings.pipes?.key}`;
   if (!known.has(key)) cache.set(source, known.set(key, compile()));
   return known.get(key)!;
 }

@@ -13,12 +13,7 @@ import { isKind, REFUSED, variantOf, verifyObject } from './read/verify';
 import type { Reading, ShapeSettings } from './shape';
 
 /** Turns a result into the plain data that its model declares, and checks that data. */
-export function writeDto(
-  model: DtoModel,
-  value: unknown,
-  settings: ShapeSettings,
-  serialized = false,
-): Reading | Promise<Reading> {
+export function writeDto(model: DtoModel, value: unknown, settings: ShapeSettings, serialized = false): Reading {
   const run = new Run(settings);
   if (!isFields(value)) {
     run.fail(mismatch('an object', value));

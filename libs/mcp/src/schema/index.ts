@@ -4,5 +4,7 @@ export { describeIssues } from './issues';
 export { isDtoClass } from './model/declarations';
 export { joined } from './model/query-transforms';
 export { checkOptionKeys } from './option-keys';
+export { type PipeRules, pipeRulesOf, without } from './pipe-rules';
+export { carriedSchemaOf } from './raw/carried-schema';
 export type * from './shape';
 export { type MethodTypes, methodTypesOf, propertyTypesOf, type StaticType } from './types/static-types';

@@ -111,7 +111,7 @@ describe('the schema of a property', () => {
     expect(types(propertyOf(Array, v.IsArray()).items)).toContain('null');
   });
 
-  it("does not take an app's validator for the built-in whose name it shares", () => {
+  it("does not take an app's validator for the built-in whose name it shares", async () => {
     const same = v.ValidateBy({
       name: 'matches',
       constraints: ['other'],
@@ -119,7 +119,7 @@ describe('the schema of a property', () => {
     });
     const Pair = dto({ value: [String, same], other: [String, v.IsString()] });
     expect(schemaOf(Pair).properties.value).toEqual({ type: 'string', description: 'Checked by matches.' });
-    expect(read(Pair, { value: 'a', other: 'a' }).ok).toBe(true);
+    expect((await read(Pair, { value: 'a', other: 'a' })).ok).toBe(true);
   });
 });
 
@@ -198,7 +198,7 @@ describe('the schema of a class', () => {
     }
   });
 
-  it('uses exposed names and leaves out what is excluded', () => {
+  it('uses exposed names and leaves out what is excluded', async () => {
     class Account {
       @Expose({ name: 'user_id' }) @v.IsInt() userId!: number;
       @Exclude() @v.IsString() role = 'user';
@@ -208,7 +208,7 @@ describe('the schema of a class', () => {
       }
     }
     expect(Object.keys(schemaOf(Account).properties)).toEqual(['user_id', 'password']);
-    expect(valueOf(read(Account, { user_id: 1, password: 'p', role: 'admin', label: 'x' }))).toEqual({
+    expect(valueOf(await read(Account, { user_id: 1, password: 'p', role: 'admin', label: 'x' }))).toEqual({
       userId: 1,
       password: 'p',
       role: 'user',

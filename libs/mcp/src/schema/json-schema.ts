@@ -1,6 +1,6 @@
 import { defined, type Fields, isFields } from '../utils/objects';
 import { jsonType } from './json';
-import { type DtoModel, type FieldModel, type ValueModel, wireType } from './model/field-model';
+import { childrenOf, type DtoModel, type FieldModel, modelsIn, type ValueModel, wireType } from './model/field-model';
 import { eachSchema } from './raw/subschemas';
 import type { JsonSchema } from './shape';
 
@@ -65,7 +65,7 @@ class Emitter {
       type: 'object',
       properties,
       required: required.size ? [...required] : undefined,
-      additionalProperties: this.closed ? false : undefined,
+      additionalProperties: this.closed || model.closed ? false : undefined,
     });
   }
 
@@ -174,15 +174,8 @@ const recursive = new WeakMap<DtoModel, boolean>();
 function isRecursive(model: DtoModel): boolean {
   let known = recursive.get(model);
   if (known === undefined) {
-    const reached = new Set(childrenOf(model));
-    for (const next of reached) childrenOf(next).forEach((child) => reached.add(child));
-    recursive.set(model, (known = reached.has(model)));
+    known = childrenOf(model).some((child) => modelsIn(child).includes(model));
+    recursive.set(model, known);
   }
   return known;
-}
-
-function childrenOf(model: DtoModel): DtoModel[] {
-  const within = ({ items, dto, union }: ValueModel): DtoModel[] =>
-    items ? within(items) : dto ? [dto] : (union?.variants.map((variant) => variant.dto) ?? []);
-  return model.fields.flatMap(({ value }) => within(value));
 }

@@ -1,6 +1,9 @@
+import { Logger } from '@nestjs/common';
 import Ajv2020 from 'ajv/dist/2020';
 import addFormats from 'ajv-formats';
 import { compileInput, type Issue, type JsonSchema, type Reading, type ShapeSettings, type ShapeSource } from '.';
+
+Logger.overrideLogger(['warn', 'error']);
 
 export const settings: ShapeSettings = { refuseUnknown: false, maxIssues: 20 };
 

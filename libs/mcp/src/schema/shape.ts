@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import type { PipeRules } from './pipe-rules';
 
 /** A JSON Schema, 2020-12 unless its `$schema` says otherwise. */
 export type JsonSchema = Record<string, unknown>;
@@ -30,6 +31,8 @@ export interface ShapeSettings {
   maxIssues: number;
   /** Values are text from a prompt or a URI: a lone string fills a list, and a blank that is not allowed is no value. */
   textual?: boolean;
+  /** What the app's `ValidationPipe`s ask of a DTO. */
+  pipes?: PipeRules;
 }
 
 /** A top-level property of an input, as prompts, templates and completion need it. */
@@ -48,7 +51,7 @@ export interface InputField {
   separator?: string;
 }
 
-/** What a handler accepts. `read` is synchronous unless the source has asynchronous checks. */
+/** What a handler accepts. `read` is synchronous unless the app's own libraries or asynchronous checks take part. */
 export interface InputShape {
   readonly schema: JsonSchema;
   readonly fields: readonly InputField[];
@@ -57,7 +60,8 @@ export interface InputShape {
    * it cannot read stays as it was sent, and `read` gives the same for its result as for the arguments.
    */
   normalize(args: unknown): unknown;
-  read(args: unknown): Reading | Promise<Reading>;
+  /** `pipes` stands in for those of the settings, where a request-scoped pipe is known only at the call. */
+  read(args: unknown, pipes?: PipeRules): Reading | Promise<Reading>;
   /** For each step of a path of properties, its name and its aliases. */
   namesAlong?(path: readonly string[]): string[][];
 }

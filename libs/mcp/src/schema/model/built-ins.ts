@@ -13,10 +13,6 @@ export interface Meaning {
   advice?: string;
   /** The only values that pass. */
   values?: unknown[];
-  /** Gives the verdict of class-validator's function, at less cost. */
-  test?: (value: never) => boolean;
-  /** Passes the plainest valid values at less cost. class-validator decides the rest. */
-  shortcut?: (value: string) => boolean;
 }
 
 type Describe = (...constraints: never[]) => Meaning;
@@ -25,11 +21,7 @@ const text = (note: string): Meaning => ({ kinds: ['string'], note });
 const string = (keywords: JsonSchema, note?: string): Meaning => ({ kinds: ['string'], keywords, note });
 const pattern = (source: string, note?: string): Meaning => string({ pattern: source }, note);
 const array = (keywords: JsonSchema, note?: string): Meaning => ({ kinds: ['array'], keywords, note });
-const number = (keywords: JsonSchema, test?: (value: number) => boolean): Meaning => ({
-  kinds: ['number', 'integer'],
-  keywords,
-  test,
-});
+const number = (keywords: JsonSchema): Meaning => ({ kinds: ['number', 'integer'], keywords });
 const detail = (value: unknown): string => (value ? ` (${[value].flat().map(String).join(', ')})` : '');
 const settings = (options?: Fields): string =>
   detail(
@@ -52,8 +44,7 @@ export function enumValues(entity: object): unknown[] {
 }
 
 function oneOf(values: unknown[]): Meaning {
-  const allowed = new Set(values);
-  return { values: [...allowed], test: (value) => allowed.has(value) };
+  return { values: [...new Set(values)] };
 }
 
 function matches(expression: RegExp | string, modifiers?: string): Meaning {
@@ -74,17 +65,8 @@ function alphabet(characters: string, words: string): Describe {
     !locale || locale === 'en-US' ? pattern(`^[${characters}]+$`) : text(`${words} only${detail(locale)}`);
 }
 
-/** Surrogates and variation selectors, which class-validator does not count as characters of their own. */
-const UNCOUNTED = /[\uD800-\uFE0F]/;
-const PLAIN_EMAIL = /^[\w+-]+(\.[\w+-]+)*@([a-z\d]+(-[a-z\d]+)*\.)+[a-z]{2,}$/;
-
 function length(min = 0, max?: number): Meaning {
-  return {
-    kinds: ['string'],
-    keywords: defined({ minLength: min > 0 ? min : undefined, maxLength: max }),
-    shortcut: (value) =>
-      value.length >= min && value.length <= (max ?? Infinity) && (min <= 0 || !UNCOUNTED.test(value)),
-  };
+  return string(defined({ minLength: min > 0 ? min : undefined, maxLength: max }));
 }
 
 const HASH_LENGTHS: Record<string, number> = { md5: 32, sha1: 40, sha256: 64, sha384: 96, sha512: 128 };
@@ -144,14 +126,12 @@ const BUILT_INS: Record<string, Describe> = {
     return listed.length ? { keywords: { not: { enum: listed } } } : {};
   },
 
-  isString: () => ({ kinds: ['string'], test: (value) => typeof value === 'string' }),
-  isBoolean: () => ({ kinds: ['boolean'], test: (value) => typeof value === 'boolean' }),
-  isInt: () => ({ kinds: ['integer'], test: Number.isInteger }),
+  isString: () => ({ kinds: ['string'] }),
+  isBoolean: () => ({ kinds: ['boolean'] }),
+  isInt: () => ({ kinds: ['integer'] }),
   isNumber: ({ maxDecimalPlaces: places }: { maxDecimalPlaces?: number } = {}) => {
     if (places === 0) return { kinds: ['integer'] };
-    return places === undefined
-      ? number({}, Number.isFinite)
-      : { ...number({}), note: `At most ${places} decimal places` };
+    return places === undefined ? number({}) : { ...number({}), note: `At most ${places} decimal places` };
   },
   isDate: () => ({ kinds: ['date'] }),
   isArray: () => array({}),
@@ -159,9 +139,9 @@ const BUILT_INS: Record<string, Describe> = {
   isInstance: () => ({}),
   isNotEmptyObject: () => ({ kinds: OBJECTS, keywords: { minProperties: 1 } }),
 
-  min: (minimum: number) => number({ minimum }, (value) => typeof value === 'number' && value >= minimum),
-  max: (maximum: number) => number({ maximum }, (value) => typeof value === 'number' && value <= maximum),
-  isPositive: () => number({ exclusiveMinimum: 0 }, (value) => typeof value === 'number' && value > 0),
+  min: (minimum: number) => number({ minimum }),
+  max: (maximum: number) => number({ maximum }),
+  isPositive: () => number({ exclusiveMinimum: 0 }),
   isNegative: () => number({ exclusiveMaximum: 0 }),
   // class-validator drops the divisor's fraction; with none left, nothing passes.
   isDivisibleBy: (divisor: number) =>
@@ -221,11 +201,7 @@ const BUILT_INS: Record<string, Describe> = {
     return options?.locale ? text(`A number as text${settings(options)}`) : pattern('^[+-]?([0-9]*[.])?[0-9]+$');
   },
 
-  isEmail: (options?: Fields) => ({
-    kinds: ['string'],
-    advice: 'email',
-    shortcut: Object.keys(options ?? {}).length ? undefined : (value) => value.length <= 64 && PLAIN_EMAIL.test(value),
-  }),
+  isEmail: () => ({ kinds: ['string'], advice: 'email' }),
   isUrl: (options?: Fields) => ({
     kinds: ['string'],
     advice: 'uri',
@@ -258,7 +234,12 @@ const BUILT_INS: Record<string, Describe> = {
     ),
 };
 
-/** What a decorator means, or undefined when it is not one of class-validator's own. */
-export function meaningOf(name: string, constraints: unknown[]): Meaning | undefined {
-  return Object.hasOwn(BUILT_INS, name) ? BUILT_INS[name](...(constraints as never[])) : undefined;
+/** Whether class-validator has a validator of this name that says something of a value. */
+export function hasMeaning(name: string): boolean {
+  return Object.hasOwn(BUILT_INS, name);
+}
+
+/** What one of class-validator's own decorators means. */
+export function meaningOf(name: string, constraints: unknown[]): Meaning {
+  return BUILT_INS[name](...(constraints as never[]));
 }

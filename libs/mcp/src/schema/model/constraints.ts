@@ -1,6 +1,7 @@
 import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintInterface } from 'class-validator';
 import { clip } from '../../utils/text';
-import { type Meaning, meaningOf } from './built-ins';
+import { isBuiltIn, valueOnlyArguments } from './built-in-check';
+import { hasMeaning, type Meaning, meaningOf } from './built-ins';
 import type { Validation } from './declarations';
 import type { Rule } from './field-model';
 
@@ -10,91 +11,68 @@ export interface Constraint {
   each: boolean;
   builtIn: boolean;
   meaning: Meaning;
-  rule: Rule;
+  /** It has a `validateIf` option. */
+  conditional: boolean;
+  constraints: unknown[];
+  /** Absent for a validator of the app's own or a conditional one, which only class-validator runs. */
+  rule: Rule | undefined;
 }
 
 /** Turns the validating decorators of one property into constraints, in an order that their own order cannot change. */
 export function constraintsOf(validations: Validation[]): Constraint[] {
   const storage = getMetadataStorage();
-  const constraints: Constraint[] = [];
-  for (const validation of validations) {
-    const { constraintCls } = validation;
-    if (!constraintCls) continue;
-    for (const registered of storage.getTargetValidatorConstraints(constraintCls)) {
-      // A validator given as an object is wrapped in a class of this name, which has no state and which no
-      // container can know of.
-      const inline =
-        constraintCls.name === 'CustomConstraint' && (constraintCls.prototype as ValidatorConstraintInterface);
-      // Any other is looked up for each use, as `useContainer` may be called after boot.
-      constraints.push(
-        constraintOf(validation, registered.name, inline || undefined, () => inline || registered.instance),
-      );
-    }
-  }
-  return constraints.sort(
-    (a, b) =>
-      Number(b.builtIn) - Number(a.builtIn) ||
-      compare(a.name, b.name) ||
-      compare(show(a.rule.constraints), show(b.rule.constraints)),
-  );
+  return validations
+    .flatMap((validation) =>
+      (validation.constraintCls ? storage.getTargetValidatorConstraints(validation.constraintCls) : []).map(
+        ({ name, async }) => constraintOf(validation, name, async),
+      ),
+    )
+    .sort(
+      (a, b) =>
+        Number(b.builtIn) - Number(a.builtIn) ||
+        compare(a.name, b.name) ||
+        compare(show(a.constraints), show(b.constraints)),
+    );
 }
 
 function compare(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
 }
 
-function constraintOf(
-  validation: Validation,
-  name: string | undefined = 'custom',
-  inline: ValidatorConstraintInterface | undefined,
-  validator: () => ValidatorConstraintInterface,
-): Constraint {
-  const constraints = validation.constraints as unknown[];
-  const shared: ValidationArguments = { constraints, value: undefined, object: {}, property: '', targetName: '' };
-  let meaning = inline && isBuiltIn(inline, shared) ? meaningOf(name, constraints ?? []) : undefined;
-  let test = meaning?.test as Rule['test'];
-  if (meaning && name === 'arrayUnique') {
-    test = (value) => Array.isArray(value) && inline!.validate(IndexedArray.from(value), shared) === true;
-    if (hasIdentifier(inline!)) meaning = { kinds: ['array'], note: 'No two items may be the same' };
-  } else if (meaning) {
-    const { shortcut } = meaning;
-    test ??= (value) => {
-      if (shortcut && typeof value === 'string' && shortcut(value)) return true;
-      try {
-        return inline!.validate(value, shared) === true;
-      } catch {
-        // Some throw on what they cannot read, such as half a surrogate pair.
-        return false;
-      }
-    };
+function constraintOf(validation: Validation, name: string | undefined = 'custom', async = false): Constraint {
+  const constraints = validation.constraints ?? [];
+  const conditional = validation.validateIf !== undefined;
+  const common = { name, each: Boolean(validation.each), conditional, constraints };
+  // A built-in validator has no state, so it needs no instance from a container.
+  const validator = validation.constraintCls!.prototype as ValidatorConstraintInterface;
+  const args = valueOnlyArguments(constraints);
+  if (async || !hasMeaning(name) || !isBuiltIn(name, validator, args)) {
+    return { ...common, builtIn: false, meaning: customMeaning(validation, name), rule: undefined };
   }
-  const rule: Rule = {
-    test,
-    validate: (value, args) => validator().validate(value, args),
-    message: (args) => {
-      const template = validation.message || validator().defaultMessage?.(args) || `$property fails the check ${name}`;
-      return fill(typeof template === 'function' ? template(args) : template, args);
-    },
-    worded: Boolean(validation.message),
-    constraints: constraints ?? [],
-    when: validation.validateIf,
+  let meaning = meaningOf(name, constraints);
+  const passes = (value: unknown): boolean => {
+    try {
+      return validator.validate(value, args) === true;
+    } catch {
+      // Some throw on what they cannot read, such as half a surrogate pair.
+      return false;
+    }
   };
-  return {
-    name,
-    each: Boolean(validation.each),
-    builtIn: Boolean(meaning),
-    meaning: meaning ?? customMeaning(validation, name),
-    rule,
-  };
-}
-
-/** An app's validator may reuse a built-in's name, but hardly also its way of wording the default message. */
-function isBuiltIn(validator: ValidatorConstraintInterface, args: ValidationArguments): boolean {
-  try {
-    return String(validator.defaultMessage?.(args)).includes('$property');
-  } catch {
-    return false;
+  let test = passes;
+  if (name === 'arrayUnique') {
+    test = (value) => Array.isArray(value) && passes(IndexedArray.from(value));
+    if (hasIdentifier(validator)) meaning = { kinds: ['array'], note: 'No two items may be the same' };
+  } else if (name === 'isEnum') {
+    // class-validator also takes the names of a numeric enum's members.
+    const values = new Set(meaning.values);
+    test = (value) => values.has(value) && passes(value);
   }
+  const message = (about: ValidationArguments): string => {
+    const template = validation.message || validator.defaultMessage!(about);
+    return fill(typeof template === 'function' ? template(about) : template, about);
+  };
+  const rule = conditional ? undefined : { test, message, worded: Boolean(validation.message), constraints };
+  return { ...common, builtIn: true, meaning, rule };
 }
 
 function customMeaning({ message }: Validation, name: string): Meaning {
@@ -123,7 +101,7 @@ function show(constraint: unknown): string {
 }
 
 /** `@ArrayUnique` calls `indexOf` for each item. This answers from an index, which makes the check linear. */
-class IndexedArray extends Array<unknown> {
+export class IndexedArray extends Array<unknown> {
   #positions: Map<unknown, number> | undefined;
 
   override indexOf(item: unknown): number {

@@ -27,11 +27,16 @@ export interface Declaration {
   /** From `@ApiProperty` and the Swagger CLI plugin. */
   swagger: Fields;
   type?: TypeHint;
-  transforms: TransformUse[];
+  /** One whose options were resolved for a pipe is a copy, and names the entry that class-transformer holds. */
+  transforms: (TransformUse & { original?: TransformUse })[];
   expose?: ExposeOptions;
   exclude?: ExposeOptions;
   /** Only the Swagger CLI plugin, which lists every property, knows of it. */
   implicit: boolean;
+  /** It has `@McpProperty`, which keeps it under a whitelist. */
+  annotated?: boolean;
+  /** What the options of the app's `ValidationPipe` make of it. Absent where there is no such pipe. */
+  piped?: { stripped: boolean; skipsAbsent: boolean; skipsNull: boolean; losesInitial: boolean };
 }
 
 /** Saves reading the source of these; the last three are built in, but not native. */
@@ -45,8 +50,9 @@ export function isDtoClass(type: unknown): type is Type<object> {
 }
 
 /** Whether `@Exclude()` on the class hides all that is not exposed. */
-export function excludesAll(type: Type<object>): boolean {
-  return transformerStorageOf(type).getStrategy(type) === 'excludeAll';
+export function excludesAll(type: Type<object>, otherwise?: string): boolean {
+  const strategy = transformerStorageOf(type).getStrategy(type);
+  return (strategy === 'none' ? otherwise : strategy) === 'excludeAll';
 }
 
 /** Whether class-transformer would write an instance of a class in any other way than JSON does. */
@@ -80,6 +86,7 @@ export function declarationsOf(type: Type<object>): Declaration[] {
     for (const validation of validationsOf(owner)) {
       if (typeof validation.propertyName !== 'string') continue;
       const declaration = at(validation.propertyName);
+      declaration.annotated ||= validation.type === MCP_PROPERTY;
       if (validation.type === MCP_PROPERTY) Object.assign(declaration.options, defined(validation.constraints![0]!));
       else if (owner === type || !overridden(validation, ownValidations)) declaration.validations.push(validation);
     }
@@ -109,9 +116,13 @@ function lineage(type: unknown): Type<object>[] {
 }
 
 /** Reads the map itself: `getTargetValidationMetadatas` visits every class of the app, which makes boot quadratic. */
-function validationsOf(type: unknown): Validation[] {
-  const storage = getMetadataStorage() as unknown as { validationMetadatas: Map<unknown, Validation[]> };
-  return storage.validationMetadatas.get(type) ?? [];
+export function validationsOf(type: unknown): Validation[] {
+  return validationStore().get(type) ?? [];
+}
+
+/** class-validator's metadata, by class. */
+export function validationStore(): Map<unknown, Validation[]> {
+  return (getMetadataStorage() as unknown as { validationMetadatas: Map<unknown, Validation[]> }).validationMetadatas;
 }
 
 /** As in class-validator, a subclass's decorators replace the inherited ones of the same type. */

@@ -1,36 +1,34 @@
 import type { Type } from '@nestjs/common';
 import { defined, type Fields } from '../../utils/objects';
+import { NO_PIPE, type PipeRules, unreached } from '../pipe-rules';
 import type { FieldPart, NamedPart } from '../shape';
 import { blankDeclaration, type Declaration, declarationsOf, excludesAll } from './declarations';
 import { fieldOf, type ModelOf } from './field';
 import type { DtoModel, FieldModel, Purpose } from './field-model';
+import { copiesOnlyExposed, underPipes } from './pipe-selection';
 import { applies } from './transforms';
 
-const models: Record<Purpose, WeakMap<object, DtoModel>> = {
-  input: new WeakMap(),
-  wire: new WeakMap(),
-  output: new WeakMap(),
-};
+/** Gives the model of a class under some rules. It may still be under construction. */
+type Models = (type: Type<object>, rules: PipeRules) => DtoModel;
+
+/** The models of each class, by purpose and rules. */
+const models = new WeakMap<object, Map<string, DtoModel>>();
+/** A request-scoped pipe may have other options for each caller. */
+const MAX_MODELS = 100;
 
 /** A mistake in a DTO, whose message already names the class and the property. */
 class DeclarationError extends Error {}
 
-/** The model of a DTO class, built once for each purpose. */
-export function dtoModelOf(type: Type<object>, purpose: Purpose): DtoModel {
-  return building(purpose, (modelOf) => modelOf(type));
+/** The model of a DTO class, built once for each purpose and each set of rules. */
+export function dtoModelOf(type: Type<object>, purpose: Purpose, rules = NO_PIPE): DtoModel {
+  return building(purpose, (modelOf) => modelOf(type, rules));
 }
 
 /** One flat model of the parameters of a REST route. */
-export function partsModelOf(parts: FieldPart[]): DtoModel {
-  return building('wire', (modelOf) => {
-    const model: DtoModel = {
-      name: 'The route',
-      type: undefined,
-      create: () => ({}),
-      empty: false,
-      fields: [],
-      names: new Map(),
-    };
+export function partsModelOf(parts: FieldPart[], rules = NO_PIPE): DtoModel {
+  return building('wire', (all) => {
+    const modelOf: ModelOf = (type) => all(type, rules);
+    const model = blankModel('The route', undefined, () => ({}));
     const origins = new Map<string, string>();
     for (const part of parts) {
       const origin = 'dto' in part ? part.dto.name : `the parameter "${part.name}"`;
@@ -59,34 +57,70 @@ function partField(part: NamedPart, modelOf: ModelOf): FieldModel {
   return blaming(`The parameter "${part.name}"`, () => fieldOf(declaration, [], 'wire', modelOf));
 }
 
+function blankModel(name: string, type: Type<object> | undefined, create: () => Fields): DtoModel {
+  const options = { empty: false, closed: false, copiesUnknown: false, gap: undefined };
+  return { name, type, create, fields: [], names: new Map(), hidden: new Map(), warnings: [], ...options };
+}
+
 /** Models may refer to each other while they are built, so they are kept only once all of them are sound. */
-function building<T>(purpose: Purpose, build: (modelOf: ModelOf) => T): T {
-  const fresh = new Map<Type<object>, DtoModel>();
-  const modelOf: ModelOf = (type) => {
-    const known = models[purpose].get(type) ?? fresh.get(type);
+function building<T>(purpose: Purpose, build: (modelOf: Models) => T): T {
+  const fresh: { type: Type<object>; key: string; model: DtoModel }[] = [];
+  const modelOf: Models = (type, rules) => {
+    const key = `${purpose} ${rules.key}`;
+    const known = models.get(type)?.get(key) ?? fresh.find((one) => one.type === type && one.key === key)?.model;
     if (known) return known;
-    const create = purpose === 'input' ? () => new type() as Fields : () => ({});
-    const model: DtoModel = { name: type.name, type, create, empty: false, fields: [], names: new Map() };
-    fresh.set(type, model);
-    fill(model, type, purpose, modelOf);
+    const model = blankModel(type.name, type, purpose === 'input' ? () => new type() as Fields : () => ({}));
+    fresh.push({ type, key, model });
+    fill(model, type, purpose, rules, modelOf);
     return model;
   };
   const result = build(modelOf);
-  if (purpose !== 'output') fresh.forEach((model) => refuseEndless(model));
-  fresh.forEach((model, type) => models[purpose].set(type, model));
+  if (purpose !== 'output') for (const { model } of fresh) refuseEndless(model, purpose);
+  for (const { type, key, model } of fresh) {
+    const known = models.get(type);
+    models.set(type, (known && known.size < MAX_MODELS ? known : new Map<string, DtoModel>()).set(key, model));
+  }
   return result;
 }
 
-function fill(model: DtoModel, type: Type<object>, purpose: Purpose, modelOf: ModelOf): void {
-  const all = declarationsOf(type);
+function fill(model: DtoModel, type: Type<object>, purpose: Purpose, rules: PipeRules, modelOf: Models): void {
+  const declared = declarationsOf(type);
   // Where a class has validators, a property without any is not meant to be set from outside.
-  const guarded = purpose !== 'output' && all.some(({ validations }) => validations.length);
-  const declarations = all.filter((one) => !(guarded && one.implicit) && isVisible(type, one, purpose));
+  const guarded = purpose !== 'output' && declared.some(({ validations }) => validations.length);
+  const all = underPipes(type, declared, rules);
+  const settable = all.filter((one) => !(guarded && one.implicit) && isVisible(type, one, purpose));
+  const declarations = settable.filter(({ piped }) => !piped?.stripped);
   const samples = samplesOf(type, purpose);
-  model.empty = declarations.length === 0;
-  const fields = declarations.map((declaration) =>
-    blaming(`${model.name}.${declaration.property}`, () => fieldOf(declaration, samples, purpose, modelOf)),
-  );
+  model.empty = settable.length === 0;
+  const fields = declarations.map((declaration) => {
+    const nested = declaration.validations.some((validation) => validation.type === 'nestedValidation');
+    const inner: ModelOf = (other) => modelOf(other, nested ? rules : unreached(rules));
+    const build = purpose === 'wire' ? routeFieldOf : fieldOf;
+    return blaming(`${model.name}.${declaration.property}`, () => build(declaration, samples, purpose, inner));
+  });
+  if (purpose === 'input') {
+    noteHidden(
+      model,
+      all.filter((one) => !one.implicit && !declarations.includes(one)),
+    );
+    noteWhitelist(model, rules, all, samples[0]);
+    const uncovered = fields.find(({ gap }) => gap);
+    if (uncovered) model.gap = `${model.name}.${uncovered.property} ${uncovered.gap}`;
+    model.gap ??= excludesAll(type) ? `${model.name} has @Exclude` : rules.gap;
+    for (const { property, piped, validations } of settable) {
+      const unselected = validations.length < declared.find((one) => one.property === property)!.validations.length;
+      if (!piped?.stripped || unselected) continue;
+      model.warnings.push(
+        `${model.name}.${property} is no argument: the ValidationPipe's whitelist strips it. Give it a validator or @McpProperty()`,
+      );
+    }
+    for (const { property, options, nullable } of fields) {
+      if (!options.nullable || nullable) continue;
+      model.warnings.push(
+        `${model.name}.${property} is marked nullable, but its validators refuse null. Add @IsOptional()`,
+      );
+    }
+  }
 
   for (const field of fields) {
     for (const name of [field.name, ...field.aliases]) {
@@ -100,6 +134,41 @@ function fill(model: DtoModel, type: Type<object>, purpose: Purpose, modelOf: Mo
     }
     model.fields.push(field);
   }
+}
+
+/** A route checks for itself, so a property that cannot be modelled is advertised by what is known of it. */
+function routeFieldOf(declaration: Declaration, samples: Fields[], purpose: Purpose, modelOf: ModelOf): FieldModel {
+  const validations = declaration.validations.filter(({ type }) => type === 'conditionalValidation');
+  const bare = { ...declaration, validations, type: undefined };
+  const { description, required } = declaration.swagger;
+  const untyped = { ...bare, reflected: Object, swagger: { description, required } };
+  for (const guess of [declaration, bare]) {
+    try {
+      return { ...fieldOf(guess, samples, purpose, modelOf), ...(guess === bare && { unchecked: true }) };
+    } catch {
+      // The next guess asks less.
+    }
+  }
+  return fieldOf(untyped, [], purpose, modelOf);
+}
+
+/** Notes the declared properties that are no arguments. Their validators still count, as those of a getter do. */
+function noteHidden(model: DtoModel, hidden: Declaration[]): void {
+  for (const { property, expose, validations } of hidden) {
+    model.hidden.set(property, 'declared');
+    if (expose) model.hidden.set(expose.name ?? property, 'exposed');
+    if (validations.length || expose) model.gap ??= `${model.name}.${property} is decorated, but is no argument`;
+  }
+}
+
+function noteWhitelist(model: DtoModel, rules: PipeRules, all: Declaration[], sample: Fields): void {
+  const whitelists = rules.passes.filter(({ options }) => options.whitelist);
+  const copies = !copiesOnlyExposed(model.type!, rules.transformOptions);
+  model.closed = copies && whitelists.some(({ options }) => options.forbidNonWhitelisted);
+  model.copiesUnknown = copies && !rules.passes[0].options.whitelist;
+  const isKept = (key: string): boolean => all.some(({ property, piped }) => property === key && !piped!.stripped);
+  const stripped = whitelists.length ? Object.keys(sample).find((key) => !isKept(key)) : undefined;
+  if (stripped) model.gap ??= `the ValidationPipe's whitelist does not keep ${model.name}.${stripped}`;
 }
 
 function blaming<T>(subject: string, build: () => T): T {
@@ -130,7 +199,7 @@ function isVisible(type: Type<object>, declaration: Declaration, purpose: Purpos
   if (excludesAll(type) && !applies(expose, purpose)) return false;
   if (purpose === 'output') return !swagger.writeOnly;
   if (swagger.readOnly && !validations.length) return false;
-  for (let owner: unknown = type.prototype; owner; owner = Object.getPrototypeOf(owner)) {
+  for (let owner: unknown = type.prototype; Object.getPrototypeOf(owner); owner = Object.getPrototypeOf(owner)) {
     const member = Object.getOwnPropertyDescriptor(owner, property);
     if (member) return member.set !== undefined;
   }
@@ -138,16 +207,22 @@ function isVisible(type: Type<object>, declaration: Declaration, purpose: Purpos
 }
 
 /** Finds a class that needs, through required properties alone, another of itself. */
-function refuseEndless(start: DtoModel, model = start, seen = new Set<DtoModel>()): void {
-  for (const { required, nullable, value, property, transforms } of model.fields) {
+function refuseEndless(start: DtoModel, purpose: Purpose, model = start, seen = new Set<DtoModel>()): void {
+  for (const field of model.fields) {
+    const { required, nullable, value, property, converts } = field;
     const next = value.dto ?? ((value.keywords.minItems as number) > 0 ? value.items?.dto : undefined);
-    if (!next || !required || nullable || transforms.length || seen.has(next)) continue;
+    if (!next || !required || nullable || converts || seen.has(next)) continue;
+    // A route lets such a property be absent.
+    if (next === start && purpose === 'wire') {
+      Object.assign(field, { required: false, optional: true });
+      continue;
+    }
     if (next === start) {
       throw new Error(
         `${model.name}.${property}: it always needs another ${start.name}, so no JSON value ends. Add @IsOptional()`,
       );
     }
-    refuseEndless(start, next, seen.add(next));
+    refuseEndless(start, purpose, next, seen.add(next));
   }
 }
 

@@ -2,6 +2,7 @@ import type { ValidationArguments } from 'class-validator';
 import type { Fields } from '../../utils/objects';
 import type { PropertyOptions } from '../property-options';
 import type { JsonSchema } from '../shape';
+import type { TransformUse } from './transformer-storage';
 
 /**
  * What a model is for. `input` makes instances from arguments. `wire` checks arguments and leaves them as JSON.
@@ -13,23 +14,22 @@ export type Purpose = 'input' | 'wire' | 'output';
 export type Kind =
   'string' | 'integer' | 'number' | 'boolean' | 'date' | 'array' | 'map' | 'record' | 'object' | 'union' | 'any';
 
-/** One class-validator constraint, ready to run. */
+/** The way to a value: property names and indexes. */
+export type Path = readonly (string | number)[];
+
+/** One built-in constraint of class-validator, which looks at the value alone. */
 export interface Rule {
-  /** Decides a built-in constraint, which looks at the value alone. */
-  test: ((value: unknown) => boolean) | undefined;
-  validate(value: unknown, args: ValidationArguments): unknown;
+  test(this: void, value: unknown): boolean;
   message(args: ValidationArguments): string;
   /** The app wrote the message, so it also serves for a value of the wrong type. */
   worded: boolean;
   constraints: unknown[];
-  /** The decorator's own `validateIf` option. */
-  when: Condition | undefined;
 }
 
 /** The predicate of `@ValidateIf`. */
 export type Condition = (object: object, value: unknown) => unknown;
 
-/** A `@Transform` function, bound to its property and direction. */
+/** A `@Transform` function for results, bound to its property. */
 export type Transformer = (value: unknown, source: object) => unknown;
 
 /** One subtype of a discriminated union. */
@@ -41,7 +41,6 @@ export interface Variant {
 /** The subtypes of a property and the key that tells them apart. */
 export interface Union {
   property: string;
-  keep: boolean;
   variants: Variant[];
 }
 
@@ -78,7 +77,20 @@ export interface FieldModel {
   optional: boolean;
   nullable: boolean;
   conditions: Condition[];
+  /** It has an initial value that serves as its default. */
+  initialised: boolean;
+  /** The transforms of a result. */
   transforms: Transformer[];
+  /** The transforms of an argument, as class-transformer holds them. */
+  uses: TransformUse[];
+  /** A transform or a setter stands between the argument and what the property holds. */
+  converts: boolean;
+  /** It has `@Type`, `@ValidateNested`, `@ArrayUnique`. */
+  typed: boolean;
+  nested: boolean;
+  unique: boolean;
+  /** What the compiled plan does not cover of it. */
+  gap: string | undefined;
   /** Its transforms take the JSON itself, and make whatever the property holds. */
   selfMade: boolean;
   /** Its transforms also run when it is absent, as `@Expose` has it. */
@@ -111,6 +123,16 @@ export interface DtoModel {
   fields: FieldModel[];
   /** Every accepted name, aliases included. */
   names: Map<string, FieldModel>;
+  /** The declared names that are no arguments. class-transformer reads an `exposed` one whether it is listed or not. */
+  hidden: Map<string, 'exposed' | 'declared'>;
+  /** The app's pipe refuses unknown properties. */
+  closed: boolean;
+  /** On a route, its validators would see unknown properties. */
+  copiesUnknown: boolean;
+  /** What the compiled plan does not cover of it, apart from the classes inside it. */
+  gap: string | undefined;
+  /** What the app may not expect of it, for the log. */
+  warnings: string[];
 }
 
 /** A value of one kind, with no constraints. */
@@ -134,4 +156,24 @@ export function wireType(kind: Kind): string | undefined {
   if (kind === 'any') return undefined;
   if (kind === 'date') return 'string';
   return kind === 'map' || kind === 'record' || kind === 'union' ? 'object' : kind;
+}
+
+/** The value itself, or what its lists and maps hold in the end. */
+export function leafOf(value: ValueModel): ValueModel {
+  return value.items ? leafOf(value.items) : value;
+}
+
+/** The classes that a model's properties hold. */
+export function childrenOf(model: DtoModel): DtoModel[] {
+  return model.fields.flatMap(({ value }) => {
+    const { dto, union } = leafOf(value);
+    return dto ? [dto] : (union?.variants.map((variant) => variant.dto) ?? []);
+  });
+}
+
+/** A model and all that it holds, at any depth. */
+export function modelsIn(model: DtoModel): DtoModel[] {
+  const reached = new Set([model]);
+  for (const next of reached) childrenOf(next).forEach((child) => reached.add(child));
+  return [...reached];
 }

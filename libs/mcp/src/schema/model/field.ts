@@ -3,9 +3,10 @@ import { defined, type Fields } from '../../utils/objects';
 import { checkSchema } from '../raw/ajv';
 import type { JsonSchema } from '../shape';
 import { type Constraint, constraintsOf } from './constraints';
+import { fieldGap } from './coverage';
 import type { Declaration } from './declarations';
 import { type DtoModel, type FieldModel, type Purpose, type ValueModel, valueOf, wireType } from './field-model';
-import { defaultOf, presenceOf } from './presence';
+import { defaultOf, type Presence, presenceOf } from './presence';
 import { separatorOf } from './query-transforms';
 import { activeTransforms, applies, bindTransforms, transformed } from './transforms';
 import { valueModelOf } from './value-model';
@@ -22,12 +23,13 @@ const SCALARS: Record<string, ((value: unknown) => boolean) | undefined> = {
 
 /** The model of one property. `samples` are fresh instances of its class, which show its initial value. */
 export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Purpose, modelOf: ModelOf): FieldModel {
-  const { property, expose, validations } = declaration;
+  const { property, expose, validations, piped } = declaration;
   const options = optionsOf(declaration);
   const { schema } = options;
   const presence = presenceOf(declaration);
   const constraints = constraintsOf(validations);
-  const [first] = activeTransforms(declaration, purpose);
+  const active = activeTransforms(declaration, purpose);
+  const [first] = active;
   const transforming = first !== undefined;
   const initial = samples[0] && Object.hasOwn(samples[0], property) ? samples[0][property] : undefined;
   const opaque = transforming || schema !== undefined;
@@ -43,21 +45,29 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
 
   // An initial value that its own validators refuse, such as '' under @IsNotEmpty, is a placeholder and no default.
   const initialised =
-    initial !== undefined && constraints.every(({ each, rule }) => each || rule.when || (rule.test?.(initial) ?? true));
+    initial !== undefined &&
+    !piped?.losesInitial &&
+    constraints.every(({ each, rule }) => each || (rule?.test(initial) ?? true));
   const optional =
     presence.optional ||
+    Boolean(piped?.skipsAbsent) ||
     asksNothing(declaration, constraints) ||
     (initialised && (purpose !== 'input' || initial === null));
+  const nested = validations.some(({ type }) => type === 'nestedValidation');
   const unknown = purpose === 'output' && value.kind === 'any' && !replaced;
-  const nullable = options.nullable ?? (presence.nullable || unknown || listsNull(constraints) || admitsNull(schema));
+  const meant = options.nullable ?? (presence.nullable || unknown || listsNull(constraints) || admitsNull(schema));
+  // Swagger describes, and so does @McpProperty where a pipe is bound. Neither loosens a validator.
+  const decided = purpose === 'output' || (!piped && (declaration.options.nullable ?? admitsNull(schema)));
+  const nullable =
+    (meant && (decided || transforming || passesNull(declaration, presence, constraints))) ||
+    Boolean(piped?.skipsNull && !optional);
   const advertised = initialised && purpose !== 'output' && !(replaced && transforming);
   const fixed = advertised ? defaultOf(samples, property) : undefined;
   const name = expose?.name ?? property;
   const aliases = purpose === 'output' ? [] : (options.aliases ?? []);
-  // A setter may change the value, and it is the result that must be checked.
   const setter = samples[0] !== undefined && property in Object.getPrototypeOf(samples[0]);
-  const ordinary = !opaque && !setter && !aliases.length && !presence.conditions.length;
-  return {
+  const ordinary = !opaque && !aliases.length && !presence.conditions.length;
+  const field = {
     name,
     property,
     key: purpose === 'input' ? property : name,
@@ -67,7 +77,13 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
     optional: optional || (presence.dependent && purpose !== 'input'),
     nullable,
     conditions: purpose === 'input' ? presence.conditions : [],
-    transforms: purpose === 'wire' ? [] : bindTransforms(declaration, purpose, replaced ? undefined : value),
+    initialised,
+    transforms: purpose === 'output' ? bindTransforms(declaration) : [],
+    uses: purpose === 'input' ? active.map((transform) => transform.original ?? transform) : [],
+    converts: purpose === 'input' && (transforming || setter),
+    typed: declaration.type !== undefined,
+    nested,
+    unique: constraints.some(({ name }) => name === 'arrayUnique'),
     selfMade: transforming && purpose === 'input' && (replaced || (!declaration.type && isMade(value))),
     exposed: applies(expose, purpose),
     unchecked: purpose === 'wire' && (transforming || presence.conditions.length > 0),
@@ -78,6 +94,14 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
     options,
     replaced,
   };
+  return { ...field, gap: purpose === 'input' ? fieldGap(field, declaration, constraints, samples[0]) : undefined };
+}
+
+/** Whether class-validator may let null through. A validator of the app's own is asked at each call. */
+function passesNull({ validations, piped }: Declaration, presence: Presence, constraints: Constraint[]): boolean {
+  if (presence.optional || presence.nullable || presence.dependent || piped?.skipsNull) return true;
+  const nested = validations.some(({ type }) => type === 'nestedValidation');
+  return !nested && constraints.every(({ rule }) => rule?.test(null) ?? true);
 }
 
 function optionsOf({ swagger, options }: Declaration): FieldModel['options'] {
@@ -93,11 +117,11 @@ function optionsOf({ swagger, options }: Declaration): FieldModel['options'] {
 /** One test for the whole of a scalar, so that a valid one is read and checked in a single step. */
 function acceptorOf({ kind, rules }: ValueModel): FieldModel['accepts'] {
   const isKind = SCALARS[kind];
-  if (!isKind || rules.some(({ test, when }) => !test || when)) return undefined;
+  if (!isKind) return undefined;
   return rules.reduce(
     (accepts, { test }) =>
       (value) =>
-        accepts(value) && test!(value),
+        accepts(value) && test(value),
     isKind,
   );
 }
@@ -110,7 +134,7 @@ function isMade({ kind, set, dto, items }: ValueModel): boolean {
 /** With no constraint that always holds, `@Allow` or Swagger's `required: false` makes a property optional. */
 function asksNothing({ swagger, validations }: Declaration, constraints: Constraint[]): boolean {
   if (constraints.some(({ name, builtIn }) => builtIn && name === 'isEmpty')) return true;
-  if (constraints.length) return constraints.every(({ rule }) => rule.when);
+  if (constraints.length) return constraints.every(({ conditional }) => conditional);
   return swagger.required === false || validations.some(({ type }) => type === 'whitelistValidation');
 }
 
@@ -135,7 +159,7 @@ function stated(schema: JsonSchema, value: ValueModel, constraints: Constraint[]
 
 function listsNull(constraints: Constraint[]): boolean {
   const listed = constraints.some(({ each, meaning }) => !each && meaning.values?.includes(null));
-  return listed && constraints.every(({ rule }) => rule.test?.(null));
+  return listed && constraints.every(({ rule }) => rule?.test(null));
 }
 
 function admitsNull(schema: JsonSchema | undefined): boolean {

@@ -13,17 +13,17 @@ const RANGES = [
   ['minLength', 'maxLength'],
   ['minItems', 'maxItems'],
 ];
-const TYPE_CHECKS = new Set(['isString', 'isInt', 'isBoolean', 'isArray', 'isDate']);
 
 /** Gives a value of known kind its keywords, notes and rules. Throws when no value can meet them all. */
 export function constrain(value: ValueModel, constraints: Constraint[], purpose: Purpose): ValueModel {
   const { keywords, notes } = value;
   let values: unknown[] | undefined;
   for (const constraint of constraints) {
-    const { name, meaning, rule } = constraint;
-    if (runs(constraint, value)) value.rules.push(rule);
+    const { name, meaning, rule, conditional } = constraint;
+    // On plain data, leave out whatever expects an instance or a Date.
+    if (rule && !(value.plain && (value.kind === 'date' || name === 'isInstance'))) value.rules.push(rule);
     // It holds for some calls only, so no keyword says the same.
-    if (rule.when) {
+    if (conditional) {
       notes.push(`Checked by ${name} in some cases`);
       continue;
     }
@@ -31,20 +31,12 @@ export function constrain(value: ValueModel, constraints: Constraint[], purpose:
     if (meaning.note) notes.push(meaning.note);
     if (meaning.advice && purpose !== 'output') keywords.format ??= meaning.advice;
     else if (meaning.advice && !meaning.note) notes.push(`Format: ${meaning.advice}`);
-    if (name === 'isNotEmpty' && value.kind === 'string') merge(keywords, { minLength: 1 });
+    if (rule && name === 'isNotEmpty' && value.kind === 'string') merge(keywords, { minLength: 1 });
     merge(keywords, applicable(meaning.keywords ?? {}, value));
   }
   if (values) keywords.enum = choices(values, value);
   checkRanges(value);
   return value;
-}
-
-function runs({ name, builtIn, rule }: Constraint, { plain, kind }: ValueModel): boolean {
-  // The kind is checked first anyway.
-  const typeOnly = TYPE_CHECKS.has(name) || rule.test === Number.isFinite;
-  if (builtIn && typeOnly && !rule.worded && !rule.when) return false;
-  // On plain data, leave out whatever expects an instance or a Date.
-  return !plain || (builtIn && !rule.when && kind !== 'date' && name !== 'isInstance');
 }
 
 function applicable(keywords: JsonSchema, { kind, items }: ValueModel): JsonSchema {
@@ -72,7 +64,7 @@ function choices(values: unknown[], { kind, rules }: ValueModel): unknown[] {
     const actual = jsonType(value);
     if (!['string', 'integer', 'number', 'boolean'].includes(actual)) return false;
     if (type && actual !== type && !(type === 'number' && actual === 'integer')) return false;
-    return rules.every(({ test, when }) => when || !test || test(value));
+    return rules.every(({ test }) => test(value));
   });
   if (!possible.length)
     throw new Error(

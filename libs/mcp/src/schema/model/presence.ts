@@ -11,16 +11,13 @@ export interface Presence {
   conditions: Condition[];
 }
 
-/** Early releases of class-validator 0.14 register `@IsOptional` without a name. */
-const UNNAMED_IS_OPTIONAL = /return object\[propertyName\] !== null && object\[propertyName\] !== undefined;/;
-
 /** Tries each condition on `undefined` and `null`. One that reads no other property has told all there is to know. */
 export function presenceOf({ property, validations }: Declaration): Presence {
   const presence: Presence = { optional: false, nullable: false, dependent: false, conditions: [] };
   for (const { type, name, constraints } of validations) {
     if (type !== 'conditionalValidation') continue;
     const condition = constraints![0] as Condition;
-    if (name === 'isOptional' || UNNAMED_IS_OPTIONAL.test(String(condition))) {
+    if (name === 'isOptional') {
       presence.optional = true;
       continue;
     }

@@ -1,7 +1,6 @@
 import { type ExposeOptions, TransformationType } from 'class-transformer';
 import type { Declaration } from './declarations';
 import { type Purpose, type Transformer, type ValueModel, valueOf } from './field-model';
-import { forJson } from './query-transforms';
 
 /** Whether a decorator of class-transformer is in force in this direction. No group is ever selected. */
 export function applies(options: ExposeOptions | undefined, purpose: Purpose): boolean {
@@ -15,15 +14,15 @@ export function activeTransforms({ transforms }: Declaration, purpose: Purpose):
   return transforms.filter(({ options }) => applies(options ?? {}, purpose));
 }
 
-/** Binds the transforms of a property. `value` is what the schema advertises, unless the app states its own. */
-export function bindTransforms(declaration: Declaration, purpose: Purpose, value?: ValueModel): Transformer[] {
-  const type = purpose === 'output' ? TransformationType.CLASS_TO_PLAIN : TransformationType.PLAIN_TO_CLASS;
-  const key = declaration.property;
-  return activeTransforms(declaration, purpose).map(({ transformFn }, index) => {
-    const transform: Transformer = (sent, obj) => transformFn({ value: sent, key, obj, type, options: {} });
-    const first = index === 0 && purpose === 'input' && value;
-    return first ? forJson(transform, String(transformFn), declaration.expose?.name ?? key, value) : transform;
-  });
+/** Binds the transforms that run on a result's property. */
+export function bindTransforms(declaration: Declaration): Transformer[] {
+  const { property: key } = declaration;
+  const type = TransformationType.CLASS_TO_PLAIN;
+  return activeTransforms(declaration, 'output').map(
+    ({ transformFn }) =>
+      (value, obj): unknown =>
+        transformFn({ value, key, obj, type, options: {} }),
+  );
 }
 
 /** What a result's property is after its transforms. They may mask, round or convert what the validators describe. */

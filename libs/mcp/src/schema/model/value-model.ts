@@ -74,7 +74,7 @@ export function valueModelOf(clues: Clues): ValueModel {
   const own = kindOf(reflected);
   const container = own === 'array' || own === 'map' ? own : listed && !own ? 'array' : undefined;
   if (!container) {
-    const instance = constraints.find(({ name }) => name === 'isInstance')?.rule.constraints[0];
+    const instance = constraints.find(({ name, builtIn }) => builtIn && name === 'isInstance')?.constraints[0];
     // Swagger is told that a Date is a string, which it is only on the wire.
     const others = [instance, own === 'date' ? reflected : swagger.type, reflected, typeOfSample(sample)];
     return single({ converted, others, values: swagger.values }, constraints, clues);
@@ -109,8 +109,7 @@ function single(hints: Hints, constraints: Constraint[], clues: Clues): ValueMod
       return { tag: name, dto: clues.modelOf(value) };
     });
     if (!variants.length) throw new Error('its discriminator has no subTypes. List them in @Type');
-    const keep = plain || Boolean(declaration.type?.options?.keepDiscriminatorProperty);
-    const union = { property: discriminator.property, keep, variants };
+    const union = { property: discriminator.property, variants };
     allowedKinds(constraints, 'union');
     return constrain(valueOf('union', plain, { union }), constraints, purpose);
   }
@@ -119,7 +118,7 @@ function single(hints: Hints, constraints: Constraint[], clues: Clues): ValueMod
   const allowed = allowedKinds(constraints, forced);
   const fits = (kind: Kind | undefined): boolean => kind !== undefined && (allowed?.includes(kind) ?? true);
   const hint = [hints.converted, ...hints.others].find((type) => fits(kindOf(type)));
-  const listed = constraints.find(({ meaning, rule }) => meaning.values && !rule.when)?.meaning.values;
+  const listed = constraints.find(({ meaning, conditional }) => meaning.values && !conditional)?.meaning.values;
   const values = listed ?? hints.values;
   let kind = (values && kindOfValues(values, allowed)) ?? kindOf(hint) ?? allowed?.[0] ?? 'any';
 
@@ -148,7 +147,7 @@ function single(hints: Hints, constraints: Constraint[], clues: Clues): ValueMod
 
 /** The kinds that pass every validator. Throws when there is none, or when `needed` is not among them. */
 function allowedKinds(constraints: Constraint[], needed?: Kind): Kind[] | undefined {
-  const typed = constraints.filter(({ meaning, rule }) => meaning.kinds && !rule.when);
+  const typed = constraints.filter(({ meaning, conditional }) => meaning.kinds && !conditional);
   if (!typed.length) return undefined;
   const kinds = typed.map(({ meaning }) => meaning.kinds!).reduce((a, b) => a.filter((kind) => b.includes(kind)));
   const names = (): string => typed.map(({ name }) => `@${name[0].toUpperCase()}${name.slice(1)}`).join(' and ');
@@ -166,11 +165,11 @@ function documentedValues(value: ValueModel, values: unknown[]): void {
   value.keywords.enum = [...allowed];
   const test = (item: unknown): boolean => allowed.has(item);
   const message = (): string => `must be one of the following values: ${listOf([...allowed])}`;
-  value.rules.push({ test, validate: test, message, worded: false, constraints: [], when: undefined });
+  value.rules.push({ test, message, worded: false, constraints: [] });
 }
 
 function refuseForeign(types: unknown[]): void {
-  const foreign = types.find((type) => typeof type === 'function' && type.name !== 'Object' && !kindOf(type));
+  const foreign = types.find((type) => typeof type === 'function' && nameOf(type) !== 'Object' && !kindOf(type));
   if (foreign) {
     throw new Error(
       `JSON cannot carry a ${nameOf(foreign)}. Convert it with @Transform, and describe the JSON in @McpProperty({ schema })`,
@@ -207,7 +206,8 @@ function swaggerType(data: Fields): { type: unknown; depth: number; values?: unk
   }
   let { type } = data;
   let depth = 0;
-  if (typeof type === 'function' && type.name === 'type') type = (type as () => unknown)();
+  // Swagger's lazy type is an arrow function, or in old output a function named after its key.
+  if (typeof type === 'function' && (!type.prototype || type.name === 'type')) type = (type as () => unknown)();
   for (; Array.isArray(type); depth++) type = type[0];
   if (type === Array || type === 'array') [type, depth] = [undefined, depth + 1];
   const choices: unknown = typeof data.enum === 'function' ? (data.enum as () => unknown)() : data.enum;

@@ -9,11 +9,15 @@ import { checkerOf } from './ajv';
 import { clean, normalizeRaw } from './cleaner';
 import { fieldsOf } from './raw-shape';
 import { eachSchema } from './subschemas';
+import { isZod3, zod3JsonSchema } from './zod3';
 
 interface Outcome {
   value?: unknown;
   issues?: readonly { message: string; path?: readonly (PropertyKey | { key: PropertyKey })[] }[];
 }
+
+/** Validates a value by a schema. */
+export type Check = (value: unknown) => Outcome | Promise<Outcome>;
 
 type Converter = (options: { target: string; libraryOptions?: Fields }) => JsonSchema;
 
@@ -37,9 +41,30 @@ export function isStandardSchema(source: unknown): source is StandardSchema {
   return '~standard' in source && !generated;
 }
 
+/** The check of a schema. */
+export function checkOf(source: StandardSchema): Check {
+  const standard = standardOf(source);
+  return (value) => standard.validate(value);
+}
+
+/** Zod 3 offers no JSON Schema, and before 3.24 no standard interface at all. */
+function standardOf(source: StandardSchema): Standard {
+  if (!isZod3(source)) return source['~standard'] as unknown as Standard;
+  const zod = source as unknown as { safeParseAsync(value: unknown): Promise<{ data?: unknown; error?: Outcome }> };
+  const convert = (): JsonSchema => zod3JsonSchema(source);
+  return {
+    vendor: 'zod',
+    jsonSchema: { input: convert, output: convert },
+    async validate(value) {
+      const { data, error } = await zod.safeParseAsync(value);
+      return error ? { issues: error.issues } : { value: data };
+    },
+  };
+}
+
 /** Arguments that a Standard Schema checks, and whose output the handler gets. */
 export function standardInput(source: StandardSchema, settings: ShapeSettings): InputShape {
-  const standard = source['~standard'] as unknown as Standard;
+  const standard = standardOf(source);
   const converted = convert(standard, 'input');
   if (converted.type !== 'object') {
     throw new Error(
@@ -63,7 +88,7 @@ export function standardInput(source: StandardSchema, settings: ShapeSettings): 
 
 /** A result that a Standard Schema checks, and whose output the client gets. */
 export function standardOutput(source: StandardSchema, settings: ShapeSettings): OutputShape {
-  const standard = source['~standard'] as unknown as Standard;
+  const standard = standardOf(source);
   const schema = convert(standard, 'output');
   return {
     schema,

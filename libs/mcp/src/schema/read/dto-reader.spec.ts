@@ -147,16 +147,16 @@ describe('@ValidateIf', () => {
     method: [String, v.IsString()],
   });
 
-  it('makes a property depend on the others', () => {
+  it('makes a property depend on the others', async () => {
     expect(schemaOf(Payment).required).toEqual(['method']);
-    expect(read(Payment, { method: 'cash', card: {} }).ok).toBe(true);
-    expect(pathsOf(read(Payment, { method: 'card' }))).toEqual(['card']);
-    expect(pathsOf(read(Payment, { method: 'card', card: {} }))).toEqual(['card.sku']);
-    expect(pathsOf(read(Payment, { method: 'cash', card: 5 }))).toEqual(['card']);
+    expect((await read(Payment, { method: 'cash', card: {} })).ok).toBe(true);
+    expect(pathsOf(await read(Payment, { method: 'card' }))).toEqual(['card']);
+    expect(pathsOf(await read(Payment, { method: 'card', card: {} }))).toEqual(['card.sku']);
+    expect(pathsOf(await read(Payment, { method: 'cash', card: 5 }))).toEqual(['card']);
   });
 
-  it('reports the invalid property that a condition trips over', () => {
-    expect(pathsOf(read(Payment, { method: 5 }))).toEqual(['method']);
+  it('reports the invalid property that a condition trips over', async () => {
+    expect(pathsOf(await read(Payment, { method: 5 }))).toEqual(['method']);
   });
 });
 
@@ -179,51 +179,51 @@ describe('discriminated subtypes', () => {
       pets: [Array, v.ValidateNested({ each: true }), Type(() => Object, { discriminator, keepDiscriminatorProperty })],
     });
 
-  it('become instances of their own classes', () => {
+  it('become instances of their own classes', async () => {
     const args = {
       pets: [
         { kind: 'dog', good: 'true' },
         { kind: 'cat', lives: 9 },
       ],
     };
-    expect(valueOf(read(pets(false), args, { refuseUnknown: true })).pets).toStrictEqual([
+    expect(valueOf(await read(pets(false), args, { refuseUnknown: true })).pets).toStrictEqual([
       Object.assign(new Dog(), { good: true }),
       Object.assign(new Cat(), { lives: 9 }),
     ]);
-    expect(valueOf(read(pets(true), args)).pets[0].kind).toBe('dog');
+    expect(valueOf(await read(pets(true), args)).pets[0].kind).toBe('dog');
   });
 
-  it('are told apart in issues', () => {
-    expect(issuesOf(read(pets(false), { pets: [{ kind: 'cat', good: true }, { kind: 'eel' }] }))).toEqual([
-      { path: 'pets[0].lives', message: 'is required: an integer' },
+  it('are told apart in issues', async () => {
+    expect(issuesOf(await read(pets(false), { pets: [{ kind: 'cat', good: true }, { kind: 'eel' }] }))).toEqual([
       { path: 'pets[1].kind', message: 'must be one of "cat", "dog"' },
+      { path: 'pets[0].lives', message: 'is required: an integer' },
     ]);
   });
 });
 
 describe('@Transform', () => {
-  it('runs once for each read, valid or not, and before the validators', () => {
+  it('runs once for each read, valid or not, and before the validators', async () => {
     const trim = jest.fn(({ value }) => value.trim());
     const Named = dto({ name: [String, Transform(trim), v.MaxLength(2)] });
-    expect(valueOf(read(Named, { name: ' ab ' })).name).toBe('ab');
-    expect(pathsOf(read(Named, { name: 'abc' }))).toEqual(['name']);
-    expect(issuesOf(read(Named, { name: 5 }))[0].message).toBe(
+    expect(valueOf(await read(Named, { name: ' ab ' })).name).toBe('ab');
+    expect(pathsOf(await read(Named, { name: 'abc' }))).toEqual(['name']);
+    expect(issuesOf(await read(Named, { name: 5 }))[0].message).toBe(
       'could not be converted; expected a string (maximum length 2)',
     );
     expect(trim).toHaveBeenCalledTimes(3);
   });
 
-  it('gets text when it was written for a query string', () => {
+  it('gets text when it was written for a query string', async () => {
     const Query = dto({
       flag: [Boolean, v.IsBoolean(), Transform(({ value }) => value === 'true')],
       tags: [Array, v.IsString({ each: true }), Transform(({ value }) => value.split(',').map((tag) => tag.trim()))],
       filter: [Object, v.IsObject(), Transform(({ value }) => JSON.parse(value))],
     });
     const expected = { flag: true, tags: ['a', 'b'], filter: { a: 1 } };
-    expect(valueOf(read(Query, expected))).toEqual(expected);
-    expect(valueOf(read(Query, { flag: 'true', tags: 'a, b', filter: '{"a":1}' }))).toEqual(expected);
-    expect(pathsOf(read(Query, { ...expected, tags: ['a,b'] }))).toEqual(['tags']);
-    expect(valueOf(read(Query, { ...expected, tags: [] })).tags).toEqual([]);
+    expect(valueOf(await read(Query, expected))).toEqual(expected);
+    expect(valueOf(await read(Query, { flag: 'true', tags: 'a, b', filter: '{"a":1}' }))).toEqual(expected);
+    expect(pathsOf(await read(Query, { ...expected, tags: ['a,b'] }))).toEqual(['tags']);
+    expect(valueOf(await read(Query, { ...expected, tags: [] })).tags).toEqual([]);
   });
 
   const isTrue = (text: unknown) => text === 'true';
@@ -242,13 +242,14 @@ describe('@Transform', () => {
       true,
     ],
     ['a negation, which it leaves alone', ({ value }) => value !== true, false],
-  ])('knows one for a boolean by what it does: %s', (_, transform, keeps) => {
+  ])('knows one for a boolean by what it does: %s', async (_, transform, keeps) => {
     const Flag = dto({ flag: [Boolean, v.IsBoolean(), Transform(transform)] });
-    const flags = [false, true, 'true', 'false'].map((flag) => valueOf(read(Flag, { flag })).flag);
+    const flags = [];
+    for (const flag of [false, true, 'true', 'false']) flags.push(valueOf(await read(Flag, { flag })).flag);
     expect(flags).toEqual([!keeps, keeps, keeps, !keeps]);
   });
 
-  it('gets the JSON itself where no @Type converts it first', () => {
+  it('gets the JSON itself where no @Type converts it first', async () => {
     const Made = dto({
       day: [Date, v.IsDate(), Transform(({ value }) => new Date(`${value}T12:00:00Z`))],
       id: [
@@ -258,18 +259,18 @@ describe('@Transform', () => {
       ],
       size: [Number, Expose(), v.IsInt(), Transform(({ value }) => value ?? 5)],
     });
-    expect(valueOf(read(Made, { day: '2030-01-31', id: '12' }))).toEqual({
+    expect(valueOf(await read(Made, { day: '2030-01-31', id: '12' }))).toEqual({
       day: new Date('2030-01-31T12:00:00Z'),
       id: 12n,
       size: 5,
     });
-    expect(pathsOf(read(Made, { day: '2030-01-31', id: '0x1' }))).toEqual(['id']);
+    expect(pathsOf(await read(Made, { day: '2030-01-31', id: '0x1' }))).toEqual(['id']);
   });
 
-  it('may refuse with an HttpException', () => {
+  it('may refuse with an HttpException', async () => {
     const refuse = Transform(() => {
       throw new BadRequestException('No');
     });
-    expect(() => read(dto({ a: [String, refuse] }), { a: '' })).toThrow(BadRequestException);
+    await expect(read(dto({ a: [String, refuse] }), { a: '' })).rejects.toThrow(BadRequestException);
   });
 });

@@ -1,16 +1,15 @@
-import { HttpException } from '@nestjs/common';
 import { type Fields, isFields } from '../../utils/objects';
-import { expectation, mismatch } from '../issues';
+import { mismatch } from '../issues';
 import { isPoison, own, scrub } from '../json';
-import { type DtoModel, type FieldModel, type ValueModel } from '../model/field-model';
+import type { DtoModel, FieldModel, ValueModel } from '../model/field-model';
 import { checkerOf } from '../raw/ajv';
 import { clean } from '../raw/cleaner';
-import type { JsonSchema, Reading, ShapeSettings } from '../shape';
+import type { Reading, ShapeSettings } from '../shape';
 import { flatReaderOf } from './flat-reader';
 import { dateOf, lenientRoot, unknownKeyMessage } from './leniency';
 import { normalizeDto } from './normalize';
 import { MAX_DEPTH, Run } from './run';
-import { checksLate, expected, isTooLong, REFUSED, verifyObject } from './verify';
+import { checksLate, isTooLong, REFUSED, verifyObject } from './verify';
 
 /** The arguments as an object: none are `{}`, and JSON text is parsed. Anything else is noted as an issue. */
 export function rootOf(args: unknown, run: Run): Fields | undefined {
@@ -20,8 +19,8 @@ export function rootOf(args: unknown, run: Run): Fields | undefined {
   return undefined;
 }
 
-/** Builds and checks what a model describes. The arguments are not changed. */
-export function readDto(model: DtoModel, args: unknown, settings: ShapeSettings): Reading | Promise<Reading> {
+/** Builds and checks arguments by the compiled plan, for a model that it covers. The arguments are not changed. */
+export function readDto(model: DtoModel, args: unknown, settings: ShapeSettings): Reading {
   const run = new Run(settings);
   const root = rootOf(normalizeDto(model, args, settings), run);
   return run.finish(root && buildObject(model, root, run, true));
@@ -31,14 +30,7 @@ export function readDto(model: DtoModel, args: unknown, settings: ShapeSettings)
  * Building converts what it can and leaves the rest as sent, for the check to report. With `check`, an object is
  * checked as soon as it is complete, so that a long list of bad items is abandoned early.
  */
-function buildObject(
-  model: DtoModel,
-  source: Fields,
-  run: Run,
-  check: boolean,
-  tag?: string,
-  keepTag = false,
-): unknown {
+function buildObject(model: DtoModel, source: Fields, run: Run, check: boolean, tag?: string): unknown {
   if (run.depth >= MAX_DEPTH) {
     run.fail('is nested too deeply');
     return REFUSED;
@@ -47,7 +39,7 @@ function buildObject(
   if (flat) return flat;
   run.depth++;
   const object = model.create();
-  if (keepTag) object[tag!] = source[tag!];
+  if (tag !== undefined) object[tag] = source[tag];
   const { fields } = model;
   let accepted = true;
   let known = tag === undefined || model.names.has(tag) ? 0 : 1;
@@ -65,7 +57,8 @@ function buildObject(
     const sent = typeof value === 'function' ? undefined : value;
     if (sent !== undefined) known++;
     const mark = run.mark;
-    buildField(field, sent, source, object, run, check);
+    const checked = checkSent(field, sent, source, run);
+    if (checked !== undefined) object[field.key] = buildValue(field.value, checked, run, check && !checksLate(field));
     if (run.mark !== mark) run.under(mark, field.name);
   }
   if (Object.keys(source).length > known) reportUnknown(model, source, run, tag);
@@ -74,45 +67,20 @@ function buildObject(
   return object;
 }
 
-function buildField(field: FieldModel, value: unknown, source: Fields, object: Fields, run: Run, check: boolean): void {
+/** Checks what only this package knows of a property: its aliases, and the keywords of `@McpProperty({ schema })`. */
+export function checkSent(field: FieldModel, sent: unknown, source: Fields, run: Run): unknown {
   // The lenient reading leaves an alias only where it disagrees.
   for (const alias of field.aliases) {
     if (own(source, alias) !== undefined) {
       run.fail(`was also sent as "${alias}" with another value; send only "${field.name}"`);
     }
   }
-  if (value === undefined) {
-    if (!field.exposed || !field.transforms.length || object[field.key] !== undefined) return;
-  } else if (value !== null) {
-    if (field.options.schema) value = underSchema(field, field.options.schema, value, run);
-    if (field.selfMade) value = scrub(value);
-    else value = buildValue(field.value, value, run, check && !checksLate(field));
-  }
-  if (field.transforms.length && value !== REFUSED) value = transform(field, value, source, run);
-  object[field.key] = value;
-}
-
-/** Applies the keywords of `@McpProperty({ schema })` to the value as it was sent. */
-function underSchema(field: FieldModel, schema: JsonSchema, sent: unknown, run: Run): unknown {
+  const { schema } = field.options;
+  if (!schema || sent == null) return sent;
   const mark = run.mark;
   const value = clean(schema, sent, run, field.value.dto === undefined);
   checkerOf(schema)(value, run);
   return run.mark === mark && !run.full ? value : REFUSED;
-}
-
-function transform(field: FieldModel, value: unknown, source: Fields, run: Run): unknown {
-  try {
-    for (const apply of field.transforms) value = apply(value, source);
-    return field.value.kind === 'date' && typeof value === 'string' ? (dateOf(value) ?? value) : value;
-  } catch (error) {
-    if (error instanceof HttpException) throw error;
-    if (value === undefined) return undefined;
-    // The error's own message is internal, and may hold the value.
-    run.fail(
-      `could not be converted; expected ${field.replaced ? expectation(field.options.schema) : expected(field.value)}`,
-    );
-    return REFUSED;
-  }
 }
 
 function buildValue(model: ValueModel, value: unknown, run: Run, check: boolean): unknown {
@@ -123,15 +91,14 @@ function buildValue(model: ValueModel, value: unknown, run: Run, check: boolean)
     if (kind !== 'array') return scrub(value);
     // Objects are checked as they are built, so those of a list that is too long anyway are not built.
     if (check && (model.items!.dto ?? model.items!.union) && isTooLong(model, value)) return value;
-    const items = buildItems(model.items!, value, run, check);
-    return model.set && !model.plain ? new Set(items) : items;
+    return buildItems(model.items!, value, run, check);
   }
   const source = value as Fields;
   if (model.dto) return buildObject(model.dto, source, run, check);
   if (model.union) {
-    const { property, keep, variants } = model.union;
+    const { property, variants } = model.union;
     const variant = variants.find(({ tag }) => tag === source[property]);
-    return variant ? buildObject(variant.dto, source, run, check, property, keep) : source;
+    return variant ? buildObject(variant.dto, source, run, check, property) : source;
   }
   return kind === 'map' ? buildMap(model, source, run, check) : scrub(source);
 }
@@ -155,17 +122,18 @@ function buildMap(model: ValueModel, source: Fields, run: Run, check: boolean): 
     map.set(key, buildValue(model.items!, source[key], run, check));
     if (run.mark !== mark) run.under(mark, key);
   }
-  return model.plain ? Object.fromEntries(map) : map;
+  return Object.fromEntries(map);
 }
 
-function reportUnknown({ fields, names }: DtoModel, source: Fields, run: Run, tag?: string): void {
+/** Notes the unknown properties that are near misses, or all of them where the settings or the app's pipe say so. */
+export function reportUnknown({ fields, names, closed }: DtoModel, source: Fields, run: Run, tag?: string): void {
   const known = fields.map(({ name }) => name);
   const isSent = (name: string): boolean => own(source, name) != null;
   const omitted = fields.filter(({ name, aliases }) => !isSent(name) && !aliases.some(isSent)).map(({ name }) => name);
   for (const key of Object.keys(source)) {
     if (run.full) return;
     if (names.has(key) || key === tag) continue;
-    const message = unknownKeyMessage(key, omitted, known, run.settings.refuseUnknown);
+    const message = unknownKeyMessage(key, omitted, known, closed || run.settings.refuseUnknown);
     if (message) run.fail(message, key);
   }
 }

@@ -60,7 +60,7 @@ function isBlank(field: FieldModel, run: Run): boolean {
   const { kind, keywords, rules } = field.value;
   if (field.replaced) return typeof field.options.schema!.type === 'string' && field.options.schema!.type !== 'string';
   if (run.settings.textual && Array.isArray(keywords.enum)) return !keywords.enum.includes('');
-  if (run.settings.textual && rules.some(({ test }) => test?.('') === false)) return true;
+  if (run.settings.textual && rules.some(({ test }) => !test(''))) return true;
   return kind !== 'string' && kind !== 'any';
 }
 

@@ -12,7 +12,7 @@ export const REFUSED = Symbol('refused');
 
 /** Whether the objects inside a property can be checked only after their parent is complete. */
 export function checksLate(field: FieldModel): boolean {
-  return field.conditions.length > 0 || field.transforms.length > 0 || field.unchecked;
+  return field.conditions.length > 0 || field.unchecked;
 }
 
 /**
@@ -38,9 +38,9 @@ function verifyField(field: FieldModel, object: Fields, run: Run, deep: boolean)
   if (value == null && (field.optional || (value === null && field.nullable))) return;
   if (checksLate(field)) {
     if (field.unchecked && value != null) return;
-    if (!field.conditions.every((condition) => holds(condition, object, value, run))) {
+    if (!field.conditions.every((condition) => holds(condition, object, value))) {
       // The constraints are off, but the handler can still rely on the advertised type.
-      if (value != null && !isKind(field.value, value)) run.fail(mismatch(expected(field.value), value));
+      if (value != null && !isKind(field.value, value)) refuseKind(field.value, value, field, object, run);
       return;
     }
     deep = true;
@@ -49,18 +49,19 @@ function verifyField(field: FieldModel, object: Fields, run: Run, deep: boolean)
   else verifyValue(field.value, value, field, object, run, deep);
 }
 
-function holds(condition: Condition, object: Fields, value: unknown, run: Run): boolean {
+/** Whether a condition of `@ValidateIf` is true. What one throws is left for class-validator to meet. */
+export function holds(condition: Condition, object: Fields, value: unknown): boolean {
   try {
     return Boolean(condition(object, value));
-  } catch (error) {
-    run.defer(error);
+  } catch {
     return false;
   }
 }
 
 function verifyAbsent(field: FieldModel, object: Fields, value: null | undefined, run: Run): void {
   const { rules } = field.value;
-  const worded = rules.find(({ worded, test }) => worded && test && !test(value));
+  const worded = rules.find(({ worded, test }) => worded && !test(value));
+  run.refused?.push([object, field.key]);
   const wanted = field.replaced ? expectation(field.options.schema) : expected(field.value);
   if (worded) run.fail(worded.message(argumentsOf(worded, value, field, object)));
   else run.fail(value === null ? mismatch(wanted, null) : `is required: ${wanted}`);
@@ -75,19 +76,8 @@ function verifyValue(
   deep: boolean,
 ): void {
   if (!isKind(model, value)) return refuseKind(model, value, field, object, run);
-  const { rules, items } = model;
-  let sound = true;
-  for (let index = 0; index < rules.length; index++) {
-    const rule = rules[index];
-    if (rule.when && !holds(rule.when, object, object[field.key], run)) continue;
-    // The app's validators come last, and are spared a value that a built-in one has refused.
-    if (!rule.test) {
-      if (sound) verifyCustom(rule, value, field, object, run);
-    } else if (!rule.test(value)) {
-      sound = false;
-      run.fail(rule.message(argumentsOf(rule, value, field, object)));
-    }
-  }
+  const { items } = model;
+  const sound = verifyRules(model, value, field, object, run);
   if (items) {
     if ((items.kind === 'any' && !items.rules.length) || (!sound && isTooLong(model, value))) return;
     if (Array.isArray(value)) {
@@ -121,26 +111,35 @@ function entriesOf(value: object): Iterable<[string | number, unknown]> {
   return value instanceof Set ? [...value].entries() : Object.entries(value);
 }
 
-function verifyCustom(rule: Rule, value: unknown, field: FieldModel, object: Fields, run: Run): void {
-  const args = argumentsOf(rule, object[field.key], field, object);
-  try {
-    const verdict = rule.validate(value, args);
-    if (isFields(verdict) && typeof verdict.then === 'function') {
-      run.wait(Promise.resolve(verdict as unknown).then((valid) => (valid ? undefined : rule.message(args))));
-    } else if (!verdict) run.fail(rule.message(args));
-  } catch (error) {
-    run.defer(error);
-  }
-}
-
-function refuseKind(model: ValueModel, value: unknown, field: FieldModel, object: Fields, run: Run): void {
+/** Notes that a value is not of the model's kind. */
+export function refuseKind(model: ValueModel, value: unknown, field: FieldModel, object: Fields, run: Run): void {
   if (value === REFUSED) return;
   const { union, rules } = model;
+  run.refused?.push([object, field.key]);
   if (union && isFields(value)) {
     return run.fail(`must be one of ${listOf(union.variants.map(({ tag }) => tag))}`, union.property);
   }
-  const worded = rules.find(({ worded, test }) => worded && test && !test(value));
+  const worded = rules.find(({ worded, test }) => worded && !test(value));
   run.fail(worded ? worded.message(argumentsOf(worded, value, field, object)) : mismatch(expected(model), value));
+}
+
+/** Notes the built-in constraints that a value fails, apart from those of its content. Tells whether it fails none. */
+export function verifyRules(
+  { rules }: ValueModel,
+  value: unknown,
+  field: FieldModel,
+  object: Fields,
+  run: Run,
+): boolean {
+  let sound = true;
+  for (let index = 0; index < rules.length; index++) {
+    const rule = rules[index];
+    if (rule.test(value)) continue;
+    sound = false;
+    run.refused?.push([object, field.key]);
+    run.fail(rule.message(argumentsOf(rule, value, field, object)));
+  }
+  return sound;
 }
 
 function argumentsOf(rule: Rule, value: unknown, field: FieldModel, object: Fields): ValidationArguments {
