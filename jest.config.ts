@@ -15,7 +15,7 @@ const config: Config = {
   setupFiles: ['reflect-metadata'],
   moduleNameMapper: {
     '^nestjs-mcp-module$': '<rootDir>/libs/mcp/src',
-    '^nestjs-mcp-module/(redis|testing|client)$': '<rootDir>/libs/$1/src',
+    '^nestjs-mcp-module/(redis|oauth|testing|client)$': '<rootDir>/libs/$1/src',
   },
   transform: { '\\.[tj]s$': ['@swc/jest', swcOptions] },
   transformIgnorePatterns: [`/node_modules/(?!(.*/node_modules/)?(${esmOnly.join('|')})/)`, '<rootDir>/dist/'],

@@ -1,4 +1,13 @@
 // What the package's other libraries use of the core besides its public entry. An app cannot import this file.
+export { networkOf } from './access/address';
+export type {
+  AuthorizationHost,
+  AuthorizationServer,
+  Grants,
+  McpAuthorizationServer,
+  McpGrant,
+} from './access/authorization-server';
+export { serveOpen } from './access/serve-open';
 export type {
   BackendScope,
   BackendState,
@@ -9,6 +18,7 @@ export type {
   SessionStore,
   StreamEvent,
 } from './backend/backend';
+export type { RecordStore, RecordWrite } from './backend/record-store';
 export type { TaskJob, TaskQueue } from './backend/task-store';
 export type { McpClientInfo, McpRoot, McpSample, McpSampleParams } from './call/mcp-context';
 export {
@@ -45,10 +55,12 @@ export {
 } from './protocol/types';
 export { messageOfBody } from './results/errors';
 export { connectInProcess } from './routes/in-process';
-export { compileForm, headerParameters, type StandardSchema } from './schema';
+export { putRoutesFirst } from './routes/route-order';
+export { checkOptionKeys, compileForm, headerParameters, type StandardSchema } from './schema';
 export { jsonType } from './schema/json';
 export { isMultipleOf } from './schema/raw/multiple-of';
 export { resolvePointer } from './schema/raw/subschemas';
+export { McpGrants } from './services/mcp-grants';
 export { type Awaitable, ignore, LONGEST_TIMER_MS, settles } from './utils/async';
 export { defined, type Fields, isFields } from './utils/objects';
 export { quote } from './utils/text';

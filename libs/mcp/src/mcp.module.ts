@@ -12,6 +12,7 @@ import { Container } from './enhancers/container';
 import { McpHost } from './mcp-host';
 import { DEFAULT_NAME, type McpModuleOptions } from './server/options';
 import { McpConnections } from './services/mcp-connections';
+import { McpGrants } from './services/mcp-grants';
 import { McpNotifier } from './services/mcp-notifier';
 import { McpRegistry } from './services/mcp-registry';
 import { McpTasks } from './services/mcp-tasks';
@@ -35,10 +36,10 @@ export interface McpOptionsFactory {
 }
 
 const OPTIONS = Symbol('McpModuleOptions');
-const SERVICES = [McpRegistry, McpNotifier, McpTasks, McpConnections];
+const SERVICES = [McpRegistry, McpNotifier, McpTasks, McpConnections, McpGrants];
 let made = 0;
 
-/** The token of one server's `McpRegistry`, `McpNotifier`, `McpTasks`, `McpConnections` or `McpTelemetry`. */
+/** The token of one server's `McpRegistry`, `McpNotifier`, `McpTasks`, `McpConnections`, `McpGrants` or `McpTelemetry`. */
 export function getMcpToken(service: Type, server: string): string {
   return `${service.name}@${server}`;
 }

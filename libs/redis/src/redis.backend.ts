@@ -4,14 +4,15 @@ import { Channels } from './channels';
 import { connectionFactory, type RedisBackendOptions } from './redis-backend.options';
 import { RedisConnections } from './redis-connections';
 import { redisRateLimiter } from './redis-rate-limiter';
+import { RedisRecordStore } from './redis-record.store';
 import { RedisSessionStore } from './redis-session.store';
 import { RedisTaskStore } from './redis-task.store';
 import { RedisBus } from './redis.bus';
 import { FORMAT } from './stored-format';
 
 /**
- * Keeps sessions, tasks and rate limits in Redis, so that any replica can serve any request. Needs `ioredis`, and
- * `bullmq` if a tool runs as a task. It connects when the app starts, and the app starts even if Redis is down.
+ * Keeps sessions, tasks, grants and rate limits in Redis, so that any replica can serve any request. Needs `ioredis`,
+ * and `bullmq` if a tool runs as a task. It connects when the app starts, and the app starts even if Redis is down.
  *
  * @example McpModule.forRoot({ name, version, secret, backend: redisBackend({ url: 'redis://localhost:6379' }) })
  */
@@ -38,6 +39,7 @@ async function open(
   return {
     sessions: new RedisSessionStore(redis, channels, `${root}:`, `${channel}:stream:`, limits),
     tasks: new RedisTaskStore(redis, `${root}:`, limits.maxTasks),
+    records: new RedisRecordStore(redis, `${root}:`),
     bus,
     queue,
     rateLimiter: (name, limit, windowMs) =>

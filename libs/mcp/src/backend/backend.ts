@@ -2,6 +2,7 @@ import type { RateLimiterAbstract } from 'rate-limiter-flexible';
 import type { Limits } from '../protocol/limits';
 import type { ClientCapabilities, Implementation, McpLogLevel } from '../protocol/types';
 import type { Awaitable } from '../utils/async';
+import type { RecordStore } from './record-store';
 import type { McpTaskStore, TaskQueue } from './task-store';
 
 /** What a 2025-era client settled in its handshake. */
@@ -81,6 +82,7 @@ export interface BackendState {
   readonly bus: Bus;
   readonly tasks: McpTaskStore;
   readonly queue: TaskQueue;
+  readonly records: RecordStore;
   rateLimiter(name: string, limit: number, windowMs: number): RateLimiterAbstract;
   close(): Promise<void>;
 }

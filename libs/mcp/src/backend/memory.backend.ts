@@ -1,5 +1,6 @@
 import type * as RateLimiters from 'rate-limiter-flexible';
 import type { BackendScope, BackendState, McpBackend } from './backend';
+import { MemoryRecordStore } from './memory-record.store';
 import { MemorySessionStore } from './memory-session.store';
 import { MemoryTaskQueue } from './memory-task.queue';
 import { MemoryTaskStore } from './memory-task.store';
@@ -15,15 +16,18 @@ function open({ limits }: BackendScope): BackendState {
   const sessions = new MemorySessionStore(limits);
   const tasks = new MemoryTaskStore(limits.maxTasks, limits.maxTaskBytes);
   const queue = new MemoryTaskQueue();
+  const records = new MemoryRecordStore();
   const sweeper = setInterval(() => {
     sessions.sweep();
     tasks.sweep();
+    records.sweep();
   }, SWEEP_MS).unref();
 
   return {
     sessions,
     tasks,
     queue,
+    records,
     // There is no other replica to tell or to hear.
     bus: { publish() {}, listen() {} },
     rateLimiter(name, limit, windowMs) {

@@ -1,0 +1,30 @@
+import type * as OidcProvider from 'oidc-provider';
+
+export type Library = typeof OidcProvider;
+
+/**
+ * Loads `oidc-provider`, which waits for the first OAuth request. It is slow to load, and is ESM-only, which would
+ * break the Jest tests of an app that merely boots.
+ */
+export function loadLibrary(): Library {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- only those who use it must install it
+    return require('oidc-provider') as Library;
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code !== 'MODULE_NOT_FOUND' || !message.includes("'oidc-provider'")) throw error;
+    throw new Error('appLogin() needs the package "oidc-provider". Run: npm install oidc-provider@~9.16', {
+      cause: error,
+    });
+  }
+}
+
+/** Throws at the boot if the package is missing. */
+export function checkInstalled(): void {
+  try {
+    require.resolve('oidc-provider');
+  } catch {
+    // A bundle may hold the package without there being a file to find.
+    loadLibrary();
+  }
+}
