@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { until } from '../support/app';
 import { afterTest } from '../support/cleanup';
 
 /** Returns the result, or answers through `reply` (or never) and returns nothing. */
@@ -16,7 +17,7 @@ export const failing =
   (_params, reply, id) =>
     void reply.setHeader('content-type', 'application/json').end(JSON.stringify({ jsonrpc: '2.0', id, error }));
 
-/** A 2025 server on loopback that misbehaves on demand, and notes what it is sent. */
+/** A server of one era on loopback that misbehaves on demand, and notes what it is sent. */
 export class ScriptedUpstream {
   url = '';
   /** The HTTP status to refuse a request with, if any. */
@@ -24,17 +25,32 @@ export class ScriptedUpstream {
   readonly received: { method: string; params: any; headers: IncomingHttpHeaders }[] = [];
   readonly sessions = new Set<string>();
   readonly streams = new Set<ServerResponse>();
+  /** The id of each open `subscriptions/listen`, by its stream. */
+  readonly subscriptions = new Map<ServerResponse, unknown>();
+  capabilities: Record<string, unknown> = {
+    tools: { listChanged: true },
+    prompts: { listChanged: true },
+    resources: { listChanged: true, subscribe: true },
+    tasks: { cancel: {}, requests: { tools: { call: {} } } },
+  };
+  private readonly answers = new Map<unknown, object>();
   private port = 0;
   private readonly server = createServer((request, reply) => void this.serve(request, reply));
 
-  private constructor(readonly on: Record<string, Handler>) {}
+  private constructor(
+    readonly on: Record<string, Handler>,
+    private readonly era: string,
+  ) {}
 
-  static async start(on: Record<string, Handler> = {}): Promise<ScriptedUpstream> {
-    const upstream = new ScriptedUpstream({
-      'tools/list': () => ({ tools: [tool('work')] }),
-      'tools/call': () => said('done'),
-      ...on,
-    });
+  static async start(on: Record<string, Handler> = {}, era = '2025'): Promise<ScriptedUpstream> {
+    const upstream = new ScriptedUpstream(
+      {
+        'tools/list': () => ({ tools: [tool('work')] }),
+        'tools/call': () => said('done'),
+        ...on,
+      },
+      era,
+    );
     afterTest(() => upstream.stop());
     await upstream.listen();
     return upstream;
@@ -57,45 +73,63 @@ export class ScriptedUpstream {
     return this.received.filter((one) => one.method === method).length;
   }
 
+  /** Notifies on every stream. */
   notify(method: string, params?: object): void {
-    const message = JSON.stringify({ jsonrpc: '2.0', method: `notifications/${method}`, params });
-    for (const stream of this.streams) stream.write(`data: ${message}\n\n`);
+    for (const stream of this.streams) this.push(stream, { method: `notifications/${method}`, params });
+  }
+
+  /** Sends a request to a 2025 client, and gives its response. */
+  async ask(request: object): Promise<any> {
+    const id = `question-${this.received.length}`;
+    this.push(await until(() => [...this.streams][0]), { id, ...request });
+    return until(() => this.answers.get(id));
+  }
+
+  private push(stream: ServerResponse, message: { params?: object; [key: string]: unknown }): void {
+    const subscription = this.subscriptions.get(stream);
+    if (subscription)
+      message.params = { ...message.params, _meta: { 'io.modelcontextprotocol/subscriptionId': subscription } };
+    stream.write(`data: ${JSON.stringify({ jsonrpc: '2.0', ...message })}\n\n`);
   }
 
   private async serve(request: IncomingMessage, reply: ServerResponse): Promise<unknown> {
     const { headers } = request;
-    const { id, method = request.method, params } = JSON.parse((await text(request).catch(() => '')) || '{}');
+    const message = JSON.parse((await text(request).catch(() => '')) || '{}');
+    const { id, method = request.method, params } = message;
     this.received.push({ method, params, headers });
     const status = this.refuse(headers);
     if (status) return reply.writeHead(status).end();
     const send = (result: unknown) =>
       reply.setHeader('content-type', 'application/json').end(JSON.stringify({ jsonrpc: '2.0', id, result }));
+    const { capabilities } = this;
+    const modern = this.era === '2026';
+    const envelope = modern && { resultType: 'complete', ttlMs: 0, cacheScope: 'private' };
+    if (modern && method === 'server/discover')
+      return send({ ...envelope, supportedVersions: ['2026-07-28'], capabilities });
     if (method === 'initialize') {
       const session = `session-${this.received.length}`;
       this.sessions.add(session);
       reply.setHeader('mcp-session-id', session);
-      const changing = { listChanged: true };
       return send({
         protocolVersion: '2025-11-25',
         serverInfo: { name: 'scripted', version: '1' },
-        capabilities: {
-          tools: changing,
-          prompts: changing,
-          resources: { ...changing, subscribe: true },
-          tasks: { cancel: {}, requests: { tools: { call: {} } } },
-        },
+        capabilities,
       });
     }
     const session = headers['mcp-session-id'] as string;
-    if (!this.sessions.has(session)) return reply.writeHead(session ? 404 : 400).end();
-    if (method === 'GET') {
+    if (!modern && !this.sessions.has(session)) return reply.writeHead(session ? 404 : 400).end();
+    if (method === 'GET' || method === 'subscriptions/listen') {
       this.streams.add(reply.on('close', () => this.streams.delete(reply)));
-      return reply.writeHead(200, { 'content-type': 'text/event-stream' }).flushHeaders();
+      reply.writeHead(200, { 'content-type': 'text/event-stream' }).flushHeaders();
+      if (!modern) return;
+      this.subscriptions.set(reply, id);
+      return this.push(reply, { method: 'notifications/subscriptions/acknowledged', params });
     }
     if (method === 'DELETE') this.sessions.delete(session);
-    if (id === undefined) return reply.writeHead(202).end();
+    if (!message.method) this.answers.set(id, message);
+    if (id === undefined || !message.method) return reply.writeHead(202).end();
     const handler = this.on[method] ?? failing({ code: -32601, message: 'Method not found' });
     const result = await handler(params, reply, id);
-    return result && send(result);
+    return result && send({ ...envelope, ...result });
   }
 }

@@ -11,7 +11,7 @@ import { ModuleRef } from '@nestjs/core';
 import { getMcpToken, McpNotifier, McpRegistry } from '../../mcp/src';
 import { sdk } from './connection/sdk';
 import { Upstream } from './connection/upstream';
-import { mount } from './gateway/mount';
+import { Mount } from './gateway/mount';
 import { McpClient } from './mcp-client';
 import type { McpClientAsyncOptions, McpClientOptions } from './options';
 import { resolveSettings, type Settings } from './settings';
@@ -49,7 +49,7 @@ class Upstreams implements OnModuleInit, OnApplicationShutdown {
       const { name, mount: options } = upstream.settings;
       if (!options) continue;
       const find = <T>(service: Type<T>): T => this.serviceOf(service, options.server, name);
-      mount(upstream, options, find(McpRegistry), find(McpNotifier));
+      new Mount(upstream, options, find(McpNotifier)).addTo(find(McpRegistry));
     }
   }
 

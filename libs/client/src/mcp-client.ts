@@ -26,7 +26,7 @@ import type { McpCallEvent, McpCallOptions, McpRequestOptions } from './call/cal
 import { inRounds, signalOnly } from './call/rounds';
 import { followTask } from './call/tasks';
 import { callTool } from './call/tool-call';
-import type { Listings } from './connection/connection';
+import type { Listings } from './connection/lists';
 import type { Upstream } from './connection/upstream';
 
 /**
@@ -58,7 +58,7 @@ export class McpClient {
 
   /** Every resource template, from all pages. */
   listResourceTemplates(options?: McpRequestOptions): Promise<ResourceTemplateType[]> {
-    return this.list('templates', options);
+    return this.list('resourceTemplates', options);
   }
 
   /** Every prompt, from all pages. */
@@ -126,14 +126,19 @@ export class McpClient {
     );
   }
 
-  /** Emits the URI when that resource changes, and after a reconnection. A subscriber keeps the connection open. */
+  /**
+   * Emits the URI of that resource, or of a sub-resource, when it changes, and `uri` after a reconnection.
+   * A subscriber keeps the connection open.
+   */
   watchResource(uri: string): Observable<string> {
     return defer(() => {
       let updates = this.watched.get(uri);
       if (!updates) {
         updates = this.upstream.connections.pipe(
-          switchMap((connection, index) => connection.watch(uri).pipe(filter((updated) => updated || index > 0))),
-          map(() => uri),
+          switchMap((connection, index) =>
+            connection.watch(uri).pipe(filter((updated) => updated !== undefined || index > 0)),
+          ),
+          map((updated) => updated ?? uri),
           takeUntil(this.upstream.changes.pipe(ignoreElements(), endWith(true))),
           finalize(() => this.watched.delete(uri)),
           share(),
@@ -144,13 +149,9 @@ export class McpClient {
     });
   }
 
-  private list<K extends keyof Listings>(kind: K, options: McpRequestOptions = {}): Promise<Listings[K]> {
-    return this.upstream.withSignal(options, (signal) =>
-      // Each caller gets a copy, because the list is shared and its annotations decide which calls are retried.
-      this.upstream.send(signal, (connection) =>
-        connection.list(kind, signal, options.timeoutMs).then(structuredClone),
-      ),
-    );
+  private async list<K extends keyof Listings>(list: K, options?: McpRequestOptions): Promise<Listings[K]> {
+    // Each caller gets a copy, because the list is shared and its annotations decide which calls are retried.
+    return structuredClone((await this.upstream.list(list, options)).entries);
   }
 
   private async read(method: 'resources/read' | 'prompts/get', params: Fields, call: McpCallOptions): Promise<object> {

@@ -58,7 +58,7 @@ export interface McpUpstreamOptions {
   timeoutMs?: number;
   /** The time that each step of opening a connection may take. Default 15 seconds. */
   connectTimeoutMs?: number;
-  /** How long a listing is reused when the upstream states no `ttlMs`, as in the 2025 era. Default 0. */
+  /** How long a listing is reused when the upstream states no `ttlMs`, as in the 2025 era. Default: not reused. */
   ttlMs?: number;
   /** Further tries for a request that is safe to repeat. Default 3. */
   retries?: number;

@@ -6,7 +6,6 @@ import type { McpClientOptions, McpMountOptions, McpUpstreamOptions } from './op
 const DEFAULTS = {
   timeoutMs: 60_000,
   connectTimeoutMs: 15_000,
-  ttlMs: 0,
   retries: 3,
   backoffMs: 250,
   maxBackoffMs: 5_000,
@@ -14,7 +13,12 @@ const DEFAULTS = {
 
 /** The checked options of one upstream, with the defaults filled in. */
 export type Settings = McpUpstreamOptions &
-  typeof DEFAULTS & { name: string; clientInfo: { name: string; version: string } };
+  typeof DEFAULTS & {
+    name: string;
+    clientInfo: { name: string; version: string };
+    /** Whether the mount allows any `ui://` resource, so that the upstream is told that MCP Apps are supported. */
+    mountsApps: boolean;
+  };
 
 type Rule = [expected: string, holds: (value: unknown) => boolean];
 
@@ -78,7 +82,18 @@ export function resolveSettings(options: McpClientOptions): Settings[] {
   }
   return [...entries]
     .filter(([, entry]) => entry.disabled !== true)
-    .map(([name, entry]) => ({ ...DEFAULTS, ...checkUpstream(name, entry), name, clientInfo }));
+    .map(([name, entry]) => ({
+      ...DEFAULTS,
+      ...checkUpstream(name, entry),
+      name,
+      clientInfo,
+      mountsApps: mountsApps(entry),
+    }));
+}
+
+function mountsApps({ mount }: McpUpstreamOptions): boolean {
+  const mayBePage = (pattern: string): boolean => 'ui://'.startsWith(pattern.split('*')[0].slice(0, 5));
+  return mount?.resources?.some(mayBePage) ?? false;
 }
 
 function checkUpstream(name: string, entry: McpUpstreamOptions): McpUpstreamOptions {

@@ -33,13 +33,13 @@ export { RoundEnd } from './call/round';
 export type { Catalog } from './catalog/catalog';
 export type { McpCompletion } from './catalog/completer';
 export type { Entry, ResourceEntry, ToolEntry } from './catalog/entries';
-export { UriTemplate } from './catalog/uri-template';
+export { normalizeUri, UriTemplate } from './catalog/uri-template';
 export { McpHost } from './mcp-host';
 export type { GivenUser, McpRequest } from './protocol/caller';
 export { type Client, clientWithoutHandshake } from './protocol/client';
 export { codeOfStatus, ErrorCode, Refusal, unavailable } from './protocol/errors';
 export { DEFAULT_LIMITS, type Limits } from './protocol/limits';
-export { Extension, Meta } from './protocol/revision';
+export { Extension, Meta, REVISIONS } from './protocol/revision';
 export {
   type ClientCapabilities,
   type ContentBlock,
@@ -54,6 +54,7 @@ export {
   type ToolResult,
 } from './protocol/types';
 export { messageOfBody } from './results/errors';
+export { APP_MIME_TYPE } from './results/helpers';
 export { connectInProcess } from './routes/in-process';
 export { putRoutesFirst } from './routes/route-order';
 export { checkOptionKeys, compileForm, headerParameters, type StandardSchema } from './schema';

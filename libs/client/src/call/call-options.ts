@@ -1,5 +1,6 @@
-import type { CallToolResult, ClientCapabilities } from '@modelcontextprotocol/client';
+import type { CallToolResult, ClientCapabilities, ElicitRequestURLParams } from '@modelcontextprotocol/client';
 import type { Fields } from '../../../mcp/src/internal';
+import type { Question } from '../connection/questions';
 
 /** How far a request has come. */
 export interface McpProgress {
@@ -43,7 +44,10 @@ export interface McpCallOptions extends McpRequestOptions {
 /** @internal Answers an upstream's requests for elicitation, sampling and roots. */
 export interface Answerer {
   capabilities: ClientCapabilities;
-  answer(key: string, question: { method: string; params?: Fields }, signal: AbortSignal): Promise<Fields>;
+  /** Gets only valid questions that `capabilities` allows, and gives a valid answer or throws. */
+  answer(key: string, question: Question, signal: AbortSignal): Promise<Fields>;
   /** `ctx.once` of a gateway's call, whose handler runs again after each question to a 2026 caller. */
   once?<T>(key: string, round: () => Promise<T>): Promise<T>;
+  /** Has the URLs of a -32042 error opened, after which the call is sent again. Without it, the error is thrown. */
+  openUrls?(key: string, pages: ElicitRequestURLParams[]): Promise<void>;
 }

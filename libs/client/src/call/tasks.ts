@@ -24,7 +24,7 @@ interface TaskSnapshot extends McpTaskState {
 /** Polls a task to its end, through lost connections, and answers its questions on the way. */
 export async function followTask(
   upstream: Upstream,
-  known: Pick<McpTaskState, 'taskId'> & Partial<McpTaskState>,
+  known: Pick<McpTaskState, 'taskId'> & Partial<TaskSnapshot>,
   signal: AbortSignal,
   { onTask, answerer = answererOf(upstream.settings) }: McpCallOptions,
 ): Promise<CallToolResult> {
@@ -41,6 +41,7 @@ export async function followTask(
     onTask?.({ taskId, status, statusMessage });
   };
   const answered = new Set<string>();
+  let pollMs = known.pollIntervalMs ?? known.pollInterval ?? DEFAULT_POLL_MS;
 
   report(known);
   for (;;) {
@@ -69,15 +70,18 @@ export async function followTask(
     }
     const questions = Object.entries(task.inputRequests ?? {}).filter(([key]) => !answered.has(key));
     if (questions.length) {
-      const answers = await answerAll(answerer, questions, 'task-', signal);
+      const answers = await answerAll(upstream, answerer, questions, (key) => `task-${key}`, signal);
       await send(({ tasks }) => tasks.update(taskId, answers as InputResponses, options));
       for (const [key] of questions) answered.add(key);
     }
-    await pause(Math.max(task.pollIntervalMs ?? task.pollInterval ?? DEFAULT_POLL_MS, LEAST_POLL_MS), signal);
+    pollMs = task.pollIntervalMs ?? task.pollInterval ?? pollMs;
+    await pause(Math.max(pollMs, LEAST_POLL_MS), signal);
   }
 }
 
-/** Asks the upstream to stop a task. One that has ended stays as it is. */
+/** Asks the upstream to stop a task. A 2025 upstream is asked only if it has declared that it can. */
 export function cancelTask(upstream: Upstream, taskId: string): void {
-  upstream.sendInBackground(({ tasks }) => tasks.cancel(taskId));
+  upstream.sendInBackground(async ({ client, tasks, modern }) => {
+    if (modern || client.getServerCapabilities()?.tasks?.cancel) await tasks.cancel(taskId);
+  });
 }

@@ -1,21 +1,17 @@
-import type { Client, RequestOptions, Tool, Transport } from '@modelcontextprotocol/client';
+import type { Client, Transport } from '@modelcontextprotocol/client';
 import type { TasksClientExtension } from '@modelcontextprotocol/client/ext/tasks';
 import { Observable, Subject } from 'rxjs';
-import { ErrorCode, LONGEST_TIMER_MS, settles } from '../../../mcp/src/internal';
+import { APP_MIME_TYPE, Extension, LONGEST_TIMER_MS, Meta, settles } from '../../../mcp/src/internal';
 import { McpClientError, messageOf } from '../mcp-client.error';
 import type { Settings } from '../settings';
+import { answererOf, answerRequests } from './answerer';
 import { classify } from './failure';
-import { QUESTIONS, answererOf } from './answerer';
-import { sdk } from './sdk';
+import { type Kind, KINDS, Lists } from './lists';
 import { patchTransport } from './patch-transport';
+import { sdk } from './sdk';
 import { createTransport } from './transport';
+import { updateFor } from './uris';
 import { until } from './waiting';
-
-/** The lists that an upstream can change. `resources` covers the templates. */
-export const KINDS = ['tools', 'resources', 'prompts'] as const;
-
-/** One of those lists. */
-export type Kind = (typeof KINDS)[number];
 
 /** What a connection tells its owner. */
 export interface ConnectionEvents {
@@ -26,16 +22,6 @@ export interface ConnectionEvents {
   warn(this: void, message: string): void;
 }
 
-const LISTINGS = {
-  tools: async (client, options) => (await client.listTools(undefined, options)).tools,
-  resources: async (client, options) => (await client.listResources(undefined, options)).resources,
-  templates: async (client, options) => (await client.listResourceTemplates(undefined, options)).resourceTemplates,
-  prompts: async (client, options) => (await client.listPrompts(undefined, options)).prompts,
-} satisfies Record<string, (client: Client, options: RequestOptions) => Promise<unknown[]>>;
-
-/** The entries of each listing. */
-export type Listings = { [K in keyof typeof LISTINGS]: Awaited<ReturnType<(typeof LISTINGS)[K]>> };
-
 const MAX_PAGES = 1000;
 const END_SESSION_MS = 1000;
 
@@ -43,11 +29,13 @@ const END_SESSION_MS = 1000;
 export class Connection {
   readonly client: Client;
   readonly tasks: TasksClientExtension;
+  readonly lists: Lists;
   private readonly transport: Transport;
-  private readonly updates = new Subject<string>();
-  private readonly fetches = new Map<keyof Listings, Promise<unknown[]>>();
+  private readonly updates = new Subject<{ uri: string; subscriptionId: unknown }>();
+  private readonly subscriptionIds = new Map<string, unknown>();
+  private readonly announced = new Set<Kind>();
   private readonly abandoned = new AbortController();
-  private tools: Tool[] | undefined;
+  private discoveredAt = 0;
   private subscribing: Promise<unknown> = Promise.resolve();
   private handshake: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
@@ -62,9 +50,13 @@ export class Connection {
     const answerer = answererOf(settings);
     const era = settings.type === 'sse' ? '2025' : settings.era;
     this.tasks = new TasksClientExtension();
+    this.lists = new Lists(this, settings);
     this.transport = createTransport(settings, () => this.retire());
     const client = (this.client = new Client(settings.clientInfo, {
-      capabilities: answerer.capabilities,
+      capabilities: {
+        ...answerer.capabilities,
+        ...(settings.mountsApps && { extensions: { [Extension.ui]: { mimeTypes: [APP_MIME_TYPE] } } }),
+      },
       extensions: [this.tasks],
       versionNegotiation: { mode: era === '2025' ? 'legacy' : era === '2026' ? { pin: '2026-07-28' } : 'auto' },
       defaultCacheTtlMs: settings.ttlMs,
@@ -75,23 +67,13 @@ export class Connection {
     client.onclose = () => this.retire();
     // A 2024 session ends with its stream. EventSource would reconnect without a handshake, so this closes instead.
     client.onerror = (error) => void (error instanceof SseError && client.getServerVersion() && this.close());
-    for (const [capability, method] of QUESTIONS) {
-      if (!answerer.capabilities[capability]) continue;
-      client.setRequestHandler(
-        method,
-        (request, { mcpReq }) =>
-          answerer.answer(String(mcpReq.id), request, mcpReq.signal).catch((error: unknown) => {
-            // The app's own error is for its log, and not for the upstream.
-            events.warn(`Answering its ${method} failed: ${messageOf(error)}`);
-            throw new Error(`No answer to ${method}`);
-          }) as Promise<never>,
-      );
-    }
-    client.setNotificationHandler('notifications/resources/updated', ({ params }) => this.updates.next(params.uri));
+    answerRequests(client, answerer, events.warn);
+    client.setNotificationHandler('notifications/resources/updated', ({ params }) =>
+      this.updates.next({ uri: params.uri, subscriptionId: params._meta?.[Meta.subscription] }),
+    );
     for (const kind of KINDS) {
       client.setNotificationHandler(`notifications/${kind}/list_changed`, () => {
-        this.fetches.clear();
-        if (kind === 'tools') this.tools = undefined;
+        this.lists.invalidate(kind);
         events.changed(kind);
       });
     }
@@ -134,44 +116,29 @@ export class Connection {
     }
   }
 
-  /** All pages of a listing, from the client's cache while it is fresh. Callers at the same time share one fetch. */
-  list<K extends keyof Listings>(
-    kind: K,
-    signal: AbortSignal,
-    timeout = this.settings.timeoutMs,
-  ): Promise<Listings[K]> {
-    let fetching = this.fetches.get(kind);
-    if (!fetching) {
-      const current = (): boolean => this.fetches.get(kind) === fetching;
-      fetching = LISTINGS[kind](this.client, { timeout: Math.max(timeout, this.settings.timeoutMs) })
-        .catch((error: unknown) => {
-          // Servers with only fixed resources often have no method for templates.
-          if (kind === 'templates' && this.classify(error).code === ErrorCode.methodNotFound) return [];
-          throw error;
-        })
-        .then((entries) => {
-          if (kind === 'tools' && current()) this.tools = entries as Tool[];
-          return entries;
-        })
-        .finally(() => current() && this.fetches.delete(kind));
-      this.fetches.set(kind, fetching);
-    }
-    return until(fetching as Promise<Listings[K]>, signal);
+  /** Whether a change to a list would be announced. A 2025 HTTP upstream without a session has no way to do that. */
+  announces(kind: Kind): boolean {
+    if (this.modern) return this.announced.has(kind);
+    const hasNoSession = this.transport instanceof sdk().StreamableHTTPClientTransport && !this.transport.sessionId;
+    return !hasNoSession && this.client.getServerCapabilities()?.[kind]?.listChanged === true;
   }
 
-  /** A tool as it was last listed. An upstream that refuses to list may still take the call. */
-  async tool(name: string, signal: AbortSignal): Promise<Tool | undefined> {
-    const named = (tool: Tool): boolean => tool.name === name;
-    try {
-      return this.tools?.find(named) ?? (await this.list('tools', signal)).find(named);
-    } catch (error) {
-      if (['rejected', 'invalid'].includes(this.classify(error).reason)) return undefined;
-      throw error;
-    }
+  /** A 2026 upstream may begin to offer a list at any time, so a `server/discover` without it counts only for its `ttlMs`. */
+  async rediscover(kind: Kind): Promise<void> {
+    const { client } = this;
+    const known = client.getServerCapabilities();
+    const ttlMs = Number(client.getDiscoverResult()?.ttlMs) || 0;
+    if (!this.modern || !known || known[kind] || performance.now() < this.discoveredAt + ttlMs) return;
+    const { capabilities } = await client.discover({ timeout: this.settings.connectTimeoutMs });
+    this.discoveredAt = performance.now();
+    const added = KINDS.filter((one) => !known[one] && capabilities[one]);
+    // The official client has no other way to learn new capabilities.
+    Object.assign(known, capabilities);
+    await this.listenToLists(added);
   }
 
-  /** Subscribes to a resource. Emits `false` once the upstream has agreed, and `true` for each update. */
-  watch(uri: string): Observable<boolean> {
+  /** Subscribes to a resource. Emits `undefined` once the upstream has agreed, and then the URI of each update. */
+  watch(uri: string): Observable<string | undefined> {
     const { client, settings } = this;
     const options = { timeout: settings.timeoutMs };
     const subscribe = async (): Promise<() => Promise<unknown>> => {
@@ -187,15 +154,22 @@ export class Connection {
       throw new McpClientError(settings.name, 'rejected', `it offers no subscription to ${uri}`);
     };
     return new Observable((subscriber) => {
-      subscriber.add(this.updates.subscribe((updated) => updated === uri && subscriber.next(true)));
+      const updates = this.updates.subscribe(({ uri: updated, subscriptionId }) => {
+        const isOurs = subscriptionId === undefined || subscriptionId === this.subscriptionIds.get(uri);
+        const reported = isOurs && updateFor(uri, updated);
+        if (reported) subscriber.next(reported);
+      });
       // These are queued, so that an earlier unsubscribe cannot arrive after this subscribe.
       const subscribed = this.subscribing.then(() => this.use(subscribe));
       subscribed.then(
-        () => subscriber.next(false),
+        () => subscriber.next(undefined),
         (error: McpClientError) => (error.reason === 'rejected' ? subscriber.error(error) : this.retire()),
       );
       return () => {
-        const ended = subscribed.then((unsubscribe) => (this.retired ? undefined : unsubscribe()));
+        updates.unsubscribe();
+        const ended = subscribed
+          .finally(() => this.subscriptionIds.delete(uri))
+          .then((unsubscribe) => (this.retired ? undefined : unsubscribe()));
         this.subscribing = Promise.allSettled([this.subscribing, ended]).then(() => undefined);
       };
     });
@@ -217,6 +191,11 @@ export class Connection {
     }));
   }
 
+  /** An error of the official client as an `McpClientError`. */
+  classify(error: unknown): McpClientError {
+    return classify(this.settings.name, error, this.transport.sessionId !== undefined);
+  }
+
   private async connect(): Promise<void> {
     const { client, transport, events } = this;
     const timeout = this.settings.connectTimeoutMs;
@@ -232,15 +211,26 @@ export class Connection {
     );
     this.handshake = client.connect(transport, { timeout });
     await until(this.handshake, this.abandoned.signal).finally(() => clearTimeout(timer));
-    patchTransport(transport, this.modern, events.warn);
+    this.discoveredAt = performance.now();
+    patchTransport(transport, this.modern, {
+      pageReceived: (list, ttlMs) => this.lists.pageReceived(list, ttlMs),
+      listening: (uri, id) => this.subscriptionIds.set(uri, id),
+      warn: events.warn,
+    });
+    if (this.modern) await this.listenToLists(KINDS);
+  }
 
-    const changing = KINDS.filter((kind) => client.getServerCapabilities()?.[kind]?.listChanged);
-    if (!this.modern || !changing.length) return;
-    await this.listen(Object.fromEntries(changing.map((kind) => [`${kind}ListChanged`, true]))).catch((cause) => {
+  private async listenToLists(kinds: readonly Kind[]): Promise<void> {
+    const changing = kinds.filter((kind) => this.client.getServerCapabilities()?.[kind]?.listChanged);
+    if (!changing.length) return;
+    try {
+      const stream = await this.listen(Object.fromEntries(changing.map((kind) => [`${kind}ListChanged`, true])));
+      for (const kind of changing) if (stream.honoredFilter[`${kind}ListChanged`]) this.announced.add(kind);
+    } catch (cause) {
       const error = this.classify(cause);
       if (error.reason === 'unavailable') throw error;
-      events.warn(`Its list changes will not be heard: ${error.detail}`);
-    });
+      this.events.warn(`Its list changes will not be heard: ${error.detail}`);
+    }
   }
 
   private async listen(filter: Parameters<Client['listen']>[0]): ReturnType<Client['listen']> {
@@ -254,9 +244,5 @@ export class Connection {
     this.retired = true;
     this.events.lost();
     if (this.running === 0) void this.close();
-  }
-
-  private classify(error: unknown): McpClientError {
-    return classify(this.settings.name, error, this.transport.sessionId !== undefined);
   }
 }

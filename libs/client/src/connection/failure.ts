@@ -1,5 +1,6 @@
 import { ErrorCode, type Fields, isFields } from '../../../mcp/src/internal';
 import { McpClientError, messageOf } from '../mcp-client.error';
+import { requiredUrls, URLS_REQUIRED } from './questions';
 import { sdk } from './sdk';
 
 /** Network errors that come before any byte is sent. */
@@ -15,6 +16,8 @@ export function classify(upstream: string, cause: unknown, inSession: boolean): 
 
   if (cause instanceof ProtocolError) {
     const { code, data } = cause;
+    if (code === URLS_REQUIRED && !requiredUrls(data))
+      return failure('invalid', {}, 'it asks for a URL that is missing, or is not http or https');
     return failure(code === ErrorCode.unsupportedVersion ? 'unavailable' : 'rejected', { code, data });
   }
   if (cause instanceof SdkHttpError) {

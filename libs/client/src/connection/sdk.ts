@@ -1,10 +1,14 @@
 import type * as Main from '@modelcontextprotocol/client';
 import type * as Tasks from '@modelcontextprotocol/client/ext/tasks';
 import type * as Stdio from '@modelcontextprotocol/client/stdio';
+import type * as Ajv from '@modelcontextprotocol/client/validators/ajv';
 import { messageOf } from '../mcp-client.error';
 
 /** The parts of the official client that we use. */
-export type Sdk = typeof Main & Pick<typeof Stdio, 'StdioClientTransport'> & Pick<typeof Tasks, 'TasksClientExtension'>;
+export type Sdk = typeof Main &
+  Pick<typeof Stdio, 'StdioClientTransport'> &
+  Pick<typeof Tasks, 'TasksClientExtension'> &
+  Pick<typeof Ajv, 'AjvJsonSchemaValidator'>;
 
 let loaded: Sdk | undefined;
 
@@ -16,6 +20,7 @@ export function sdk(): Sdk {
       ...(require('@modelcontextprotocol/client') as typeof Main),
       ...(require('@modelcontextprotocol/client/stdio') as typeof Stdio),
       ...(require('@modelcontextprotocol/client/ext/tasks') as typeof Tasks),
+      ...(require('@modelcontextprotocol/client/validators/ajv') as typeof Ajv),
     });
     /* eslint-enable @typescript-eslint/no-require-imports */
   } catch (cause) {

@@ -5,7 +5,8 @@ import { LONGEST_TIMER_MS } from '../../../mcp/src/internal';
 import type { McpRequestOptions } from '../call/call-options';
 import { McpClientError } from '../mcp-client.error';
 import type { Settings } from '../settings';
-import { Connection, type Kind, KINDS } from './connection';
+import { Connection } from './connection';
+import { type Kind, KINDS, type Listing, type Listings } from './lists';
 import { backoff, pause, until } from './waiting';
 
 const MAX_WARNINGS = 1000;
@@ -93,6 +94,13 @@ export class Upstream {
         if (this.current.value) await pause(backoff(tries, this.settings), signal);
       }
     }
+  }
+
+  /** All pages of a list. Its entries are shared, and must not be changed. */
+  list<K extends keyof Listings>(list: K, options: McpRequestOptions = {}): Promise<Listing<Listings[K]>> {
+    return this.withSignal(options, (signal) =>
+      this.send(signal, ({ lists }) => lists.get(list, signal, options.timeoutMs)),
+    );
   }
 
   /** Sends a request whose outcome is ignored, such as a task's cancellation. */

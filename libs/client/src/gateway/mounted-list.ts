@@ -1,11 +1,12 @@
 import { settles } from '../../../mcp/src/internal';
+import type { Listing } from '../connection/lists';
 
 /** Where a `MountedList` gets its entries. */
 export interface ListSource<Entry, Definition> {
-  fetch(): Promise<Entry[]>;
+  fetch(): Promise<Listing<Entry[]>>;
   define(entry: Entry): Definition;
-  /** Called when a list arrives after `waitMs`, and differs from the one that was served meanwhile. */
-  late(): void;
+  /** Called when a fetch finds a change that callers have not been told of. */
+  changed(): void;
 }
 
 /** An upstream's last list, as definitions. An unchanged entry keeps its definition, so it is compiled only once. */
@@ -13,6 +14,7 @@ export class MountedList<Entry, Definition> {
   private byEntry = new Map<string, Definition>();
   private changes = 0;
   private changesSeen = 0;
+  private expiresAt: number | undefined;
 
   constructor(private readonly source: ListSource<Entry, Definition>) {}
 
@@ -20,19 +22,24 @@ export class MountedList<Entry, Definition> {
     return [...this.byEntry.values()];
   }
 
-  /** Whether the upstream has announced a change since the last fetch began. */
+  /** Whether the list has expired, or the upstream has announced a change since the last fetch began. */
   get stale(): boolean {
-    return this.changesSeen !== this.changes;
+    return this.changesSeen !== this.changes || (this.expiresAt ?? 0) <= performance.now();
   }
 
   invalidate(): void {
     this.changes++;
   }
 
-  /** Fetches the list. After `waitMs` it gives what it knows, and the fetch goes on. */
-  async refresh(waitMs: number): Promise<Definition[]> {
+  /**
+   * Fetches the list. After `waitMs` it gives what it knows, and the fetch goes on. A change that a listing finds in time
+   * is not announced: with an upstream whose list differs each time, callers would never stop listing.
+   */
+  async refresh(waitMs: number, isListing: boolean): Promise<Definition[]> {
     let waiting = true;
-    const fetching = this.fetch().then((differs) => differs && !waiting && this.source.late());
+    // The first list is no change, and one that the upstream announced has been passed on already.
+    const wouldBeNews = !isListing && this.expiresAt !== undefined && this.changesSeen === this.changes;
+    const fetching = this.fetch().then((differs) => differs && (wouldBeNews || !waiting) && this.source.changed());
     if (await settles(fetching, waitMs)) await fetching;
     waiting = false;
     return this.known;
@@ -40,10 +47,11 @@ export class MountedList<Entry, Definition> {
 
   private async fetch(): Promise<boolean> {
     const { changes } = this;
-    const entries = await this.source.fetch();
+    const { entries, expiresAt } = await this.source.fetch();
     if (changes < this.changesSeen) return false;
     const before = this.byEntry;
     this.changesSeen = changes;
+    this.expiresAt = expiresAt;
     this.byEntry = new Map(
       entries.map((entry) => {
         const key = JSON.stringify(entry);

@@ -1,4 +1,8 @@
+import { hasParentSegment } from '../connection/uris';
 import type { McpMountOptions } from '../options';
+import { isPage } from './apps';
+
+const PAGE_SCHEME = 'ui://';
 
 /** The lists that a mount can offer entries from. */
 export type Family = 'tools' | 'resources' | 'prompts';
@@ -30,23 +34,35 @@ export class Naming {
     return this.mount[family]?.some((pattern) => matches(pattern, key)) ?? false;
   }
 
-  /** An upstream name or URI as callers see it. */
+  /** Whether the allow-list has a URI, by itself or through a template. */
+  serves(uri: string): boolean {
+    return this.mount.resources?.some((pattern) => matches(pattern.replace(/\{[^}]*\}/g, '*'), uri)) ?? false;
+  }
+
+  /** An upstream name or URI as callers see it. The page of an MCP App must keep its scheme, so the prefix follows that. */
   forCaller(family: Family, key: string): string {
+    if (family === 'resources' && isPage(key))
+      return PAGE_SCHEME + this.withPrefixedScheme(key.slice(PAGE_SCHEME.length));
     return this.prefixes[family] + key;
+  }
+
+  /** An upstream URI with the prefix before its scheme. */
+  withPrefixedScheme(uri: string): string {
+    return this.prefixes.resources + uri;
   }
 
   /** A caller's name or URI as the upstream knows it; undefined if it cannot be one of this mount's. */
   forUpstream(family: Family, key: string): string | undefined {
     const prefix = this.prefixes[family];
-    if (!key.startsWith(prefix)) return undefined;
-    const inner = key.slice(prefix.length);
+    const scheme = family === 'resources' && isPage(key) ? PAGE_SCHEME : '';
+    if (!key.startsWith(scheme + prefix)) return undefined;
+    const inner = scheme + key.slice(scheme.length + prefix.length);
     return (family === 'resources' ? !hasParentSegment(inner) : this.allows(family, inner)) ? inner : undefined;
   }
 
   /** A link in a result, which leads through the gateway if that serves it. Callers fetch web links themselves. */
   link(uri: string): string {
-    const served = this.mount.resources?.some((pattern) => matches(pattern.replace(/\{[^}]*\}/g, '*'), uri));
-    return served && !/^https?:/i.test(uri) ? this.forCaller('resources', uri) : uri;
+    return this.serves(uri) && !/^https?:/i.test(uri) ? this.forCaller('resources', uri) : uri;
   }
 }
 
@@ -62,9 +78,4 @@ function matches(pattern: string, text: string): boolean {
     at += part.length;
   }
   return text.startsWith(first) && text.endsWith(last) && at <= text.length - last.length;
-}
-
-/** An upstream that resolves `..` would read a URI outside the template that was allowed. */
-function hasParentSegment(uri: string): boolean {
-  return /([/\\:]|%2f|%5c)(\.|%2e){2}($|[/\\?#]|%2f|%5c)/i.test(uri.replace(/[\p{Cc} ]/gu, ''));
 }

@@ -8,18 +8,15 @@ import {
   raw,
   toolError,
 } from '../../../mcp/src';
-import { codeOfStatus, ErrorCode, type Fields, type McpCompletion, UriTemplate } from '../../../mcp/src/internal';
+import { type Fields, type McpCompletion, quote, UriTemplate } from '../../../mcp/src/internal';
 import type { McpCallOptions } from '../call/call-options';
-import { answererOf } from '../connection/answerer';
 import type { Upstream } from '../connection/upstream';
+import { withSafeIcons } from '../connection/uris';
 import type { McpClient } from '../mcp-client';
-import { McpClientError, summaryOf } from '../mcp-client.error';
+import { isForPagesOnly, withPagesRenamed } from './apps';
 import { onBehalfOf } from './caller';
+import { BAD_GATEWAY, errorForCaller, isMissing } from './errors';
 import type { Naming } from './naming';
-
-const BAD_GATEWAY = codeOfStatus(502);
-/** Errors about the gateway's own request, which a caller would take to be about theirs. */
-const GATEWAY_ERRORS: number[] = [ErrorCode.headerMismatch, codeOfStatus(401), codeOfStatus(403)];
 
 type Reference = Parameters<McpClient['complete']>[0]['ref'];
 
@@ -43,12 +40,12 @@ export class Relay {
           ...ownMeta(_meta),
         });
       } catch (cause) {
-        const error = this.errorForCaller(cause);
+        const error = errorForCaller(this.upstream, cause, ctx);
         if (error instanceof McpError && error.code === BAD_GATEWAY) return toolError(error.message);
         throw error;
       }
     };
-    return { ...this.described(tool), inputSchema, outputSchema, annotations, handler };
+    return { ...this.described(tool), inputSchema, outputSchema, annotations, meta: this.toolMeta(tool), handler };
   }
 
   prompt(prompt: Prompt): McpPromptDefinition {
@@ -58,7 +55,7 @@ export class Relay {
     const handler = async (args: Fields, ctx: McpContext): Promise<unknown> => {
       const { description, messages, _meta } = await this.client
         .getPrompt(name, args as Record<string, string>, this.for(ctx))
-        .catch((error: unknown) => this.fail(error));
+        .catch((error: unknown) => this.fail(error, ctx));
       const linked = messages.map(({ role, content }) => ({ role, content: this.linked(content) }));
       return raw({ description, messages: linked, ...ownMeta(_meta) });
     };
@@ -86,7 +83,7 @@ export class Relay {
         const named = contents.map((one) => ({ ...one, uri: one.uri === uri ? asked : naming.link(one.uri) }));
         return raw({ contents: named, ...ownMeta(_meta) });
       } catch (error) {
-        return isMissing(error) ? undefined : this.fail(error);
+        return isMissing(error) ? undefined : this.fail(error, ctx);
       }
     };
     return {
@@ -100,23 +97,28 @@ export class Relay {
     };
   }
 
-  /** The upstream's own errors pass. Any other failure is logged, since its detail may name hosts and commands. */
-  errorForCaller(error: unknown): unknown {
-    if (!(error instanceof McpClientError)) return error;
-    const { reason, code, status, detail, data } = error;
-    const passes =
-      reason === 'rejected' && code !== undefined && status === undefined && !GATEWAY_ERRORS.includes(code);
-    if (passes) return new McpError(code, detail, data);
-    this.upstream.warn(error.message);
-    return new McpError(BAD_GATEWAY, summaryOf(error.upstream, reason));
-  }
-
-  private fail(error: unknown): never {
-    throw this.errorForCaller(error);
+  private fail(error: unknown, ctx: McpContext): never {
+    throw errorForCaller(this.upstream, error, ctx);
   }
 
   private for(ctx: McpContext): McpCallOptions {
-    return onBehalfOf(ctx, answererOf(this.upstream.settings));
+    return onBehalfOf(ctx, this.upstream.settings);
+  }
+
+  /** Points a tool to its page as this server serves it. A tool whose page is not allowed becomes a plain tool. */
+  private toolMeta({ name, _meta }: Tool): Fields | undefined {
+    const { naming, upstream } = this;
+    if (naming.prefixed && isForPagesOnly(_meta) && upstream.settings.mountsApps) {
+      upstream.warn(`A page that calls ${quote(name)} will not find it under its prefix. Set mount.prefix to ''`);
+    }
+    return (
+      _meta &&
+      withPagesRenamed(_meta, (uri) => {
+        if (naming.serves(uri)) return naming.forCaller('resources', uri);
+        upstream.warn(`The tool ${quote(name)} is served without its page. Add ${quote(uri)} to mount.resources`);
+        return undefined;
+      })
+    );
   }
 
   private described({ name, title, description, icons, _meta }: Prompt): Omit<McpPromptDefinition, 'handler'> {
@@ -127,15 +129,15 @@ export class Relay {
   private completers(ref: Reference, names: readonly string[]): Record<string, McpCompletion> {
     const completer =
       (name: string): McpCompletion =>
-      (value: string, args: Record<string, string>, { signal }: McpContext) =>
+      (value: string, args: Record<string, string>, ctx: McpContext) =>
         this.client
-          .complete({ ref, argument: { name, value }, context: { arguments: args } }, { signal })
-          .catch((error: unknown) => this.fail(error));
+          .complete({ ref, argument: { name, value }, context: { arguments: args } }, { signal: ctx.signal })
+          .catch((error: unknown) => this.fail(error, ctx));
     return Object.fromEntries(names.map((name) => [name, completer(name)]));
   }
 
   private linked(block: ContentBlock): ContentBlock {
-    if (block.type === 'resource_link') return { ...block, uri: this.naming.link(block.uri) };
+    if (block.type === 'resource_link') return { ...withSafeIcons(block), uri: this.naming.link(block.uri) };
     if (block.type !== 'resource') return block;
     return { ...block, resource: { ...block.resource, uri: this.naming.link(block.resource.uri) } };
   }
@@ -150,15 +152,6 @@ export function uriOf(resource: Resource | ResourceTemplateType): string {
 function ownMeta(meta: Fields = {}): { _meta?: Fields } {
   const entries = Object.entries(meta).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
   return entries.length ? { _meta: Object.fromEntries(entries) } : {};
-}
-
-/** Whether an error means "resource not found", for which each era has its own code. */
-function isMissing(error: unknown): boolean {
-  if (!(error instanceof McpClientError)) return false;
-  const { code, data } = error;
-  return (
-    code === ErrorCode.resourceNotFound || (code === ErrorCode.invalidParams && Boolean((data as Fields | null)?.uri))
-  );
 }
 
 function variablesOf(template: string): readonly string[] {
