@@ -5,10 +5,13 @@ import { freePort } from './free-port';
 import { RoundRobinProxy } from './round-robin.proxy';
 
 /** The ways in which the fixture is served. */
-export const TARGETS = ['fastify', 'express', 'replicas'] as const;
+export const TARGETS = ['fastify', 'express', 'replicas', 'gateway'] as const;
 
 /** One of them. */
 export type Target = (typeof TARGETS)[number];
+
+/** The server's address, and its warning about the foreign origin that one scenario sends. */
+const EXPECTED_OUTPUT = /^(Serving .*|.* The origin "http:\/\/evil\.example\.com" is not allowed .*)$/gm;
 
 /** The processes behind one URL. */
 export class Deployment {
@@ -21,6 +24,8 @@ export class Deployment {
 
   /** Gives the URL of the MCP endpoint. Call `stop` even if this fails. */
   async start(target: Target): Promise<string> {
+    if (target === 'gateway')
+      return `${await this.serve('fastify', { UPSTREAM_URL: await this.start('fastify') })}/mcp`;
     if (target !== 'replicas') return `${await this.serve(target)}/mcp`;
     const shared = { REDIS_URL: await this.startRedis(), MCP_SECRET: randomBytes(32).toString('hex') };
     const replicas = await Promise.all([this.serve('fastify', shared), this.serve('express', shared)]);
@@ -32,10 +37,11 @@ export class Deployment {
   async stop(): Promise<string[]> {
     this.proxy?.close();
     const problems: string[] = [];
-    for (const server of this.servers) {
+    // The last first, so that a gateway does not lose its upstream.
+    for (const server of this.servers.toReversed()) {
       if (!server.alive) problems.push(`${server.name} ended by itself`);
       else if (!(await server.stop())) problems.push(`${server.name} did not end on SIGTERM`);
-      const log = server.output.replace(/^Serving .*$/m, '').trim();
+      const log = server.output.replace(EXPECTED_OUTPUT, '').trim();
       if (log) problems.push(`${server.name} logged:\n${log}`);
     }
     await this.redis?.stop();
@@ -43,7 +49,14 @@ export class Deployment {
   }
 
   private async serve(adapter: string, shared: NodeJS.ProcessEnv = {}): Promise<string> {
-    const env = { ADAPTER: adapter, PORT: '0', REDIS_URL: undefined, MCP_SECRET: undefined, ...shared };
+    const env = {
+      ADAPTER: adapter,
+      PORT: '0',
+      REDIS_URL: undefined,
+      MCP_SECRET: undefined,
+      UPSTREAM_URL: undefined,
+      ...shared,
+    };
     const server = new Child(`The ${adapter} server`, [process.execPath, join(__dirname, '../main.js')], env);
     this.servers.push(server);
     const [, origin] = await server.prints(/^Serving (\S+)\/mcp$/m);

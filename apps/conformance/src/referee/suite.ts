@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Child } from './child';
@@ -13,8 +13,12 @@ export const SUITE = `${PACKAGE}@0.2.0-alpha.12`;
 /** The suite needs Node 22 or later. The fixture runs on the Node that runs this. */
 const NODE = 'node@24.21.0';
 
+/** Which side of the protocol is under test. */
+export type Side = 'server' | 'client';
+
 interface RequirementsFile {
   server: string[];
+  client: string[];
   not_scored: { scenario: string; leg: string }[];
 }
 
@@ -35,34 +39,46 @@ export class Suite {
     return new Suite(node);
   }
 
-  /** The server scenarios that a revision's requirement set names, by group. */
-  scenarios(revision: string): Record<string, string[]> {
+  /** The scenarios that a revision's requirement set names, by group. */
+  scenarios(side: Side, revision: string): Record<string, string[]> {
     const yaml = this.load('yaml') as { parse(text: string): RequirementsFile };
     const file = yaml.parse(readFileSync(this.load.resolve(`${PACKAGE}/requirements/${revision}.yaml`), 'utf8'));
-    const unscored = file.not_scored.filter(({ leg }) => leg === 'server').map(({ scenario }) => scenario);
+    const unscored = file.not_scored.filter(({ leg }) => leg === side).map(({ scenario }) => scenario);
     const tasks = unscored.filter((name) => name.startsWith('tasks-'));
     return {
-      required: file.server,
+      required: file[side],
       unscored: unscored.filter((name) => !tasks.includes(name)),
       ...(tasks.length > 0 && { tasks }),
     };
   }
 
-  /** Runs a requirement set, and gives the checks of each scenario that left any in `dir`, a new folder. */
-  async run(url: string, revision: string, dir: string): Promise<{ checks: Map<string, Check[]>; problems: string[] }> {
+  /**
+   * Runs a requirement set on a server's URL or a client's command, and gives the checks of each scenario that left any
+   * in `dir`, a new folder.
+   */
+  async run(
+    side: Side,
+    subject: string,
+    revision: string,
+    dir: string,
+  ): Promise<{ checks: Map<string, Check[]>; problems: string[] }> {
     mkdirSync(dir);
-    const command = [this.node, this.load.resolve(`${PACKAGE}/dist/index.js`), 'server'];
-    const suite = new Child('The suite', [...command, '--url', url, '--requirements', revision, '--output-dir', dir]);
+    const command = [this.node, this.load.resolve(`${PACKAGE}/dist/index.js`), side];
+    command.push(...(side === 'server' ? ['--url', subject] : ['--command', subject, '--timeout', `${RUN_MS}`]));
+    const suite = new Child('The suite', [...command, '--requirements', revision, '--output-dir', dir]);
     await suite.endsWithin(RUN_MS);
     const code = await suite.ended;
 
     const checks = new Map<string, Check[]>();
-    for (const folder of readdirSync(dir)) {
-      const file = join(dir, folder, 'checks.json');
-      const scenario = folder.replace(/^server-|-\d{4}-\d\d-\d\dT.*$/g, '');
-      if (existsSync(file)) checks.set(scenario, JSON.parse(readFileSync(file, 'utf8')) as Check[]);
+    for (const file of readdirSync(dir, { recursive: true, encoding: 'utf8' })) {
+      if (!file.endsWith('checks.json')) continue;
+      const scenario = file.replace(/^server-|-\d{4}-\d\d-\d\dT.*$/g, '');
+      checks.set(scenario, JSON.parse(readFileSync(join(dir, file), 'utf8')) as Check[]);
     }
+    // It exits with 1 for any failed check, and `judge` weighs those one by one.
+    const ranToEnd =
+      code === 0 || (code === 1 && [...checks.values()].flat().some(({ status }) => status === 'FAILURE'));
     const lastLines = suite.output.trim().split('\n').slice(-10).join('\n');
-    return { checks, problems: code === 0 ? [] : [`The suite ended with ${code ?? 'a signal'}:\n${lastLines}`] };
+    return { checks, problems: ranToEnd ? [] : [`The suite ended with ${code ?? 'a signal'}:\n${lastLines}`] };
   }
 }
