@@ -106,7 +106,8 @@ describe.each(PLATFORMS)('global enhancers on %s', (platform) => {
     ['a request-scoped one', { scope: Scope.REQUEST, useFactory: () => new ValidationPipe(strict) }],
   ])('runs each @Transform once under %s', async (_, pipe) => {
     const { url } = await serve({ provide: APP_PIPE, ...pipe });
-    expect(await dataOf(url, 'order', { cents: 2, line: { sku: 'a' }, colour: 'red' })).toEqual([true, 200, 'a!']);
+    expect(await dataOf(url, 'order', { cents: 2, line: { sku: 'a' } })).toEqual([true, 200, 'a!']);
+    expect(await say(url, 'order', { cents: 2, line: { sku: 'a' }, colour: 'red' })).toMatch(/^error: .*colour/s);
     expect(await say(url, 'order', { cents: 2, line: {} })).toMatch(/^error: .*line\.sku/s);
   });
 

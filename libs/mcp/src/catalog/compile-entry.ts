@@ -94,7 +94,7 @@ export function compileResource(options: McpResourceOptions, binding: Binding, s
     'resource',
     options,
     binding,
-    { ...settings, textual: true, refuseUnknown: false },
+    { ...settings, textual: true, refuseUnknown: false, variables: true },
     UNCHECKED,
   );
   const unfilled = base.input.fields.find(({ name, required }) => required && !variables.includes(name));
@@ -149,9 +149,10 @@ function compileBase(
   if (timeoutMs !== undefined && !(timeoutMs > 0)) throw new Error('timeoutMs must be a positive number');
   if (options.input && options.inputSchema) throw new Error('it has both input and inputSchema. Keep one');
   const source = options.input ?? options.inputSchema;
+  const piped = { ...settings, pipes: handler.pipeRules };
   const input = source
-    ? compileInput(source, settings)
-    : (binding.input?.(settings) ?? fallback ?? compileInput(undefined, settings));
+    ? compileInput(source, piped)
+    : (binding.input?.(piped) ?? fallback ?? compileInput(undefined, settings));
   const listing = defined({ name, title, description, icons, _meta: meta });
   return { kind, name, key: name, origin, scopes, anonymous, meta, listing, input, timeoutMs, handler };
 }

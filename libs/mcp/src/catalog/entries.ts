@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import type { McpEntryInfo } from '../access/access.options';
 import type { Call } from '../call/call';
 import type { MirroredArgument } from '../protocol/headers';
-import type { InputShape, OutputShape } from '../schema';
+import type { InputShape, OutputShape, PipeRules } from '../schema';
 import type { McpCompletion } from './completer';
 import type { McpResourceOptions } from './definitions';
 import type { UriTemplate } from './uri-template';
@@ -11,6 +11,10 @@ import type { UriTemplate } from './uri-template';
 export interface Handler {
   /** Whether it has a guard. */
   readonly guarded: boolean;
+  /** What the app's `ValidationPipe`s ask of its arguments, as far as the boot knows. A route validates for itself. */
+  readonly pipeRules?: PipeRules;
+  /** Those rules for one call. Set only where a pipe is request-scoped. */
+  readonly pipeRulesFor?: (call: Call) => Promise<PipeRules>;
   /** Runs the guards, and rejects when one refuses. */
   guard(call: Call): Promise<void>;
   /** Runs `next` inside the interceptors and exception filters. */

@@ -28,6 +28,11 @@ class PerCall<T> {
 /** An instance, or the way to one. */
 export type Resolvable<T> = T | PerCall<T>;
 
+/** Whether an instance exists only for a call. */
+export function isPerCall(held: Resolvable<unknown>): boolean {
+  return held instanceof PerCall;
+}
+
 /** The instance for this call. */
 export function instanceFor<T>(held: Resolvable<T>, call: Call): Awaitable<T> {
   return held instanceof PerCall ? held.resolve(call) : held;

@@ -5,13 +5,15 @@ import { isObservable, lastValueFrom } from 'rxjs';
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import type { Entry, Handler } from '../catalog/entries';
-import { type Container, instanceFor, instancesFor, type Resolvable } from './container';
+import { type PipeRules, pipeRulesOf } from '../schema';
+import { type Container, instanceFor, instancesFor, isPerCall, type Resolvable } from './container';
 import { type Enhancers, enhancersOf } from './enhancers';
 import { applyFilters } from './filters';
 import { finalValueOf } from './final-value';
 import { runInterceptors } from './intercept';
 import { bindParameter, type BoundParameter, type Parameter, valuesOf } from './parameter-values';
 import { responseOf } from './stand-in-response';
+import { checksOwnType } from './validation-pipes';
 
 /** The app's code behind an entry. */
 export interface Target {
@@ -27,6 +29,8 @@ export interface Target {
 /** A method of the app with its guards, interceptors, pipes and exception filters, which run as they do on a route. */
 export class Pipeline implements Handler {
   readonly guarded: boolean;
+  readonly pipeRules: PipeRules;
+  readonly pipeRulesFor?: (call: Call) => Promise<PipeRules>;
   private readonly enhancers: Enhancers;
   private readonly parameters: BoundParameter[];
 
@@ -40,6 +44,13 @@ export class Pipeline implements Handler {
       bindParameter(one, this.enhancers.pipes, (pipe) => container.fromClassOrInstance(pipe, module)),
     );
     this.guarded = this.enhancers.guards.length > 0;
+
+    const whole = this.parameters.find(({ metadata }) => metadata?.type === 'body' && metadata.data === undefined);
+    const pipes = whole?.followed ?? this.enhancers.pipes;
+    const rulesOf = (all: unknown[]): PipeRules =>
+      pipeRulesOf(all.filter((pipe) => checksOwnType(pipe, whole?.metadata!.metatype)));
+    this.pipeRules = rulesOf(pipes);
+    if (pipes.some(isPerCall)) this.pipeRulesFor = async (call) => rulesOf(await instancesFor(pipes, call));
   }
 
   async guard(call: Call): Promise<void> {

@@ -39,7 +39,7 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, arg
         checkParameterHeaders(exchange.request.headers, entry.headers, args);
       }
       if (isTool(entry) && runsAsTask(entry, call, host.offersTasks)) {
-        await validate(entry, args);
+        await validate(entry, call, args);
         return { type: 'task' };
       }
       resumeRound(host, entry, call);
@@ -48,7 +48,7 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, arg
     if (call.aborted) throw call.aborted;
     call.mayAsk = entry.kind !== 'method';
     // As on a route, validation and pipes run inside the app's interceptors and exception filters.
-    const running = handler.intercept(call, entry, async () => handler.invoke(call, await validate(entry, args)));
+    const running = handler.intercept(call, entry, async () => handler.invoke(call, await validate(entry, call, args)));
     const value = await untilQuestion(call, running);
 
     if (call.aborted) throw call.aborted as Error;
@@ -66,8 +66,9 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, arg
 }
 
 /** Checks arguments against an entry's input, and gives what its handler gets. */
-async function validate(entry: Entry, args: unknown): Promise<unknown> {
-  const reading = await entry.input.read(args);
+async function validate(entry: Entry, call: Call, args: unknown): Promise<unknown> {
+  const { pipeRulesFor } = entry.handler;
+  const reading = await entry.input.read(args, pipeRulesFor && (await pipeRulesFor(call)));
   if (reading.ok) return reading.value;
   throw new InvalidArguments(`the ${entry.kind} ${entry.name}`, reading.issues, reading.truncated);
 }

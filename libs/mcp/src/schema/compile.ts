@@ -7,7 +7,7 @@ import { gapOf } from './model/coverage';
 import { isDtoClass } from './model/declarations';
 import { dtoModelOf, partsModelOf } from './model/dto-model';
 import { type DtoModel, modelsIn } from './model/field-model';
-import { NO_PIPE } from './pipe-rules';
+import { NO_PIPE, type PipeRules, without } from './pipe-rules';
 import { carriedSchemaOf } from './raw/carried-schema';
 import { fieldsOf, rawInput, rawOutput } from './raw/raw-shape';
 import { isStandardSchema, standardInput, standardOutput } from './raw/standard-shape';
@@ -36,14 +36,17 @@ export function compileInput(source: ShapeSource | undefined, settings: ShapeSet
 }
 
 function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
-  const { pipes = NO_PIPE } = settings;
+  const inForce = (rules: PipeRules): PipeRules =>
+    settings.variables ? without(rules, 'forbidNonWhitelisted') : rules;
+  const pipes = inForce(settings.pipes ?? NO_PIPE);
   const model = dtoModelOf(type, 'input', pipes);
   const gap = gapOf(model);
   announce(model, gap);
   return modelInput(model, settings, (args, scoped) => {
-    const current = scoped ? dtoModelOf(type, 'input', scoped) : model;
+    const rules = scoped ? inForce(scoped) : pipes;
+    const current = scoped ? dtoModelOf(type, 'input', rules) : model;
     if (!(scoped ? gapOf(current) : gap)) return readDto(current, args, settings);
-    return readWithLibraries(current, args, settings, scoped ?? pipes);
+    return readWithLibraries(current, args, settings, rules);
   });
 }
 
@@ -103,8 +106,8 @@ function modelInput(model: DtoModel, settings: ShapeSettings, read?: InputShape[
     // A tool has no use for them.
     get fields() {
       return (fields ??= fieldsOf(schema).map((field) => {
-        const { options, separator } = model.names.get(field.name)!;
-        return defined({ ...field, complete: options.complete, aliases: options.aliases, separator });
+        const { options } = model.names.get(field.name)!;
+        return defined({ ...field, complete: options.complete, aliases: options.aliases });
       }));
     },
     normalize: (args) => normalizeDto(model, args, settings),
@@ -128,7 +131,7 @@ function cached<T>(cache: Cache<T>, source: unknown, settings: ShapeSettings, co
     );
   }
   const known = cache.get(source) ?? new Map<string, T>();
-  const key = `${settings.refuseUnknown} ${settings.maxIssues} ${Boolean(settings.textual)} ${settings.pipes?.key}`;
+  const key = `${settings.refuseUnknown} ${settings.maxIssues} ${Boolean(settings.textual)} ${settings.variables} ${settings.pipes?.key}`;
   if (!known.has(key)) cache.set(source, known.set(key, compile()));
   return known.get(key)!;
 }

@@ -1,10 +1,10 @@
 export { compileFields, compileForm, compileInput, compileOutput } from './compile';
 export { headerParameters } from './header-parameters';
 export { describeIssues } from './issues';
-export { isDtoClass } from './model/declarations';
-export { joined } from './model/query-transforms';
+export { isPlain } from './json';
+export { hasValidators, isDtoClass } from './model/declarations';
 export { checkOptionKeys } from './option-keys';
-export { type PipeRules, pipeRulesOf, without } from './pipe-rules';
+export { type PipeRules, pipeRulesOf } from './pipe-rules';
 export { carriedSchemaOf } from './raw/carried-schema';
 export type * from './shape';
 export { type MethodTypes, methodTypesOf, propertyTypesOf, type StaticType } from './types/static-types';

@@ -31,6 +31,8 @@ export interface ShapeSettings {
   maxIssues: number;
   /** Values are text from a prompt or a URI: a lone string fills a list, and a blank that is not allowed is no value. */
   textual?: boolean;
+  /** Values are the variables of a URI template. The app chose their names, so a pipe refuses none as unknown. */
+  variables?: boolean;
   /** What the app's `ValidationPipe`s ask of a DTO. */
   pipes?: PipeRules;
 }
@@ -47,8 +49,6 @@ export interface InputField {
   complete?: unknown;
   /** Other names that it is accepted under. */
   aliases?: readonly string[];
-  /** Where a route's `@Transform` splits text into this list: by what. */
-  separator?: string;
 }
 
 /** What a handler accepts. `read` is synchronous unless the app's own libraries or asynchronous checks take part. */

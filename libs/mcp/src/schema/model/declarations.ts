@@ -63,6 +63,11 @@ export function hasTransformerMetadata(type: unknown): boolean {
   );
 }
 
+/** Whether class-validator would check anything of a class. */
+export function hasValidators(type: unknown): boolean {
+  return lineage(type).some((owner) => validationsOf(owner).some((validation) => validation.type !== MCP_PROPERTY));
+}
+
 /** A declaration that says nothing yet. */
 export function blankDeclaration(property: string, reflected: unknown): Declaration {
   return { property, reflected, validations: [], options: {}, swagger: {}, transforms: [], implicit: true };

@@ -97,8 +97,6 @@ export interface FieldModel {
   exposed: boolean;
   /** A transform that does not run here stands between the JSON and the constraints. */
   unchecked: boolean;
-  /** What such a transform splits text by, to make this list. */
-  separator: string | undefined;
   /** The type that a result's property has before its transforms. */
   declared: Kind;
   default: unknown;

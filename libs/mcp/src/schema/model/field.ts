@@ -7,7 +7,6 @@ import { fieldGap } from './coverage';
 import type { Declaration } from './declarations';
 import { type DtoModel, type FieldModel, type Purpose, type ValueModel, valueOf, wireType } from './field-model';
 import { defaultOf, type Presence, presenceOf } from './presence';
-import { separatorOf } from './query-transforms';
 import { activeTransforms, applies, bindTransforms, transformed } from './transforms';
 import { valueModelOf } from './value-model';
 
@@ -29,8 +28,7 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
   const presence = presenceOf(declaration);
   const constraints = constraintsOf(validations);
   const active = activeTransforms(declaration, purpose);
-  const [first] = active;
-  const transforming = first !== undefined;
+  const transforming = active.length > 0;
   const initial = samples[0] && Object.hasOwn(samples[0], property) ? samples[0][property] : undefined;
   const opaque = transforming || schema !== undefined;
 
@@ -87,7 +85,6 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
     selfMade: transforming && purpose === 'input' && (replaced || (!declaration.type && isMade(value))),
     exposed: applies(expose, purpose),
     unchecked: purpose === 'wire' && (transforming || presence.conditions.length > 0),
-    separator: purpose === 'wire' && first ? separatorOf(String(first.transformFn)) : undefined,
     declared,
     default: fixed === null && !nullable ? undefined : fixed,
     aliases,

@@ -121,12 +121,12 @@ function typedInput(marked: JsonSchema, classes: Type<object>[], settings: Shape
     schema,
     fields: fieldsOf(schema),
     normalize: (args) => json.normalize(args),
-    read(args) {
+    read(args, pipes) {
       const checked = json.read(args) as Reading;
       if (!checked.ok) return checked;
       // A validator may be asynchronous, so a first walk starts the reading of each DTO and a second takes the results.
       const readings: Awaitable<Reading>[] = [];
-      const instance = (index: number, value: Fields): Fields => (readings.push(shapes[index].read(value)), {});
+      const instance = (index: number, value: Fields): Fields => (readings.push(shapes[index].read(value, pipes)), {});
       if (shapes.length > 0) reviver.revive(checked.value, { fail() {}, instance });
       if (!readings.some(isThenable)) return build(checked.value, readings as Reading[]);
       return Promise.all(readings.map(async (one) => one)).then((settled) => build(checked.value, settled));
