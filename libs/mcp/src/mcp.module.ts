@@ -10,6 +10,7 @@ import {
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { Container } from './enhancers/container';
 import { McpHost } from './mcp-host';
+import { checkLibraries } from './schema/check-libraries';
 import { DEFAULT_NAME, type McpModuleOptions } from './server/options';
 import { McpConnections } from './services/mcp-connections';
 import { McpGrants } from './services/mcp-grants';
@@ -37,11 +38,18 @@ export interface McpOptionsFactory {
 
 const OPTIONS = Symbol('McpModuleOptions');
 const SERVICES = [McpRegistry, McpNotifier, McpTasks, McpConnections, McpGrants];
+/** A minifier may give two classes one name, so these are spelled out. */
+const SERVICE_NAMES = new Map<Type, string>(
+  Object.entries({ McpRegistry, McpNotifier, McpTasks, McpConnections, McpTelemetry }).map(([name, type]) => [
+    type,
+    name,
+  ]),
+);
 let made = 0;
 
 /** The token of one server's `McpRegistry`, `McpNotifier`, `McpTasks`, `McpConnections`, `McpGrants` or `McpTelemetry`. */
 export function getMcpToken(service: Type, server: string): string {
-  return `${service.name}@${server}`;
+  return `${SERVICE_NAMES.get(service) ?? service.name}@${server}`;
 }
 
 /** Serves MCP from an app. Import it once for each server. Its services can be injected in every module. */
@@ -95,6 +103,7 @@ export class McpModule implements NestModule {
         ...optionProviders(options),
         // With `snapshot`, Nest takes modules that serialize alike for one.
         { provide: 'McpModuleNumber', useValue: ++made },
+        { provide: 'McpLibraryCheck', useFactory: checkLibraries },
         ServerRef,
         McpTelemetry,
         ...SERVICES.map((Service) => ({

@@ -7,6 +7,7 @@ import { type McpRouteToolsOptions, routeToolsOf, UNSHARED_OPTIONS } from '../de
 import { handlerOf } from '../routes/route-address';
 import { isRoute } from '../routes/route-tool';
 import { checkOptionKeys } from '../schema';
+import { checkClassName } from '../utils/class-name';
 import { defined, type Fields } from '../utils/objects';
 import { snakeCase } from '../utils/text';
 import type { Mistakes } from './mistakes';
@@ -28,6 +29,10 @@ const SHARED_OPTIONS = OPTION_KEYS.tool.filter((key) => !(UNSHARED_OPTIONS as re
 export function servedBy(declaring: DeclaringClass, mistakes: Mistakes): Served[] {
   const { type, declarations } = declaring;
   const own = declarations.map((one) => ({ ...one, declaring, name: one.options?.name ?? snakeCase(one.subject) }));
+  for (const { subject, key, options } of declarations) {
+    if (subject === key || options?.name !== undefined) continue;
+    mistakes.note(() => declaredAt(`${type.name}.${key}`, () => checkClassName(subject, 'Set its name option')));
+  }
   const options = routeToolsOf(type);
   if (!options) return own;
 
@@ -37,6 +42,10 @@ export function servedBy(declaring: DeclaringClass, mistakes: Mistakes): Served[
     .filter((key) => isRoute(handlerOf({ controller: type, key })));
   const origin = `@RouteTools of ${type.name}`;
   if (!mistakes.note(() => declaredAt(origin, () => check(options, declaring, routes, origin)))) return own;
+
+  if (options.prefix === undefined) {
+    mistakes.note(() => declaredAt(origin, () => checkClassName(type.name, 'Set its prefix option')));
+  }
 
   const { only = routes, except = [], prefix = defaultPrefix(type.name), ...given } = options;
   const shared = Object.fromEntries(Object.entries(given).filter(([key]) => SHARED_OPTIONS.includes(key as never)));

@@ -1,5 +1,5 @@
 import { type CanActivate, type ExecutionContext, NotFoundException } from '@nestjs/common';
-import type { AbstractHttpAdapter, ApplicationConfig } from '@nestjs/core';
+import type { ApplicationConfig } from '@nestjs/core';
 
 import { RouteSocket } from './request/direct-request';
 
@@ -19,23 +19,4 @@ export const routeTargetGuard: CanActivate = {
 export function installRouteTargetGuard(config: ApplicationConfig): void {
   const guards = config.getGlobalGuards();
   if (!guards.includes(routeTargetGuard)) guards.unshift(routeTargetGuard);
-}
-
-interface Framework {
-  hasRoute?(route: { method: string; url: string }): boolean;
-  router?: { stack: { route?: { path: unknown; methods: Record<string, boolean> } }[] };
-}
-
-/** Whether a route has exactly this path. That finds those added straight to Fastify or Express, which run no guard. */
-export function hasFixedRoute(adapter: AbstractHttpAdapter, method: string, path: string): boolean {
-  const framework = adapter.getInstance<Framework>();
-  // Fastify would read a "*" as a pattern.
-  if (framework.hasRoute) return !path.includes('*') && framework.hasRoute({ method, url: decodeURI(path) });
-  const wanted = path.toLowerCase();
-  return (framework.router?.stack ?? []).some(
-    ({ route }) =>
-      typeof route?.path === 'string' &&
-      (route.methods[method.toLowerCase()] || route.methods._all) &&
-      route.path.toLowerCase().replace(/\/$/, '') === wanted,
-  );
 }

@@ -18,7 +18,7 @@ import { routeHeadersOf } from './route-headers';
 import { listingOf, type RouteListing } from './route-listing';
 import { RoutePaths } from './route-path';
 import { resultOf } from './route-result';
-import { hasFixedRoute } from './route-target.guard';
+import { hasFixedRoute } from './fixed-routes';
 
 /** The app that a route is in. It must have had `installRouteTargetGuard`. */
 export interface RouteApp {
