@@ -1,3 +1,4 @@
+/** @jest-config-loader-options {"transpileOnly": true} */
 import type { Config } from 'jest';
 
 /** The checks that install the package outside the checkout. They need the npm registry, so `npm test` leaves them out. */

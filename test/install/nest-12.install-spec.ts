@@ -1,8 +1,10 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { bundleWithEsbuild } from './bundlers';
 import { NestProject } from './nest-project';
 import { run } from './processes';
 import { checkMonorepo, checkProject, expectGreeting } from './project-checks';
+import { buildSample, useSample } from './sample-checks';
 import { checkout, workspace } from './workspace';
 
 function nestNew(...args: string[]) {
@@ -52,5 +54,24 @@ describe('Nest 12, ES modules, Fastify and Vitest, from the tarball', () => {
 
   it("passes that application's generated spec", async () => {
     expect(await project.bin('vitest', 'run', 'audit')).toMatch(/Test Files +1 passed/);
+  });
+
+  describe('with the newest optional peers, the sample', () => {
+    const expectSample = useSample();
+    const main = 'sample/dist/main.js';
+
+    beforeAll(async () => {
+      const peers = ['bullmq@6', 'ioredis@6', 'ws', '@opentelemetry/api'];
+      await project.run('npm', 'install', '@nestjs/platform-express@12', ...peers);
+      await buildSample(project);
+    });
+
+    it('is served', () => expectSample(project.folder, main, { CLASS_TOOL: '1' }));
+
+    it('behaves the same when esbuild has minified it', async () => {
+      // Nest 12 reads `import.meta.url`, which a CommonJS bundle lacks.
+      const define = { 'import.meta.url': '__filename' };
+      await expectSample(await bundleWithEsbuild(project, main, { define }), 'main.js', { PLATFORM: 'fastify' });
+    });
   });
 });

@@ -1,7 +1,7 @@
-import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
+import type { Client } from '@modelcontextprotocol/client';
 import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { run, withServer } from './processes';
+import { run, withClient } from './processes';
 import { manifest, readFiles, tarballName, workspace } from './workspace';
 
 /** A project made by `nest new`, driven as its owner would drive it. */
@@ -29,6 +29,10 @@ export class NestProject {
   addFromTarball(...flags: string[]) {
     copyFileSync(workspace().tarball, join(this.folder, tarballName));
     return this.bin('nest', 'add', `${manifest.name}@file:${tarballName}`, ...flags);
+  }
+
+  installTarball() {
+    return this.run('npm', 'install', workspace().tarball);
   }
 
   addInstalled(...flags: string[]) {
@@ -63,14 +67,6 @@ export class NestProject {
 
   /** Starts the built application and connects the official client to it. */
   serve(main: string, use: (client: Client) => Promise<void>) {
-    return withServer(this.folder, main, async (endpoint) => {
-      const client = new Client({ name: 'install-check', version: '1.0.0' });
-      await client.connect(new StreamableHTTPClientTransport(endpoint));
-      try {
-        await use(client);
-      } finally {
-        await client.close();
-      }
-    });
+    return withClient(this.folder, main, {}, use);
   }
 }

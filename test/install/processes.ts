@@ -1,13 +1,16 @@
+import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { delimiter } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
+import { freePort } from '../../apps/conformance/src/referee/free-port';
 
 /** A user's shell: nothing of Jest or of the npm script leads back to the checkout. */
 function environment(extra: NodeJS.ProcessEnv) {
-  const inherited = /^(npm_(package_|lifecycle_|config_local_prefix)|NODE_(ENV|PATH)$|JEST_|INIT_CWD$|GIT_(DIR|INDEX))/;
+  const inherited =
+    /^(npm_(package_|lifecycle_|config_local_prefix)|NODE_(ENV|PATH)$|JEST_|REDIS_URL$|INIT_CWD$|GIT_(DIR|INDEX))/;
   const path = (process.env.PATH ?? '').split(delimiter).filter((each) => !each.endsWith('.bin'));
   return {
     ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !inherited.test(name))),
@@ -42,9 +45,14 @@ export async function run(cwd: string, command: string[], env?: NodeJS.ProcessEn
 }
 
 /** Runs a built application on a free port for as long as `use` takes. */
-export async function withServer(cwd: string, main: string, use: (endpoint: URL) => Promise<void>) {
+export async function withServer(
+  cwd: string,
+  main: string,
+  use: (endpoint: URL) => Promise<void>,
+  env?: NodeJS.ProcessEnv,
+) {
   const port = await freePort();
-  const { child, ended } = start(cwd, ['node', main], { PORT: String(port) });
+  const { child, ended } = start(cwd, ['node', main], { ...env, PORT: String(port) });
   try {
     while (!(await accepts(port))) {
       const early = await Promise.race([ended, sleep(100)]);
@@ -57,12 +65,25 @@ export async function withServer(cwd: string, main: string, use: (endpoint: URL)
   }
 }
 
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
+/** Does so, and connects the official client to it. */
+export function withClient(
+  cwd: string,
+  main: string,
+  env: NodeJS.ProcessEnv,
+  use: (client: Client, endpoint: URL) => Promise<void>,
+) {
+  const connected = async (endpoint: URL) => {
+    const client = new Client({ name: 'install-check', version: '1.0.0' });
+    await client.connect(
+      new StreamableHTTPClientTransport(endpoint, { requestInit: { headers: { 'x-tenant': 'acme' } } }),
+    );
+    try {
+      await use(client, endpoint);
+    } finally {
+      await client.close();
+    }
+  };
+  return withServer(cwd, main, connected, env);
 }
 
 async function accepts(port: number) {

@@ -1,7 +1,8 @@
 import { isBuiltin } from 'node:module';
-import { posix } from 'node:path';
+import { join, posix } from 'node:path';
 import ts from 'typescript';
-import { manifest, readFiles, workspace } from './workspace';
+import { run } from './processes';
+import { checkout, manifest, readFiles, workspace } from './workspace';
 
 describe('the tarball', () => {
   const files = readFiles(workspace().unpacked);
@@ -20,6 +21,13 @@ describe('the tarball', () => {
     const targets = JSON.stringify([main, types, exports, typesVersions, schematics]).match(/(?<="\.\/)dist[^"]+/g)!;
 
     expect(targets.filter((target) => !paths.includes(target))).toEqual([]);
+  });
+
+  it.each([
+    ['publint', 'run', '--strict'],
+    ['attw', '--no-definitely-typed'],
+  ])('passes %s', async (tool, ...args) => {
+    await run(checkout, [join(checkout, 'node_modules/.bin', tool), ...args, workspace().tarball]);
   });
 
   it('loads only its own files, built-in modules, dependencies and peers', () => {
