@@ -26,7 +26,8 @@ describe.each(PLATFORMS)('the endpoint on %s', (platform) => {
     imports: [McpModule.forRoot({ allowedOrigins: ['https://app.example'] })],
     providers: [Counter],
   });
-  afterEach(() => expect(server.logs).toEqual([]));
+  // Only a refused origin is logged, with its remedy.
+  afterEach(() => expect(server.logs.filter((line) => !line.includes('(allowedOrigins)'))).toEqual([]));
 
   describe.each(REVISIONS)('under %s', (version) => {
     /** A request of this revision, and its headers. */

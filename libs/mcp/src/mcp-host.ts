@@ -28,9 +28,11 @@ import type { McpTelemetry } from './telemetry/mcp-telemetry';
 import { Recorder } from './telemetry/recorder';
 import { readBodiesAt } from './transports/http/body-parsers';
 import { Endpoint } from './transports/http/endpoint';
-import { type HttpResponse, isUnwritable } from './transports/http/http-response';
+import { EndpointInterceptor } from './transports/http/endpoint.interceptor';
+import type { HttpResponse } from './transports/http/http-response';
 import { watchLeftoverConnections } from './transports/http/leftover-connections';
 import { placeController, type RequestHandler } from './transports/http/mcp.controller';
+import { MessageContexts } from './transports/http/message-contexts';
 import { routeUpgrades } from './transports/http/upgrades';
 
 /** What a host is given by its module. */
@@ -53,7 +55,8 @@ export class McpHost
   private readonly access: Access;
   private state: BackendState | undefined;
   private endpoint: Endpoint | undefined;
-  private intercepted = false;
+  private interceptor: EndpointInterceptor | undefined;
+  private readonly contexts = new MessageContexts(() => this.adapter()!.getHttpServer() as Server);
   private settle: (() => Promise<void>) | undefined;
   private draining: Promise<void> | undefined;
 
@@ -119,21 +122,24 @@ export class McpHost
     readBodiesAt(adapter, patterns, limits);
     this.settle = watchLeftoverConnections(adapter.getHttpServer() as Server, patterns);
     this.access.mount(adapter, patterns);
-    if (transports.has('websocket')) routeUpgrades(adapter.getHttpServer() as Server, this.patternsOf('get')[0]);
+    const serve = (request: McpRequest, response: HttpResponse): void => void this.endpoint!.handle(request, response);
+    this.interceptor = EndpointInterceptor.install(container.config, this.parts.controller, serve);
+    if (!transports.has('websocket')) return;
+    routeUpgrades(adapter.getHttpServer() as Server, this.patternsOf('get')[0]);
+    container.config.getGlobalGuards().unshift(this.contexts);
   }
 
   async onModuleInit(): Promise<void> {
     const { options, container, controller, ref } = this.parts;
     const { settings, catalog, access, recorder } = this;
     const home = [...container.modules.values()].find(({ providers }) => providers.get(McpHost)?.instance === this)!;
-    const { guards, interceptors } = enhancersOf(container, home, [(controller.prototype as { post: object }).post]);
+    const { guards } = enhancersOf(container, home, [(controller.prototype as { post: object }).post]);
     const identifies = access.authenticates || guards.length > 0;
     const adapter = this.adapter();
     const entries = new EntryFactory(container, home, adapter, settings.shapes, identifies);
     entries.addDeclared(catalog, options.include);
     access.checkGuardedRoutes(entries.guardedRoutes);
     const sources = new Sources(settings.shapes, (definition) => entries.bind(definition));
-    this.intercepted = interceptors.length > 0;
     const patterns = ['post', 'get', 'delete'].flatMap((verb) => this.patternsOf(verb));
     if (adapter?.getType() === 'express') putRoutesFirst(adapter, patterns);
 
@@ -142,7 +148,7 @@ export class McpHost
     await this.orClose(async () => {
       await access.authorizationServer?.open(state);
       const server = new McpServer({ options, settings, catalog, sources, access, recorder, state });
-      this.endpoint = new Endpoint(server, settings.transports);
+      this.endpoint = new Endpoint(server, settings.transports, this.contexts);
       ref.set(server);
     });
   }
@@ -156,9 +162,8 @@ export class McpHost
   }
 
   handle(request: McpRequest, response: HttpResponse): void {
-    if (!this.intercepted) return void this.endpoint!.handle(request, response);
-    // As the route returns, an interceptor may still set a header. If it fails the request, no tool may run.
-    setImmediate(() => void (isUnwritable(response) || this.endpoint!.handle(request, response)));
+    if (this.interceptor) this.interceptor.hold(request);
+    else void this.endpoint!.handle(request, response);
   }
 
   onModuleDestroy(): Promise<void> {

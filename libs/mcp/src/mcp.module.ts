@@ -60,7 +60,8 @@ export class McpModule implements NestModule {
 
   /** A server with these options. */
   static forRoot(options: McpModuleOptions = {}): DynamicModule {
-    return McpModule.forRootAsync({ name: options.name, decorators: options.decorators, useFactory: () => options });
+    const { name, decorators, imports } = options;
+    return McpModule.forRootAsync({ name, decorators, imports, useFactory: () => options });
   }
 
   /** A server whose options come from other providers. */
@@ -75,8 +76,9 @@ export class McpModule implements NestModule {
         ...given: [McpModuleOptions, ModulesContainer, ApplicationConfig, HttpAdapterHost, McpTelemetry, ServerRef]
       ) {
         const [resolved, modules, config, adapterHost, telemetry, ref] = given;
-        if (resolved?.decorators && resolved.decorators !== decorators) {
-          throw new Error('McpModule: decorators must be known before the factory runs. Put them beside useFactory.');
+        for (const key of ['decorators', 'imports'] as const) {
+          if (!resolved?.[key] || resolved[key] === options[key]) continue;
+          throw new Error(`McpModule: ${key} must be known before the factory runs. Put them beside useFactory.`);
         }
         const container = new Container(modules, config);
         return new McpHost({

@@ -61,6 +61,7 @@ class CallContext extends McpContext {
   }
 
   get params(): Fields {
+    this.call.args?.show();
     return this.call.params;
   }
 

@@ -7,9 +7,10 @@ import type { Limits } from '../protocol/limits';
 import type { RequestId } from '../protocol/messages';
 import type { Question } from '../protocol/types';
 import type { ShapeSettings } from '../schema';
-import type { RequestInfo } from '../telemetry/request-info';
+import type { InSpan, RequestInfo } from '../telemetry/recorder';
 import { LONGEST_TIMER_MS } from '../utils/async';
 import type { Fields } from '../utils/objects';
+import type { CallArguments } from './call-arguments';
 import type { Exchange } from './exchange';
 import type { McpContext } from './mcp-context';
 
@@ -42,6 +43,12 @@ export class Call {
   ended = false;
   /** When it first had to wait for something, or 0. */
   startedAt = 0;
+  /** Set once its entry is known. */
+  args: CallArguments | undefined;
+  /** `params.arguments` as the client sent them, which is what headers repeat and a `requestState` is bound to. */
+  readonly sentArguments: unknown;
+  /** Makes its OpenTelemetry span the active one, in another async context. */
+  inSpan: InSpan | undefined;
   /** Made on first use. */
   context: McpContext | undefined;
   /** How its questions reach the client. Made on first use, or when a request or task brings earlier answers. */
@@ -77,6 +84,7 @@ export class Call {
     readonly client: Client,
     readonly exchange: Exchange,
   ) {
+    this.sentArguments = params.arguments;
     this.allowedMs = host.limits.timeoutMs;
   }
 

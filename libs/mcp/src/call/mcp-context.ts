@@ -68,7 +68,7 @@ export abstract class McpContext {
   /** The HTTP request. On stdio and in a task, one with no headers. */
   abstract readonly request: McpRequest;
   abstract readonly client: McpClientInfo;
-  /** The request's `params` as sent and unchecked, for its `uri` or `_meta`. */
+  /** The request's `params`. Its `arguments` have had their lenient reading, but no validation and no transform. */
   abstract readonly params: Readonly<Fields>;
   /** Sends a log message to the client, if it asked for that level. */
   abstract readonly log: Readonly<Record<McpLogLevel, (data: unknown) => void>>;

@@ -9,6 +9,7 @@ import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper';
 import type { Module } from '@nestjs/core/injector/module';
 import { routeTargetGuard } from '../routes/route-target.guard';
 import type { Container, Resolvable } from './container';
+import { EndpointEnhancer } from './endpoint-context';
 
 /** The metadata keys of `@UseGuards` and its kin. */
 export const ENHANCER_KEYS = [GUARDS_METADATA, INTERCEPTORS_METADATA, PIPES_METADATA, EXCEPTION_FILTERS_METADATA];
@@ -25,7 +26,7 @@ export interface Enhancers {
 export function enhancersOf(container: Container, module: Module, targets: object[]): Enhancers {
   const { config } = container;
   const gather = <T extends object>(global: T[], scoped: InstanceWrapper[], key: string): Resolvable<T>[] => [
-    ...global.filter((one) => one && one !== routeTargetGuard),
+    ...global.filter((one) => one && one !== routeTargetGuard && !(one instanceof EndpointEnhancer)),
     ...scoped.map((wrapper) => container.fromWrapper<T>(wrapper)),
     ...targets
       .flatMap((target) => (Reflect.getMetadata(key, target) ?? []) as (T | Type<T>)[])

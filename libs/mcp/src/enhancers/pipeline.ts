@@ -97,6 +97,9 @@ export class Pipeline implements Handler {
   }
 
   private contextOf(call: Call): ExecutionContext {
+    // A list or a completion has no arguments, and a guard must not be passed by some that a client makes up.
+    if (call.args) call.args.show();
+    else delete call.params.arguments;
     return new ExecutionContextHost(
       [call.exchange.request, responseOf(call.exchange), undefined, contextOf(call)],
       this.target.type,

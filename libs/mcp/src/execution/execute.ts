@@ -1,4 +1,5 @@
 import type { Call } from '../call/call';
+import { CallArguments } from '../call/call-arguments';
 import type { Round } from '../call/round';
 import { type Entry, isTool } from '../catalog/entries';
 import { McpError } from '../protocol/errors';
@@ -27,19 +28,20 @@ export type Execution =
   | { type: 'external' };
 
 /** The steps of every call of a tool, resource, prompt or custom method, in their order. */
-export async function execute(host: ExecutionHost, entry: Entry, call: Call, args: unknown): Promise<Execution> {
+export async function execute(host: ExecutionHost, entry: Entry, call: Call, sent: unknown): Promise<Execution> {
   const { handler } = entry;
   const { client, exchange } = call;
   if (entry.timeoutMs !== undefined) call.setTimeLimit(entry.timeoutMs);
+  const args = (call.args = new CallArguments(call.params, entry.input, sent, entry.kind === 'method'));
   try {
     // A worker skips these steps. They ran for the request that made its task.
     if (!call.task) {
       await authorize(host.access, entry, call);
       if (isTool(entry) && client.revision.stateless && exchange.transport === 'http') {
-        checkParameterHeaders(exchange.request.headers, entry.headers, args);
+        checkParameterHeaders(exchange.request.headers, entry.headers, sent);
       }
       if (isTool(entry) && runsAsTask(entry, call, host.offersTasks)) {
-        await validate(entry, call, args);
+        await validate(entry, call, args.value);
         return { type: 'task' };
       }
       resumeRound(host, entry, call);
@@ -48,7 +50,9 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, arg
     if (call.aborted) throw call.aborted;
     call.mayAsk = entry.kind !== 'method';
     // As on a route, validation and pipes run inside the app's interceptors and exception filters.
-    const running = handler.intercept(call, entry, async () => handler.invoke(call, await validate(entry, call, args)));
+    const running = handler.intercept(call, entry, async () =>
+      handler.invoke(call, await validate(entry, call, args.value)),
+    );
     const value = await untilQuestion(call, running);
 
     if (call.aborted) throw call.aborted as Error;

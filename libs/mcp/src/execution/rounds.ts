@@ -43,6 +43,6 @@ export async function inputRequired(host: RoundHost, call: Call, round: Round): 
   return { resultType: 'input_required', inputRequests: Object.fromEntries(round.questions), requestState };
 }
 
-function bindingOf({ access }: RoundHost, { user, method, params }: Call): unknown {
-  return [access.ownerOf(user), method, params.name, params.uri, params.arguments ?? {}];
+function bindingOf({ access }: RoundHost, { user, method, params, sentArguments }: Call): unknown {
+  return [access.ownerOf(user), method, params.name, params.uri, sentArguments ?? {}];
 }

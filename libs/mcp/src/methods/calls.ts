@@ -1,5 +1,6 @@
 import type { Call } from '../call/call';
 import { type Entry, isTool } from '../catalog/entries';
+import { outsideEndpointInterceptors } from '../enhancers/endpoint-context';
 import { execute } from '../execution/execute';
 import { inputRequired } from '../execution/rounds';
 import { asksForTask } from '../execution/task-support';
@@ -54,7 +55,7 @@ export function customMethod(server: Server, call: Call): Promise<Fields> {
 
 /** Executes an entry, and answers the request in the way that its run ended. */
 async function respond(server: Server, entry: Entry, call: Call, args: unknown): Promise<Fields> {
-  const execution = await execute(server, entry, call, args);
+  const execution = await outsideEndpointInterceptors(call, () => execute(server, entry, call, args));
   if (execution.type === 'external' || call.externalTaskId) return answerWithExternalTask(server, call, execution);
   if (execution.type === 'task') return startTask(server, entry, call);
   if (execution.type === 'questions') return inputRequired(server, call, execution.round);

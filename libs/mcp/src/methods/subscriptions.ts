@@ -1,5 +1,6 @@
 import { type Signal, Topic } from '../backend/pubsub';
 import type { Call } from '../call/call';
+import { CallArguments } from '../call/call-arguments';
 import { normalizeUri } from '../catalog/uri-template';
 import { authorize } from '../execution/authorize';
 import { requireTasks } from '../execution/task-support';
@@ -96,8 +97,10 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
 /** False for an unknown resource. Rejects for one that the caller may not read. */
 async function isReadable(server: Server, call: Call, uri: string): Promise<boolean> {
   const match = await findResource(server, uri, call);
-  if (match) await authorize(server.access, match.entry, call);
-  return match !== undefined;
+  if (!match) return false;
+  call.args = new CallArguments(call.params, match.entry.input, match.variables);
+  await authorize(server.access, match.entry, call);
+  return true;
 }
 
 /** What is refused is left out of the acknowledgement. */

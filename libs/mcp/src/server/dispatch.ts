@@ -42,7 +42,7 @@ export function dispatch(
 ): Promise<Reply> {
   const call = new Call(server, id, method, params, client, exchange);
   if (!server.recorder.active) return answer(server, call);
-  return server.recorder.request(call.describe(), () => answer(server, call));
+  return server.recorder.request(call.describe(), (inSpan) => answer(server, Object.assign(call, { inSpan })));
 }
 
 /** Acts on a notification or a response from a client that has a session or connection. */

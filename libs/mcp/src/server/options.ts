@@ -1,4 +1,4 @@
-import type { Type } from '@nestjs/common';
+import type { ModuleMetadata, Type } from '@nestjs/common';
 import type { AccessOptions } from '../access/access.options';
 import type { McpBackend } from '../backend/backend';
 import type { McpContext } from '../call/mcp-context';
@@ -40,6 +40,8 @@ export interface McpModuleOptions extends AccessOptions {
   cacheTtlMs?: number;
   /** Put on the endpoint's controller and its routes, such as the app's `Public()`. */
   decorators?: (ClassDecorator | MethodDecorator)[];
+  /** The modules from which the guards and interceptors in `decorators` inject. */
+  imports?: ModuleMetadata['imports'];
   /** Sees each `initialize`, and refuses it by throwing or returning false. 2026 clients send none. */
   onInitialize?(ctx: McpContext): unknown;
 }
@@ -60,6 +62,7 @@ const KEYS = [
   'unknownArguments',
   'cacheTtlMs',
   'decorators',
+  'imports',
   'onInitialize',
   'auth',
   'routeHeaders',

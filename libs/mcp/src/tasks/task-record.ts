@@ -3,6 +3,7 @@ import type { McpStoredTask } from '../backend/task-store';
 import type { RoundState } from '../call/round';
 import type { McpUser } from '../protocol/caller';
 import type { ClientCapabilities, Implementation, Question, ToolResult } from '../protocol/types';
+import { cut } from '../utils/text';
 
 /** The version of `TaskRecord`. Every later release must read what this one stored. */
 export const TASK_FORMAT = 1;
@@ -88,7 +89,7 @@ export function isTaskId(text: unknown): text is string {
 
 /** The change that sets the status message. */
 export function statusOf(message: string): TaskChange {
-  return { statusMessage: message.slice(0, MAX_STATUS_LENGTH) };
+  return { statusMessage: cut(message, MAX_STATUS_LENGTH) };
 }
 
 /** The change that ends a task with a tool's result. */

@@ -18,6 +18,9 @@ const PROTOCOL_METHODS = new Set([
 ]);
 const MAX_NAMES = 10_000;
 
+/** Runs `work` with a request's span as the active one. */
+export type InSpan = <T>(work: () => T) => T;
+
 /** Whether an SDK has registered a tracer or meter provider. */
 export function providerRegistered(): boolean {
   const registry = (globalThis as { [REGISTRY]?: { trace?: unknown; metrics?: unknown } })[REGISTRY];
@@ -45,7 +48,7 @@ export class OpenTelemetry {
   constructor(private readonly declares: Declares) {}
 
   /** Opens a request's span. `within` makes it the parent of the handler's spans. */
-  start(info: RequestInfo): { within<T>(run: () => T): T; end(outcome: Outcome, durationMs: number): void } {
+  start(info: RequestInfo): { within: InSpan; end(outcome: Outcome, durationMs: number): void } {
     const { context, propagation, trace, SpanKind, SpanStatusCode } = this.api;
     const method = clip(info.method);
     const target = targetOf(info);

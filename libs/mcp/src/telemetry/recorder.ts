@@ -3,10 +3,10 @@ import type { McpRequest } from '../protocol/caller';
 import { clip } from '../utils/text';
 import type { AuthEvent } from './events';
 import type { McpTelemetry } from './mcp-telemetry';
-import { OpenTelemetry, providerRegistered } from './open-telemetry';
+import { type InSpan, OpenTelemetry, providerRegistered } from './open-telemetry';
 import { type Declares, type Outcome, type RequestInfo, targetOf, uriOf } from './request-info';
 
-export type { Outcome, RequestInfo };
+export type { Outcome, RequestInfo, InSpan };
 
 /** Reports one server's work to `McpTelemetry` and to OpenTelemetry. A failure of either harms no call. */
 export class Recorder {
@@ -25,12 +25,12 @@ export class Recorder {
   }
 
   /** Runs and records one request. `run` never rejects. */
-  async request<T extends Outcome>(info: RequestInfo, run: () => Promise<T>): Promise<T> {
+  async request<T extends Outcome>(info: RequestInfo, run: (inSpan?: InSpan) => Promise<T>): Promise<T> {
     const start = performance.now();
     const span = providerRegistered()
       ? this.safely(() => (this.otel ??= new OpenTelemetry(this.declares)).start(info))
       : undefined;
-    const result = await (span ? span.within(run) : run());
+    const result = await (span ? span.within(() => run(span.within)) : run());
     const durationMs = performance.now() - start;
     if (span) this.safely(() => span.end(result, durationMs));
     if (this.telemetry.observed) this.emit(info, result, durationMs);

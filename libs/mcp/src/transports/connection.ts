@@ -55,21 +55,21 @@ export class Connection implements SessionControls {
     });
   }
 
-  /** Takes the bytes of one message or batch. */
-  read(bytes: Buffer, sender: Sender): void {
+  /** Takes the bytes of one message or batch. Resolves once that is answered, and never rejects. */
+  async read(bytes: Buffer, sender: Sender): Promise<void> {
     const { limits } = this.server;
     try {
-      this.accept(readMessages(parseJson(bytes, limits), limits), sender);
+      await this.accept(readMessages(parseJson(bytes, limits), limits), sender);
     } catch (error) {
       this.refuse(error);
     }
   }
 
-  /** Takes a message or batch. Throws for a batch that is not allowed. */
-  accept(input: Message | Message[], sender: Sender): void {
+  /** Takes a message or batch. Throws at once for a batch that is not allowed. */
+  accept(input: Message | Message[], sender: Sender): Promise<void> {
     const isBatch = Array.isArray(input);
     if (isBatch) checkBatch(input, this.client?.revision);
-    void Promise.all([input].flat().map((message) => this.handle(message, sender))).then((replies) => {
+    return Promise.all([input].flat().map((message) => this.handle(message, sender))).then((replies) => {
       const texts = replies.filter(Boolean).join(',');
       if (texts) this.write(isBatch ? `[${texts}]` : texts, true);
     });

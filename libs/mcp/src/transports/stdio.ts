@@ -38,7 +38,7 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
     const sender = { request: { headers: Object.freeze({}) }, user: undefined };
     const lines = new LineReader(
       limits.maxMessageBytes,
-      (line) => connection.read(line, sender),
+      (line) => void connection.read(line, sender),
       () => connection.refuse(tooLarge(limits)),
     );
     process.stdout.on('error', gone);

@@ -13,6 +13,7 @@ import { BusySessions } from './busy-sessions';
 import type { HttpHost } from './event-stream';
 import { closeAfter, type HttpResponse, sendJson } from './http-response';
 import { legacySessionOf, LegacySse } from './legacy-sse';
+import type { MessageContexts } from './message-contexts';
 import { type Admitted, manageSession, post } from './streamable';
 import { upgradeOf } from './upgrades';
 import { WebSockets } from './websocket';
@@ -27,11 +28,12 @@ export class Endpoint implements HttpHost {
   constructor(
     readonly server: McpServer,
     private readonly transports: Settings['transports'],
+    contexts: MessageContexts,
   ) {
     this.streams = new OpenStreams(server.limits.keepAliveMs);
     this.busy = new BusySessions(server);
     this.legacy = transports.has('sse') ? new LegacySse(this) : undefined;
-    this.sockets = transports.has('websocket') ? new WebSockets(this) : undefined;
+    this.sockets = transports.has('websocket') ? new WebSockets(this, contexts) : undefined;
   }
 
   /** Answers a request. Every failure becomes a JSON-RPC error. */

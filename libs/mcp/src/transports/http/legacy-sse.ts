@@ -41,7 +41,7 @@ export class LegacySse {
     const found = this.open.get(id);
     if (!found || !this.host.server.access.owns(user, found.owner)) throw unknownSession();
     if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
-    found.connection.accept(input, { request, user });
+    void found.connection.accept(input, { request, user });
     sendJson(response, 202);
   }
 }

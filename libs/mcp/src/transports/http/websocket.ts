@@ -1,11 +1,12 @@
-import { AsyncResource } from 'node:async_hooks';
+import type { IncomingMessage } from 'node:http';
 import type * as Ws from 'ws';
 import { tooLarge } from '../../protocol/messages';
-import { ignore } from '../../utils/async';
+import { type Awaitable, ignore } from '../../utils/async';
 import { Backlog } from '../backlog';
-import { Connection } from '../connection';
+import { Connection, type Sender } from '../connection';
 import type { OpenStream } from '../open-streams';
 import type { HttpHost } from './event-stream';
+import type { MessageContexts } from './message-contexts';
 import type { Admitted } from './streamable';
 import type { Upgrade } from './upgrades';
 
@@ -27,7 +28,10 @@ function loadWs(): typeof Ws {
 export class WebSockets {
   private readonly handshakes: Ws.WebSocketServer;
 
-  constructor(private readonly host: HttpHost) {
+  constructor(
+    private readonly host: HttpHost,
+    private readonly contexts: MessageContexts,
+  ) {
     this.handshakes = new (loadWs().WebSocketServer)({
       noServer: true,
       clientTracking: false,
@@ -43,10 +47,10 @@ export class WebSockets {
     socket.once('close', this.host.server.reserveStream());
     (admitted.response as { hijack?(): void }).hijack?.();
     response.detachSocket(socket);
-    this.handshakes.handleUpgrade(request, socket, head, (ws) => this.serve(ws, admitted));
+    this.handshakes.handleUpgrade(request, socket, head, (ws) => this.serve(ws, request, admitted));
   }
 
-  private serve(ws: Ws.WebSocket, sender: Admitted): void {
+  private serve(ws: Ws.WebSocket, upgrade: IncomingMessage, sender: Admitted): void {
     const { server, streams } = this.host;
     const { limits } = server;
     const backlog = new Backlog(limits.maxBufferedBytes);
@@ -68,12 +72,9 @@ export class WebSockets {
     ws.on('error', ignore).on('pong', () => (unanswered = 0));
     // `ws` answers each ping by itself, whether or not the client reads.
     ws.on('ping', () => void (backlog.admits(ws.bufferedAmount, '', false) || ws.terminate()));
-    const read = (data: Buffer): void => {
-      if (data.length > limits.maxMessageBytes) connection.refuse(tooLarge(limits));
-      else connection.read(data, sender);
-    };
-    // In the async context that the app's middleware set up for the upgrade.
-    ws.on('message', AsyncResource.bind(read));
+    const read = (data: Buffer, from: Sender): Awaitable<void> =>
+      data.length > limits.maxMessageBytes ? connection.refuse(tooLarge(limits)) : connection.read(data, from);
+    ws.on('message', this.contexts.listener(ws, upgrade, sender, read));
     ws.on('close', () => {
       stopWatch();
       streams.remove(stream);

@@ -1,0 +1,172 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
+import { Injectable, Module, UseGuards, UseInterceptors } from '@nestjs/common';
+import { APP_INTERCEPTOR } from '@nestjs/core';
+import { ClsModule, ClsService } from 'nestjs-cls';
+import { Args, McpContext, McpModule, McpNotifier, McpRegistry, Tool } from 'nestjs-mcp-module';
+import { from, lastValueFrom, of } from 'rxjs';
+import { PLATFORMS, start, until } from '../support/app';
+import { Caller, said } from '../support/caller';
+import { NETWORK } from '../support/channels';
+import { say } from '../support/tools';
+import { modern } from '../support/wire';
+
+const transports = [...NETWORK];
+
+/** Resolves for all its callers once so many have come, so that their calls overlap. */
+function barrier(count: number) {
+  let open!: () => void;
+  const opened = new Promise<void>((resolve) => (open = resolve));
+  return () => (--count === 0 && open(), opened);
+}
+
+describe.each(PLATFORMS)('global enhancers and the endpoint on %s', (platform) => {
+  it('gives a handler a transaction of its own, which a failure rolls back', async () => {
+    const current = new AsyncLocalStorage<{ open: boolean; writes: string[] }>();
+    const committed: string[] = [];
+    const transactional = {
+      intercept(_: unknown, next: any) {
+        if (current.getStore()) return next.handle();
+        const transaction = { open: true, writes: [] };
+        const run = async () => {
+          try {
+            const value = await lastValueFrom(next.handle());
+            committed.push(...transaction.writes);
+            return value;
+          } finally {
+            transaction.open = false;
+          }
+        };
+        return from(current.run(transaction, run));
+      },
+    };
+    @Injectable()
+    class Ledger {
+      @Tool()
+      @UseGuards({ canActivate: () => current.getStore() === undefined })
+      async book(@Args('entry') entry: string) {
+        await new Promise(setImmediate);
+        current.getStore()!.writes.push(entry);
+        if (entry === 'wrong') throw new Error('No such account');
+        return current.getStore()!.open;
+      }
+    }
+    const { url } = await start(platform, {
+      imports: [McpModule.forRoot({ transports })],
+      providers: [Ledger, { provide: APP_INTERCEPTOR, useValue: transactional }],
+    });
+    for (const transport of NETWORK) {
+      const caller = await Caller.to(url, '2025', transport);
+      expect(said(await caller.call('book', { entry: transport }))).toBe('true');
+      expect(said(await caller.call('book', { entry: 'wrong' }))).toMatch(/^Internal error/);
+    }
+    expect(committed).toEqual(transports);
+  });
+
+  it('opens every stream and socket under CacheInterceptor', async () => {
+    let count = 0;
+    @Injectable()
+    class Counter {
+      @Tool() next() {
+        return ++count;
+      }
+    }
+    const { url, app } = await start(platform, {
+      imports: [CacheModule.register({ ttl: 600_000 }), McpModule.forRoot({ transports })],
+      providers: [Counter, { provide: APP_INTERCEPTOR, useClass: CacheInterceptor }],
+    });
+    for (const [index, transport] of [...NETWORK, ...NETWORK].entries()) {
+      const caller = await Caller.to(url, '2025', transport);
+      expect(said(await caller.call('next'))).toBe(`${index + 1}`);
+      app.get(McpNotifier).toolsChanged();
+      await until(() => caller.heard('notifications/tools/list_changed').length > 0);
+    }
+  });
+
+  it("sends the value of the endpoint's own interceptor that answers in its place", async () => {
+    const closed = UseInterceptors({ intercept: () => of({ closed: true }) });
+    const { url } = await start(platform, { imports: [McpModule.forRoot({ decorators: [closed] })] });
+    expect((await modern(url, 'tools/list')).body).toEqual({ closed: true });
+  });
+
+  it("still gives a source the store of nestjs-cls's interceptor", async () => {
+    const setup = (cls: ClsService, context: any) => cls.set('tenant', context.getArgByIndex(0).headers['x-tenant']);
+    const { url, app } = await start(platform, {
+      imports: [ClsModule.forRoot({ interceptor: { mount: true, setup } }), McpModule.forRoot()],
+    });
+    const tenant = () => app.get(ClsService).get('tenant');
+    app.get(McpRegistry).addSource({ tools: () => [{ name: `of_${tenant()}`, handler: tenant }] });
+    expect(await say(url, 'of_acme', {}, { 'x-tenant': 'acme' })).toBe('acme');
+  });
+
+  it('keeps apart the stores of concurrent calls on one WebSocket', async () => {
+    const own = new AsyncLocalStorage<Map<string, string>>();
+    const together = barrier(3);
+    const ended: string[] = [];
+    @Injectable()
+    class Tenants {
+      constructor(private readonly cls: ClsService) {}
+      @Tool() async whose(@Args('tenant') tenant: string) {
+        this.cls.set('tenant', tenant);
+        own.getStore()!.set('tenant', tenant);
+        await together();
+        return [this.cls.get('tenant'), own.getStore()!.get('tenant'), this.cls.get('user'), ended.includes(tenant)];
+      }
+    }
+    const setup = (cls: ClsService, request: any) => cls.set('user', request.headers['x-user']);
+    const middleware = (_: unknown, response: any, next: any) => {
+      const store = new Map();
+      response.once('finish', () => store.has('tenant') && ended.push(store.get('tenant')));
+      own.run(store, next);
+    };
+    const { url, logs } = await start(
+      platform,
+      {
+        imports: [ClsModule.forRoot({ middleware: { mount: true, setup } }), McpModule.forRoot({ transports })],
+        providers: [Tenants],
+      },
+      { setup: (app) => void app.use(middleware) },
+    );
+    const caller = await Caller.to(url, '2026', 'websocket', { headers: { 'x-user': 'ann' } });
+    const tenants = ['a', 'b', 'c'];
+    const replies = await Promise.all(tenants.map((tenant) => caller.call('whose', { tenant })));
+    expect(replies.map((reply) => JSON.parse(said(reply)))).toEqual(tenants.map((one) => [one, one, 'ann', false]));
+    await until(() => ended.length === 3);
+    expect(logs).toEqual([]);
+  });
+
+  it('says so where middleware lets a WebSocket in only once', async () => {
+    const own = new AsyncLocalStorage<{ name: string }>();
+    let tickets = 1;
+    const middleware = (_: unknown, response: any, next: any) =>
+      tickets-- > 0 ? own.run({ name: 'ann' }, next) : response.writeHead(401).end();
+    const { url, app, logs } = await start(
+      platform,
+      { imports: [McpModule.forRoot({ transports })] },
+      { setup: (app) => void app.use(middleware) },
+    );
+    app.get(McpRegistry).addTool({ name: 'who', handler: () => own.getStore()!.name });
+    const caller = await Caller.to(url, '2026', 'websocket');
+    expect(said(await caller.call('who'))).toBe('ann');
+    expect(logs).toEqual([expect.stringContaining('share the AsyncLocalStorage stores')]);
+  });
+
+  it("lets an endpoint's guard inject from the modules in imports", async () => {
+    @Injectable()
+    class Keys {
+      valid = 'open sesame';
+    }
+    @Module({ providers: [Keys], exports: [Keys] })
+    class KeysModule {}
+    @Injectable()
+    class KeyGuard {
+      constructor(private readonly keys: Keys) {}
+      canActivate = (context: any) =>
+        !McpContext.of(context) && context.getArgByIndex(0).headers.key === this.keys.valid;
+    }
+    const mcp = McpModule.forRoot({ imports: [KeysModule], decorators: [UseGuards(KeyGuard)] });
+    const { url } = await start(platform, { imports: [mcp] });
+    expect((await modern(url, 'tools/list')).status).toBe(403);
+    expect((await modern(url, 'tools/list', {}, { headers: { key: 'open sesame' } })).status).toBe(200);
+  });
+});
