@@ -19,12 +19,12 @@ export class ShopTools {
     return new Customer();
   }
 
-  @Tool({ input: payment })
+  @Tool({ inputSchema: payment })
   pay(args: object) {
     return args;
   }
 
-  @Tool({ input: { ...payment, $schema: 'http://json-schema.org/draft-07/schema#' } })
+  @Tool({ inputSchema: { ...payment, $schema: 'http://json-schema.org/draft-07/schema#' } })
   payLater(args: object) {
     return args;
   }
