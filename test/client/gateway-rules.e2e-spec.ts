@@ -103,6 +103,31 @@ describe.each(ERAS)('for a %s caller', (era) => {
     });
   });
 
+  it("a result that breaks its tool's output schema is the upstream's failure, and not the caller's", async () => {
+    const outputSchema = { type: 'object', required: ['n'] };
+    const upstream = await ScriptedUpstream.start({
+      'tools/list': () => ({ tools: [tool('work', { outputSchema })] }),
+      'tools/call': () => ({ content: [], structuredContent: {} }),
+    });
+    const { url, logs } = await gateway({ up: { url: upstream.url, mount: ALL } });
+    expect(await (await caller(url, era)).callTool({ name: 'up_work' })).toMatchObject({ isError: true });
+    expect(logs).toEqual([expect.stringContaining('output schema')]);
+  });
+
+  it("a 2026 upstream's structured list arrives in a form that the caller's revision has", async () => {
+    const upstream = await ScriptedUpstream.start(
+      {
+        'tools/list': () => ({ tools: [tool('work', { outputSchema: { type: 'array' } })] }),
+        'tools/call': () => ({ content: [], structuredContent: [1] }),
+      },
+      '2026',
+    );
+    const client = await caller((await gateway({ up: { url: upstream.url, mount: ALL } })).url, era);
+    await client.listTools();
+    const result = await client.callTool({ name: 'up_work' });
+    expect(era === '2025' ? JSON.parse(textOf(result)) : result.structuredContent).toEqual([1]);
+  });
+
   it('a link has no unsafe icon', async () => {
     const link = { type: 'resource_link', uri: 'a://1', name: 'one', icons: [{ src: 'javascript:1' }] };
     const upstream = await ScriptedUpstream.start({ 'tools/call': () => ({ content: [link] }) });
