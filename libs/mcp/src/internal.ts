@@ -61,6 +61,8 @@ export { checkOptionKeys, compileForm, headerParameters, type StandardSchema } f
 export { jsonType } from './schema/json';
 export { isMultipleOf } from './schema/raw/multiple-of';
 export { resolvePointer } from './schema/raw/subschemas';
+export type { JsonSchema } from './schema/shape';
+export type * from './schema/types/emitted';
 export { McpGrants } from './services/mcp-grants';
 export { type Awaitable, ignore, LONGEST_TIMER_MS, settles } from './utils/async';
 export { defined, type Fields, isFields } from './utils/objects';

@@ -14,7 +14,8 @@ import { calledEntry } from './catalog/called-entry';
 import { Catalog } from './catalog/catalog';
 import { Sources } from './catalog/sources';
 import { EntryFactory } from './discovery/entry-factory';
-import { hasDeclaringController } from './discovery/scan';
+import { loadPluginTypes } from './discovery/plugin-types';
+import { declaringTypes, hasDeclaringController } from './discovery/scan';
 import type { Container } from './enhancers/container';
 import { enhancersOf } from './enhancers/enhancers';
 import type { McpRequest } from './protocol/caller';
@@ -137,6 +138,7 @@ export class McpHost
     const identifies = access.authenticates || guards.length > 0;
     const adapter = this.adapter();
     const entries = new EntryFactory(container, home, adapter, settings.shapes, identifies);
+    await loadPluginTypes(declaringTypes(container.modules), options.pluginMetadata);
     entries.addDeclared(catalog, options.include);
     access.checkGuardedRoutes(entries.guardedRoutes);
     const sources = new Sources(settings.shapes, (definition) => entries.bind(definition));

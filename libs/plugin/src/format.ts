@@ -1,8 +1,6 @@
-/* eslint-disable import-x/no-restricted-paths -- Only types are imported. */
-import type * as Core from '../../mcp/src/schema/types/emitted';
+import type * as Core from '../../mcp/src/internal';
 
-export type { EmittedMembers, EmittedMethod, EmittedType, SwcClass } from '../../mcp/src/schema/types/emitted';
-export type JsonSchema = Record<string, unknown>;
+export type { EmittedMembers, EmittedMethod, EmittedType, JsonSchema, SwcClass } from '../../mcp/src/internal';
 
 // Importing these values would load Nest into the compiler. Their types keep them equal to the core's.
 export const TYPES_METHOD: typeof Core.TYPES_METHOD = '_MCP_TYPES';

@@ -40,5 +40,12 @@ export function commentOf(checker: TypeScript.TypeChecker, symbol: TypeScript.Sy
   const text = ts.displayPartsToString(parts).replaceAll('\r\n', '\n').trim();
   // A `@param name - text` tag leaves its dash.
   const isParameter = symbol?.valueDeclaration && ts.isParameter(symbol.valueDeclaration);
-  return (isParameter ? text.replace(/^-\s+/, '') : text) || undefined;
+  return (isParameter ? text.replace(/^-\s+/, '') : text) || inlineCommentOf(symbol?.declarations?.[0]);
+}
+
+/** TypeScript passes over a doc comment in the middle of a line, which is where an inline type has them. */
+function inlineCommentOf(declaration: TypeScript.Node | undefined): string | undefined {
+  if (!declaration || declaration.pos < 0) return undefined;
+  const before = declaration.getSourceFile().text.slice(declaration.pos, declaration.getStart());
+  return /^[ \t]*\/\*\*([^@\n]*)\*\/[ \t]*$/.exec(before)?.[1].trim() || undefined;
 }

@@ -42,6 +42,13 @@ export function hasDeclaringController(modules: ModulesContainer): boolean {
   return [...modules.values()].some(({ controllers }) => [...controllers.values()].some(declaringClassOf));
 }
 
+/** The classes that declare something, in any module. */
+export function declaringTypes(modules: ModulesContainer): Type<object>[] {
+  return [...modules.values()]
+    .flatMap(({ providers, controllers }) => [...providers.values(), ...controllers.values()])
+    .flatMap((wrapper) => declaringClassOf(wrapper)?.type ?? []);
+}
+
 /** A controller has the routes, and Nest has made the enhancers of a class that it instantiates itself. */
 function rankOf({ wrapper, type, isController }: DeclaringClass): number {
   return isController ? 0 : (wrapper.token === type ? 1 : 3) + (wrapper.inject ? 1 : 0);

@@ -14,6 +14,7 @@ import { isStandardSchema, standardInput, standardOutput } from './raw/standard-
 import { readDto } from './read/dto-reader';
 import { readWithLibraries } from './read/library-reader';
 import { normalizeDto } from './read/normalize';
+import { withRevival } from './read/revive-dto';
 import type { FieldPart, InputField, InputShape, JsonSchema, OutputShape, ShapeSettings, ShapeSource } from './shape';
 
 type Cache<T> = WeakMap<object, Map<string, T>>;
@@ -42,12 +43,13 @@ function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
   const model = dtoModelOf(type, 'input', pipes);
   const gap = gapOf(model);
   announce(model, gap);
-  return modelInput(model, settings, (args, scoped) => {
+  const read: InputShape['read'] = (args, scoped) => {
     const rules = scoped ? inForce(scoped) : pipes;
     const current = scoped ? dtoModelOf(type, 'input', rules) : model;
     if (!(scoped ? gapOf(current) : gap)) return readDto(current, args, settings);
     return readWithLibraries(current, args, settings, rules);
-  });
+  };
+  return modelInput(model, settings, withRevival(model, read));
 }
 
 /** Logs who checks a DTO, and what the app may not expect of it. */

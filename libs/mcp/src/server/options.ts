@@ -26,6 +26,8 @@ export interface McpModuleOptions extends AccessOptions {
   path?: string;
   /** The modules whose own providers and controllers are scanned. Default: all. */
   include?: Type[];
+  /** The default export of the `metadata.ts` that the compiler plugin writes, for a bundle made by SWC or Rspack. */
+  pluginMetadata?: () => Promise<object>;
   /** Default `['http']`. `sse` is the HTTP+SSE transport of 2024. An empty list serves no endpoint. */
   transports?: (typeof TRANSPORTS)[number][];
   /** Seals `requestState`. Of a list the first seals and all open. Default: random for each process. */
@@ -54,6 +56,7 @@ const KEYS = [
   'icons',
   'path',
   'include',
+  'pluginMetadata',
   'transports',
   'secret',
   'limits',

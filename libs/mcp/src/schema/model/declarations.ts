@@ -3,6 +3,7 @@ import type { ExposeOptions } from 'class-transformer';
 import { getMetadataStorage, type ValidationArguments } from 'class-validator';
 import { defined, type Fields } from '../../utils/objects';
 import { MCP_PROPERTY, type PropertyOptions } from '../property-options';
+import type { Reviver } from '../types/reviver';
 import type { Condition } from './field-model';
 import { type Store, transformerStorageOf, type TransformUse, type TypeHint } from './transformer-storage';
 
@@ -31,8 +32,11 @@ export interface Declaration {
   transforms: (TransformUse & { original?: TransformUse })[];
   expose?: ExposeOptions;
   exclude?: ExposeOptions;
-  /** Only the Swagger CLI plugin, which lists every property, knows of it. */
+  /** Only a compiler plugin, which lists every property, knows of it. */
   implicit: boolean;
+  /** Why the type that the compiler plugin found has no JSON form, where no decorator gives it one. */
+  problem?: string;
+  reviver?: Reviver;
   /** It has `@McpProperty`, which keeps it under a whitelist. */
   annotated?: boolean;
   /** What the options of the app's `ValidationPipe` make of it. Absent where there is no such pipe. */

@@ -7,6 +7,7 @@ import { fieldOf, type ModelOf } from './field';
 import type { DtoModel, FieldModel, Purpose } from './field-model';
 import { copiesOnlyExposed, underPipes } from './pipe-selection';
 import { applies } from './transforms';
+import { typedDeclarationsOf } from './typed-properties';
 
 /** Gives the model of a class under some rules. It may still be under construction. */
 type Models = (type: Type<object>, rules: PipeRules) => DtoModel;
@@ -84,7 +85,7 @@ function building<T>(purpose: Purpose, build: (modelOf: Models) => T): T {
 }
 
 function fill(model: DtoModel, type: Type<object>, purpose: Purpose, rules: PipeRules, modelOf: Models): void {
-  const declared = declarationsOf(type);
+  const declared = typedDeclarationsOf(type, purpose);
   // Where a class has validators, a property without any is not meant to be set from outside.
   const guarded = purpose !== 'output' && declared.some(({ validations }) => validations.length);
   const all = underPipes(type, declared, rules);

@@ -2,6 +2,7 @@ import type { ValidationArguments } from 'class-validator';
 import type { Fields } from '../../utils/objects';
 import type { PropertyOptions } from '../property-options';
 import type { JsonSchema } from '../shape';
+import type { Reviver } from '../types/reviver';
 import type { TransformUse } from './transformer-storage';
 
 /**
@@ -104,6 +105,8 @@ export interface FieldModel {
   options: PropertyOptions & { deprecated?: boolean };
   /** `options.schema` stands in for the derived schema, rather than adding to it. */
   replaced: boolean;
+  /** Finishes a value whose schema comes from the compiler plugin. */
+  reviver: Reviver | undefined;
 }
 
 /** Gives the finished and checked object, or undefined to leave it to the general reader. */

@@ -23,6 +23,7 @@ const SCALARS: Record<string, ((value: unknown) => boolean) | undefined> = {
 /** The model of one property. `samples` are fresh instances of its class, which show its initial value. */
 export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Purpose, modelOf: ModelOf): FieldModel {
   const { property, expose, validations, piped } = declaration;
+  if (declaration.problem) throw new Error(`${declaration.problem}. Change its type, or convert it with @Transform`);
   const options = optionsOf(declaration);
   const { schema } = options;
   const presence = presenceOf(declaration);
@@ -90,6 +91,7 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
     aliases,
     options,
     replaced,
+    reviver: declaration.reviver,
   };
   return { ...field, gap: purpose === 'input' ? fieldGap(field, declaration, constraints, samples[0]) : undefined };
 }
