@@ -2,6 +2,7 @@ import { pathToFileURL } from 'node:url';
 import { bundleWithEsbuild, bundleWithWebpack } from './bundlers';
 import { NestProject } from './nest-project';
 import { run, withClient, withServer } from './processes';
+import { checkPlugin } from './plugin-checks';
 import { checkMonorepo, checkProject, expectGreeting } from './project-checks';
 import { buildSample, useSample } from './sample-checks';
 import { workspace } from './workspace';
@@ -29,6 +30,8 @@ describe('Nest 11, CommonJS, Express and Jest, from a git URL', () => {
       await withClient(bundle, 'main.js', {}, (client) => expectGreeting(client, 'greet'));
     }
   });
+
+  checkPlugin(project, ['tsc', 'webpack', 'swc']);
 
   checkMonorepo(project, (...flags) => project.addFromTarball(...flags));
 

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { bundleWithEsbuild } from './bundlers';
 import { NestProject } from './nest-project';
 import { run } from './processes';
+import { checkPlugin } from './plugin-checks';
 import { checkMonorepo, checkProject, expectGreeting } from './project-checks';
 import { buildSample, useSample } from './sample-checks';
 import { checkout, workspace } from './workspace';
@@ -49,6 +50,8 @@ describe('Nest 12, ES modules, Fastify and Vitest, from the tarball', () => {
     await minimal.run('npm', 'run', 'build');
     await minimal.serve('dist/main.js', (client) => expectGreeting(client, 'greet'));
   });
+
+  checkPlugin(project, ['tsc']);
 
   checkMonorepo(project, (...flags) => project.addInstalled(...flags));
 

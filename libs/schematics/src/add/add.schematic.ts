@@ -5,6 +5,7 @@ import { register } from '../source/module-editor';
 import { findForRoot, findRootModule } from '../source/module-finder';
 import { quote } from '../source/source-file';
 import { toolTemplate } from '../templates/tool.template';
+import { addPlugin, importMetadata } from './compiler-plugin';
 import { addMissingPeers, scheduleInstall } from './peers';
 
 const MCP_MODULE = { name: 'McpModule', from: 'nestjs-mcp-module' };
@@ -19,17 +20,19 @@ export interface AddOptions {
   d?: unknown;
 }
 
-/** `nest add`: lists the missing peers, imports `McpModule` into the root module and writes a first tool. */
+/** `nest add`: lists the missing peers, switches the plugin on, imports `McpModule` and writes a first tool. */
 export function add(options: AddOptions): Rule {
   return async (tree, context) => {
     if (options.d) throw new Error('This Nest CLI ignores -d here, so nothing was set up. Use --dry-run.');
     const project = readProject(tree, options.sourceRoot);
 
     const configuredIn = findForRoot(tree, project.sourceRoot, MCP_MODULE);
+    const { needsMetadata } = addPlugin(tree, context, project);
     if (configuredIn) {
       context.logger.info(`McpModule is set up already, in ${configuredIn.slice(1)}.`);
+      if (needsMetadata) context.logger.info('Give forRoot the default export of metadata.ts, as pluginMetadata.');
     } else {
-      importMcpModule(tree, project);
+      importMcpModule(tree, project, needsMetadata);
       await writeFirstTool(tree, context, project, options);
     }
 
@@ -40,8 +43,9 @@ export function add(options: AddOptions): Rule {
   };
 }
 
-function importMcpModule(tree: Tree, project: Project): void {
-  const call = `.forRoot({ name: ${quote(project.name)}, version: ${quote(project.version)} })`;
+function importMcpModule(tree: Tree, project: Project, needsMetadata: boolean): void {
+  const settings = [`name: ${quote(project.name)}`, `version: ${quote(project.version)}`];
+  const call = `.forRoot({ ${[...settings, ...(needsMetadata ? ['pluginMetadata'] : [])].join(', ')} })`;
   const root = findRootModule(tree, project);
   if (!root) {
     throw new Error(
@@ -51,6 +55,7 @@ function importMcpModule(tree: Tree, project: Project): void {
   }
   const obstacle = register(tree, root, { ...MCP_MODULE, list: 'imports', alias: 'McpServerModule', call });
   if (obstacle) throw new Error(`Add McpModule${call} to the imports in ${root.path.slice(1)} by hand: ${obstacle}.`);
+  if (needsMetadata) importMetadata(tree, project, root.path);
 }
 
 /** `nest add`, unlike `nest generate`, leaves it to the schematic to read `generateOptions`. */

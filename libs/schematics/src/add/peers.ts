@@ -1,6 +1,7 @@
 import type { SchematicContext, Tree } from '@angular-devkit/schematics';
 import { createRequire } from 'node:module';
 import type { Manifest, Project } from '../project/project';
+import { overwriteJson } from '../source/edits';
 
 /** Lists in `package.json` the required peers that it lacks, and returns their names. */
 export function addMissingPeers(tree: Tree, project: Project): string[] {
@@ -16,9 +17,7 @@ export function addMissingPeers(tree: Tree, project: Project): string[] {
     [...Object.entries(manifest.dependencies ?? {}), ...newest].sort(([a], [b]) => a.localeCompare(b, 'en')),
   );
 
-  const before = tree.readText('/package.json');
-  const after = `${JSON.stringify(manifest, null, /^[ \t]+/m.exec(before)?.[0] ?? 2)}\n`;
-  tree.overwrite('/package.json', before.includes('\r\n') ? after.replaceAll('\n', '\r\n') : after);
+  overwriteJson(tree, '/package.json', manifest);
   return missing.map(([name]) => name);
 }
 
