@@ -99,7 +99,7 @@ export const SESSION_LUA = {
   // The session is written before expired ones are removed: Redis checks `maxmemory` only until a script has written.
   create: `${COMMON}
 local id, now = ARGV[7], clock()
-if call('ZCOUNT', index, '(' .. now, '+inf') >= tonumber(ARGV[9]) then return 0 end
+if call('ZCOUNT', index, now, '+inf') >= tonumber(ARGV[9]) then return 0 end
 call('HSET', keyOf(id), 'format', ${FORMAT}, 'session', ARGV[8])
 touch(id, now)
 for _, expired in ipairs(call('ZRANGEBYSCORE', index, '-inf', '(' .. now, 'LIMIT', 0, 16)) do remove(expired) end
