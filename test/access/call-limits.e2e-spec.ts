@@ -8,7 +8,7 @@ import { HELLO, useServer } from './servers';
 
 const limits = {
   timeoutMs: 400,
-  answerTimeoutMs: 2200,
+  answerTimeoutMs: 20,
   maxSubscriptions: 2,
   maxSessionBytes: 200,
   maxCallsPerConnection: 3,
@@ -24,7 +24,9 @@ const abortedOn = async (channel: Channel) => JSON.parse(textOf((await channel.t
 const isQuestion = ({ method }: any) => method === 'elicitation/create';
 
 describe.each(EVERYWHERE)('the limits on calls on $name', (where) => {
-  const server = useServer(where, { limits });
+  const { answerTimeoutMs, ...patient } = limits;
+  const server = useServer(where, { limits: patient });
+  const impatient = useServer(where, { limits: { answerTimeoutMs } });
 
   it('refuses client information that is too large to keep, and takes a second try', async () => {
     const channel = await server.open();
@@ -42,19 +44,21 @@ describe.each(EVERYWHERE)('the limits on calls on $name', (where) => {
 
   it('does not count the wait for a person, but ends that at its own limit', async () => {
     const channel = await server.connect();
-    const first = await channel.modern('tools/call', { name: 'confirm' }, { elicitation: { form: {} } });
     const question = channel.next(isQuestion);
     const answered = channel.tool('confirm');
     const { id } = await question;
-    const ignored = channel.tool('confirm');
     await sleep(limits.timeoutMs + 100);
     await channel.send({ jsonrpc: '2.0', id, result: { action: 'decline' } });
     expect(textOf((await answered).result)).toBe('decline');
-    expect((await ignored).error).toMatchObject(naming('answerTimeoutMs'));
 
+    const other = await impatient.connect();
+    const first = await other.modern('tools/call', { name: 'confirm' }, { elicitation: { form: {} } });
+    expect((await other.tool('confirm')).error).toMatchObject(naming('answerTimeoutMs'));
+    // The state of the first call has a clock of its own, which may be a millisecond behind the timer.
+    await sleep(answerTimeoutMs);
     const { requestState } = first.result;
     const retry = { name: 'confirm', requestState, inputResponses: { sure: { action: 'decline' } } };
-    const { error } = await channel.modern('tools/call', retry, { elicitation: { form: {} } });
+    const { error } = await other.modern('tools/call', retry, { elicitation: { form: {} } });
     expect(error.message).toContain('answerTimeoutMs');
   });
 

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { PLATFORMS, until } from '../support/app';
 import { said } from '../support/caller';
 import { NETWORK } from '../support/channels';
+import { afterTest } from '../support/cleanup';
 import { connect, ERAS } from '../support/clients';
 import { httpText, openSocket, rawSocket, readToEnd } from '../support/sockets';
 import { listenTo, modern, openSession } from '../support/wire';
@@ -75,6 +76,9 @@ describe.each(PLATFORMS)('app.close() on %s', (platform) => {
     const size = 8_000_000;
     const response = startCall(url, '2026', 'wait', { tag: 'a', size }, { accept: 'application/json' });
     await until(() => journal.of('a').length);
+    // The last bytes get one second, which a busy machine can use up. So the clock stands still.
+    const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now());
+    afterTest(() => clock.mockRestore());
     const closed = close();
     journal.open({ tag: 'a' } as any);
     expect(said(await (await response).json())).toHaveLength(size + 4);

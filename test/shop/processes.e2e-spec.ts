@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { StdioClientTransport as Stdio2 } from '@modelcontextprotocol/client/stdio';
 import { StdioClientTransport as Stdio1 } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { until } from '../support/app';
-import { connect, ERAS, textOf } from '../support/clients';
+import { type ClientOptions, connect, ERAS, textOf } from '../support/clients';
 import { fromSource } from '../support/processes';
 import { post } from '../support/wire';
 import { tour } from './tour';
@@ -15,9 +15,18 @@ const argsOf = (entry: string) => fromSource(join(__dirname, '../../apps/shop/sr
 
 describe.each(ERAS)('the shop on stdio, with the %s client', (era) => {
   const Stdio = era === '2026' ? Stdio2 : Stdio1;
-  const transport = () => new Stdio({ command: process.execPath, args: argsOf('stdio.ts') });
+  let client: any;
+  let elicit: ClientOptions['elicit'];
+  beforeAll(async () => {
+    const transport = new Stdio({ command: process.execPath, args: argsOf('stdio.ts') });
+    client = await connect(era, '', { transport, elicit: (params) => elicit!(params), keepOpen: true });
+  });
+  afterAll(() => client?.close());
 
-  tour((options) => connect(era, '', { ...options, transport: transport() }));
+  tour(async (options) => {
+    elicit = options?.elicit;
+    return client;
+  });
 });
 
 describe("the shop's main.ts", () => {

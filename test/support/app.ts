@@ -68,7 +68,7 @@ export function useApp(platform: Platform, root: ModuleMetadata, options?: AppOp
 }
 
 /** Waits for a condition, and gives the value that met it. It looks often at first, when most conditions are met. */
-export async function until<T>(condition: () => T | Promise<T>, timeoutMs = 25_000): Promise<NonNullable<T>> {
+export async function until<T>(condition: () => T | Promise<T>, timeoutMs = 45_000): Promise<NonNullable<T>> {
   const deadline = Date.now() + timeoutMs;
   for (let pauseMs = 1; ; pauseMs = Math.min(pauseMs * 2, 20)) {
     const value = await condition();

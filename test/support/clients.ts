@@ -21,6 +21,8 @@ export interface ClientOptions {
   capabilities?: object;
   /** In place of Streamable HTTP. */
   transport?: any;
+  /** Leaves the client open after the test. The caller closes it. */
+  keepOpen?: boolean;
 }
 
 /**
@@ -55,7 +57,7 @@ export async function connect(era: Era, url: string, options: ClientOptions = {}
       ? client.callTool({ name, arguments: args }, callOptions)
       : client.callTool({ name, arguments: args }, undefined, callOptions);
 
-  afterTest(() => client.close());
+  if (!options.keepOpen) afterTest(() => client.close());
   await client.connect(
     options.transport ?? new (modern ? Transport2 : Transport1)(new URL(url), { requestInit: { headers } }),
   );

@@ -23,7 +23,7 @@ export function newKey(): Key {
 export async function startIssuer() {
   const { providerAt } = await nativeImport(pathToFileURL(`${__dirname}/provider.mjs`).href);
   let serve: RequestListener;
-  const { origin, close } = await listen((request, response) => {
+  const { origin, close } = await listen((request, response): void => {
     issuer.requests.push(request.url!);
     if (issuer.down) request.socket.destroy();
     else serve(request, response);
@@ -41,7 +41,8 @@ export async function startIssuer() {
       serve = providerAt(origin, JSON.stringify({ keys: jwks }));
     },
     /** A token that no login would give. */
-    sign(claims: object, { kid, privateKey }: Key = issuer.keys[0], alg = 'RS256'): Promise<string> {
+    sign(claims: object, key?: Key, alg = 'RS256'): Promise<string> {
+      const { kid, privateKey } = key ?? issuer.keys[0];
       const exp = Math.floor(Date.now() / 1000) + 3600;
       return new SignJWT({ iss: origin, sub: 'ann', exp, ...claims }).setProtectedHeader({ alg, kid }).sign(privateKey);
     },

@@ -20,7 +20,9 @@ module.exports = class SharedPackagesRuntime extends Runtime {
 
   requireModule(from, name, options, ...rest) {
     // Jest names no module when it loads a file by its path: a test, a set-up file, or its own state for one test file.
-    const shared = name ? this.isPackage(name) : from.includes(`${sep}node_modules${sep}`) && !options?.isInternalModule;
+    const shared = name
+      ? this.isPackage(name)
+      : from.includes(`${sep}node_modules${sep}`) && !options?.isInternalModule;
     if (shared && !this.sandboxed) return createRequire(from)(name ?? from);
     return super.requireModule(from, name, options, ...rest);
   }
