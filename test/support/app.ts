@@ -78,16 +78,15 @@ export async function until<T>(condition: () => T | Promise<T>, timeoutMs = 45_0
   }
 }
 
-/** Waits until an assertion holds. If it never does, its last failure is thrown. */
+/** Waits until an assertion neither throws nor gives `false`. If that never happens, its last failure is thrown. */
 export async function eventually(assertion: () => unknown): Promise<void> {
   let failure: unknown;
   const holds = async () => {
     try {
-      await assertion();
-      return true;
+      return (await assertion()) !== false;
     } catch (error) {
       failure = error;
     }
   };
-  await until(holds).catch(() => Promise.reject(failure));
+  await until(holds).catch(() => Promise.reject(failure ?? new Error(`Never true: ${assertion}`)));
 }

@@ -9,8 +9,6 @@ import { Redis } from 'ioredis';
 import { describeIfInstalled, kill } from './processes';
 import { freePort } from './sockets';
 
-export { freePort };
-
 const available = Boolean(process.env.REDIS_URL) || spawnSync('redis-server', ['--version']).status === 0;
 
 /** `describe`, for a suite that needs Redis. Without one it is skipped, or fails if MCP_REQUIRE_REDIS=1. */

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { Logger } from '@nestjs/common';
 import { Cluster, Redis } from 'ioredis';
+import { eventually } from '../../../test/support/app';
 import { describeRedis, RedisCable, useRedis } from '../../../test/support/redis';
 import {
   backendContract,
-  eventually,
   follow,
   session,
   storedTask,

@@ -1,19 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { eventually } from '../../../../test/support/app';
 import { resolveLimits, type Limits } from '../protocol/limits';
 import type { BackendState, McpBackend, Session, StreamEvent } from './backend';
-
-/** Waits for a condition, or for an assertion to hold. */
-export async function eventually(check: () => unknown, ms = 20_000): Promise<void> {
-  for (const deadline = Date.now() + ms; ; await sleep(10)) {
-    try {
-      if ((await check()) === false) throw new Error(`Never true: ${String(check)}`);
-      return;
-    } catch (error) {
-      if (Date.now() > deadline) throw error;
-    }
-  }
-}
 
 export function session(id: string): Session {
   return { id, owner: 'ann', version: '2025-11-25', info: { name: 'é😀', version: '1' }, capabilities: { roots: {} } };
