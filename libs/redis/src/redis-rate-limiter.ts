@@ -1,4 +1,5 @@
 import type * as RateLimiters from 'rate-limiter-flexible';
+import { isFields } from '../../mcp/src/internal';
 import type { RedisConnections } from './redis-connections';
 
 /** The library's own script rounds a window to whole seconds. ARGV[4] is the window as it was given. */
@@ -18,8 +19,9 @@ export function redisRateLimiter(
   limit: number,
   windowMs: number,
 ): RateLimiters.RateLimiterAbstract {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only by apps that have a rate limit
-  const { RateLimiterRedis, RateLimiterRes } = require('rate-limiter-flexible') as typeof RateLimiters;
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- the library's index makes webpack warn
+  const RateLimiterRedis =
+    require('rate-limiter-flexible/lib/RateLimiterRedis.js') as typeof RateLimiters.RateLimiterRedis;
   const limiter = new RateLimiterRedis({
     storeClient: redis.commands,
     keyPrefix,
@@ -31,7 +33,7 @@ export function redisRateLimiter(
   limiter.consume = (...args) =>
     consume(...args).catch((reason: unknown) => {
       // eslint-disable-next-line @typescript-eslint/only-throw-error -- the library refuses with a result
-      throw reason instanceof RateLimiterRes ? reason : redis.translateError(reason as Error);
+      throw isFields(reason) && 'msBeforeNext' in reason ? reason : redis.translateError(reason as Error);
     });
   return limiter;
 }

@@ -1,4 +1,4 @@
-import type * as RateLimiters from 'rate-limiter-flexible';
+import type { RateLimiterMemory } from 'rate-limiter-flexible';
 import type { BackendScope, BackendState, McpBackend } from './backend';
 import { MemoryRecordStore } from './memory-record.store';
 import { MemorySessionStore } from './memory-session.store';
@@ -31,9 +31,9 @@ function open({ limits }: BackendScope): BackendState {
     // There is no other replica to tell or to hear.
     bus: { publish() {}, listen() {} },
     rateLimiter(name, limit, windowMs) {
-      // eslint-disable-next-line @typescript-eslint/no-require-imports -- slow to load, and most servers set no limit
-      const { RateLimiterMemory } = require('rate-limiter-flexible') as typeof RateLimiters;
-      return new RateLimiterMemory({ keyPrefix: name, points: limit, duration: windowMs / 1000 });
+      // eslint-disable-next-line @typescript-eslint/no-require-imports -- the library's index makes webpack warn
+      const Limiter = require('rate-limiter-flexible/lib/RateLimiterMemory.js') as typeof RateLimiterMemory;
+      return new Limiter({ keyPrefix: name, points: limit, duration: windowMs / 1000 });
     },
     close() {
       clearInterval(sweeper);
