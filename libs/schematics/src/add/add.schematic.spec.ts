@@ -65,6 +65,15 @@ export class AppModule {}
       expect(tasks).toEqual([]);
     });
 
+    it.each([
+      ['0.14.2', '^0.14.0'],
+      ['0.13.2', '^0.15.0'],
+    ])('lists an installed class-validator %s as %s', async (version, range) => {
+      const app = project({ 'node_modules/class-validator/package.json': { version } });
+      await app.run(add({}));
+      expect(JSON.parse(app.read('package.json')).dependencies['class-validator']).toBe(range);
+    });
+
     it("keeps the manifest's indentation and line ends", async () => {
       const app = project({ 'package.json': JSON.stringify(MANIFEST, null, '\t').replaceAll('\n', '\r\n') });
       await app.run(add({}));

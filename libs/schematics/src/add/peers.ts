@@ -12,13 +12,25 @@ export function addMissingPeers(tree: Tree, project: Project): string[] {
   if (missing.length === 0) return [];
 
   const manifest = tree.readJson('/package.json') as Manifest;
-  const newest = missing.map(([name, range]) => [name, range.split('||').at(-1)!.trim()] as const);
+  const added = missing.map(([name, range]) => [name, rangeToList(tree, name, range)] as const);
   manifest.dependencies = Object.fromEntries(
-    [...Object.entries(manifest.dependencies ?? {}), ...newest].sort(([a], [b]) => a.localeCompare(b, 'en')),
+    [...Object.entries(manifest.dependencies ?? {}), ...added].sort(([a], [b]) => a.localeCompare(b, 'en')),
   );
 
   overwriteJson(tree, '/package.json', manifest);
   return missing.map(([name]) => name);
+}
+
+/**
+ * Of a peer's alternatives, the one that is installed, or else the newest. npm has chosen a version that suits the
+ * app's other packages too, and would refuse a newer one: `@nestjs/mapped-types` 2.0 takes no class-validator 0.15.
+ */
+function rangeToList(tree: Tree, name: string, range: string): string {
+  const alternatives = range.split('||').map((one) => one.trim());
+  const path = `/node_modules/${name}/package.json`;
+  const { version = '' } = (tree.exists(path) ? tree.readJson(path) : {}) as Manifest;
+  const seriesOf = (text: string): string | undefined => /0\.\d+|\d+/.exec(text)?.[0];
+  return alternatives.find((one) => seriesOf(one) === seriesOf(version)) ?? alternatives.at(-1)!;
 }
 
 /** Has the package manager run once the files are written. A dry run skips it. */
