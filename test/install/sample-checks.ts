@@ -52,7 +52,7 @@ async function expectTools(client: Client) {
   expect(JSON.parse(await call(client, 'quote', order))).toEqual(quote);
   expect(await call(client, 'quote', { ...order, pair_count: 3 })).toMatch(/^refused.*pair_count/s);
   expect(await call(client, 'quote', { ...order, to: { zip: '1' } })).toMatch(/^refused.*zip/s);
-  expect(await call(client, 'customer')).toBe('{"name":"Ann"}');
+  for (const tool of ['customer', 'serialized_customer']) expect(await call(client, tool)).toBe('{"name":"Ann"}');
   for (const tool of ['pay', 'pay_later']) {
     expect(await call(client, tool, { amount: 150000.05 })).toBe('{"amount":150000.05}');
     expect(await call(client, tool, { day: 'soon' })).toMatch(/^refused.*day/s);

@@ -35,6 +35,6 @@ export class TagsQuery {
 }
 
 export class Customer {
-  name = 'Ann';
+  @IsString() name: string = 'Ann';
   @Exclude() passwordHash = 'secret';
 }

@@ -1,5 +1,18 @@
-import { Body, Controller, Get, Inject, Injectable, Param, Post, Query, Scope, UseGuards } from '@nestjs/common';
-import { REQUEST } from '@nestjs/core';
+import {
+  Body,
+  ClassSerializerInterceptor,
+  Controller,
+  Get,
+  Inject,
+  Injectable,
+  Param,
+  Post,
+  Query,
+  Scope,
+  UseGuards,
+  UseInterceptors,
+} from '@nestjs/common';
+import { Reflector, REQUEST } from '@nestjs/core';
 import { getMcpToken, McpRegistry, Tool } from 'nestjs-mcp-module';
 import { Address, Customer, OrderDto, TagsQuery } from './shop.dto';
 
@@ -14,8 +27,14 @@ export class ShopTools {
     return { ...order, typed: order.to instanceof Address, registry: this.registry instanceof McpRegistry };
   }
 
-  @Tool()
+  @Tool({ output: Customer })
   customer() {
+    return new Customer();
+  }
+
+  @Tool()
+  @UseInterceptors(new ClassSerializerInterceptor(new Reflector()))
+  serializedCustomer() {
     return new Customer();
   }
 
