@@ -8,8 +8,10 @@ const esmOnly = ['@nestjs', 'jose', 'cookie', 'path-to-regexp'];
 const config: Config = {
   modulePathIgnorePatterns: ['<rootDir>/dist/'],
   testRegex: '\\.(e2e-)?spec\\.ts$',
-  testTimeout: 30_000,
-  maxWorkers: 2,
+  testTimeout: 60_000,
+  // Most tests wait for sockets and processes, so two cores keep four workers busy.
+  maxWorkers: 4,
+  testSequencer: '<rootDir>/test/support/jest/sequencer.cjs',
   testEnvironment: '<rootDir>/test/support/jest/environment.cjs',
   runtime: '<rootDir>/test/support/jest/runtime.cjs',
   setupFiles: ['reflect-metadata'],

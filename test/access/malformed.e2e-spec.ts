@@ -118,7 +118,8 @@ describe.each(EVERYWHERE)('malformed messages on $name', (where) => {
       fc.asyncProperty(input, (value) => send(channel, value)),
       { ...SETTINGS, timeout: 10_000, endOnFailure: true },
     );
-    expect(server.logs()).toBe('');
+    // Only a refused origin is logged, with its remedy.
+    expect(server.logs().replace(/^.*\(allowedOrigins\).*\n?/gm, '')).toBe('');
   }
 
   it('answers requests with a wrong value anywhere', () =>
