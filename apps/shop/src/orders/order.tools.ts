@@ -1,5 +1,5 @@
-import { ConflictException, Injectable } from '@nestjs/common';
-import { McpContext, McpNotifier, Tool } from 'nestjs-mcp-module';
+import { ConflictException, Inject, Injectable } from '@nestjs/common';
+import { getMcpToken, McpContext, McpNotifier, Tool } from 'nestjs-mcp-module';
 import { CarrierService } from './carrier.service';
 import { OrderDto, OrderListDto, OrderQueryDto, OrderStatus, PlaceOrderDto } from './order.dto';
 import { OrderService } from './order.service';
@@ -11,7 +11,7 @@ export class OrderTools {
   constructor(
     private readonly orders: OrderService,
     private readonly carrier: CarrierService,
-    private readonly notifier: McpNotifier,
+    @Inject(getMcpToken(McpNotifier, 'shop')) private readonly notifier: McpNotifier,
   ) {}
 
   @Tool({ description: 'Find recent orders', output: OrderListDto, annotations: { readOnlyHint: true } })
