@@ -25,7 +25,12 @@ describe('Nest 10, with the oldest version that each peer range admits', () => {
       '@nestjs/platform-fastify': nest,
     });
     const dependencies = Object.fromEntries(ranges.map(([name, range]) => [name, oldest(range)]));
-    const devDependencies = { '@nestjs/cli': '^10', '@types/node': '~20.11', typescript: '~5.3' };
+    const devDependencies = {
+      '@nestjs/cli': '^10',
+      'old-validator': 'npm:class-validator@0.13.2',
+      '@types/node': '~20.11',
+      typescript: '~5.3',
+    };
     mkdirSync(join(project.folder, 'src'), { recursive: true });
     project.write('package.json', JSON.stringify({ name: 'ten', version: '1.0.0', dependencies, devDependencies }));
     await project.installTarball();
@@ -74,6 +79,11 @@ describe('Nest 10, with the oldest version that each peer range admits', () => {
       await expect(boot(await bundleWithEsbuild(project, main), 'main.js')).rejects.toThrow(cause);
       project.remove(`${nested}/class-transformer`);
     });
+  });
+
+  it('stops the boot where a class-validator older than 0.14 holds the metadata', async () => {
+    project.write('old.js', `require('old-validator').getMetadataStorage();\nrequire('./${main}');`);
+    await expect(withServer(project.folder, 'old.js', async () => {})).rejects.toThrow('older than 0.14');
   });
 
   it('names a DTO that a second copy of class-transformer has decorated', async () => {
