@@ -31,7 +31,13 @@ describe('the tarball', () => {
   });
 
   it('loads only its own files, built-in modules, dependencies and peers', () => {
-    const declared = [manifest.name, ...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })];
+    // A stdio server takes whichever of Nest's platforms the app has.
+    const platforms = ['@nestjs/platform-express', '@nestjs/platform-fastify'];
+    const declared = [
+      manifest.name,
+      ...platforms,
+      ...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies }),
+    ];
     const resolves = (path: string, specifier: string) => {
       if (!specifier.startsWith('.')) {
         return isBuiltin(specifier) || declared.some((name) => `${specifier}/`.startsWith(`${name}/`));

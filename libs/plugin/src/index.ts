@@ -30,5 +30,4 @@ export function factory(_compiler: unknown, { tsconfig }: McpPluginOptions = {})
 
 /** ts-jest makes `name` and `version` part of the key of its cache. */
 export const name: string = PACKAGE;
-export declare const version: string;
 Object.defineProperty(exports, 'version', { enumerable: true, get: sourcesDigest });

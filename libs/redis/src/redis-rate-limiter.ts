@@ -1,4 +1,4 @@
-import type * as RateLimiters from 'rate-limiter-flexible';
+import type { RateLimiterAbstract, RateLimiterRedis } from 'rate-limiter-flexible';
 import { isFields } from '../../mcp/src/internal';
 import type { RedisConnections } from './redis-connections';
 
@@ -18,11 +18,10 @@ export function redisRateLimiter(
   keyPrefix: string,
   limit: number,
   windowMs: number,
-): RateLimiters.RateLimiterAbstract {
+): RateLimiterAbstract {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- the library's index makes webpack warn
-  const RateLimiterRedis =
-    require('rate-limiter-flexible/lib/RateLimiterRedis.js') as typeof RateLimiters.RateLimiterRedis;
-  const limiter = new RateLimiterRedis({
+  const Limiter = require('rate-limiter-flexible/lib/RateLimiterRedis.js') as typeof RateLimiterRedis;
+  const limiter = new Limiter({
     storeClient: redis.commands,
     keyPrefix,
     points: limit,

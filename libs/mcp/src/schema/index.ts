@@ -7,4 +7,4 @@ export { checkOptionKeys } from './option-keys';
 export { type PipeRules, pipeRulesOf } from './pipe-rules';
 export { carriedSchemaOf } from './raw/carried-schema';
 export type * from './shape';
-export { type MethodTypes, methodTypesOf, propertyTypesOf, type StaticType } from './types/static-types';
+export { methodTypesOf, type StaticType } from './types/static-types';
