@@ -5,7 +5,13 @@ import type { NestProject } from './nest-project';
 import { workspace } from './workspace';
 
 /** What Nest and its platforms load on use, and these projects lack. Whoever bundles Nest leaves them out. */
-const NESTS_OPTIONAL = ['@nestjs/microservices', '@nestjs/websockets', '@fastify/static', '@fastify/view'];
+const NESTS_OPTIONAL = [
+  '@nestjs/microservices',
+  '@nestjs/websockets',
+  '@fastify/multipart',
+  '@fastify/static',
+  '@fastify/view',
+];
 
 /** A folder from which no installed package can be reached, so a bundle in it has to be whole. */
 const emptyFolder = () => mkdtempSync(join(workspace().root, 'bundle-'));
