@@ -3,14 +3,14 @@ import { ignore } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import type { BackendState } from './backend';
 
-/** What can happen on a topic. It crosses between replicas, so a change must leave older ones working. */
+/** A message on a topic. Replicas of different releases exchange these, so a change must leave older ones working. */
 export type Signal =
   | { type: 'notification'; method: string; params?: Fields }
   | { type: 'cancel'; id: RequestId; reason?: string }
   | { type: 'answer'; response: Response }
   /** A message for the client on this connection. */
   | { type: 'send'; text: string }
-  /** A reader took over one of the session's streams. */
+  /** A new GET has taken over one of the session's streams, so the one before it must end. */
   | { type: 'reader'; stream: string; reader: string }
   | { type: 'task'; status: string }
   /** The client on this connection sends no more. */
@@ -22,7 +22,7 @@ export const Topic = {
   lists: 'lists',
   /** This replica is shutting down. */
   closing: 'closing',
-  /** Its last call has ended. */
+  /** The last call of this replica has ended. */
   closed: 'closed',
   resource: (uri: string): string => `resource:${uri}`,
   task: (id: string): string => `task:${id}`,
@@ -56,26 +56,26 @@ export class PubSub {
     };
   }
 
-  /** To this replica alone. False when nobody listens. */
+  /** Signals the listeners of this replica alone. False when there are none. */
   deliver(topic: string, signal: Signal): boolean {
     const listeners = this.listeners.get(topic);
     for (const listener of [...(listeners ?? [])]) listener(signal);
     return listeners !== undefined;
   }
 
-  /** To every replica. */
+  /** Signals the listeners of every replica. */
   async emit(topic: string, signal: Signal): Promise<void> {
     this.deliver(topic, signal);
     return this.state.bus.publish({ topic, signal });
   }
 
-  /** A notification, to the streams and sessions that subscribed. The backend reports its own outage. */
+  /** Sends a notification to the streams and sessions that subscribed. A failure is left to the backend to log. */
   announce(topic: string, method: string, params?: Fields): void {
     this.emit(topic, { type: 'notification', method, params }).catch(ignore);
     this.state.sessions.broadcast(topic, STANDALONE, messageText(method, params))?.catch(ignore);
   }
 
-  /** A message that belongs to no request, to one client that made a handshake. */
+  /** Sends a message that belongs to no request to the client of a session or connection. */
   async send(sessionId: string, text: string): Promise<void> {
     this.deliver(Topic.channel(sessionId), { type: 'send', text });
     return this.state.sessions.append(sessionId, STANDALONE, { data: text });

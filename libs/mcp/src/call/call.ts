@@ -24,12 +24,12 @@ export interface CallHost {
   readonly running: Set<Call>;
 }
 
-/** Puts a call's questions to the client, in the way of its era. */
+/** Asks a call's questions: `LiveAsker` on the call's stream, or `Round` by ending the run with them. */
 export interface Asker {
   /** Whether this run is over, because a question has no answer yet. */
   readonly suspended: boolean;
   ask(key: string, question: Question): Promise<unknown>;
-  /** `step` gives JSON text. */
+  /** Runs `step`, which gives JSON text, unless an earlier run of the handler has done so. */
   once(key: string, step: () => Promise<string>): Promise<string>;
 }
 
@@ -49,7 +49,7 @@ export class Call {
   readonly sentArguments: unknown;
   /** Makes its OpenTelemetry span the active one, in another async context. */
   inSpan: InSpan | undefined;
-  /** Made on first use. */
+  /** The `McpContext` that the app's code gets. Made on first use. */
   context: McpContext | undefined;
   /** How its questions reach the client. Made on first use, or when a request or task brings earlier answers. */
   asker: Asker | undefined;
@@ -112,7 +112,7 @@ export class Call {
     return this.reason;
   }
 
-  /** What telemetry is told of it. */
+  /** The request, as telemetry records it. */
   describe(): RequestInfo {
     const { id, method, params, exchange, client } = this;
     const { transport, request } = exchange;

@@ -12,7 +12,7 @@ export interface Binding {
   readonly name: string;
   readonly origin: string;
   readonly handler: Handler;
-  /** What its parameters say of its input, for when the options say nothing. */
+  /** The input that the method's parameters declare. Used where the options have none. */
   input?(settings: ShapeSettings): InputShape | undefined;
   /** The prototype of its class, where a template's `list` may name a method. */
   readonly prototype?: Fields;
@@ -52,7 +52,7 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
     ? { ...options.meta, ui: { ...(options.meta?.ui as Fields | undefined), resourceUri: ui } }
     : options.meta;
   const execution = task && { taskSupport: task };
-  // Not by spreading, which is slow enough to show in the boot of a thousand tools.
+  // `Object.assign`, because spreading measurably slows the boot of a thousand tools.
   Object.assign(
     base.listing,
     defined({ inputSchema: base.input.schema, outputSchema: output?.schema, annotations, execution, _meta: meta }),

@@ -8,7 +8,7 @@ export interface Listed {
   readonly listing: object;
 }
 
-/** An app has few roles, but a `visible` callback may show each caller something else. */
+/** Enough for an app's roles. A `visible` callback may show each caller another list, so there must be a bound. */
 const MAX_FIRST_PAGES = 32;
 
 const written = new WeakMap<Revision, WeakMap<object, string>>();
@@ -27,7 +27,7 @@ export function keyOfCursor(list: string, cursor: unknown): string | undefined {
     const [, key] = JSON.parse(Buffer.from(cursor, 'base64url').toString()) as unknown[];
     if (typeof key === 'string' && cursorAfter(list, key) === cursor) return key;
   } catch {
-    // The same error as for any other cursor that is not ours.
+    // It gets the error below, like any other cursor that this list did not give.
   }
   throw invalidParams('The cursor is not one that this list gave. Start again without it');
 }

@@ -10,10 +10,10 @@ import type { Entries, Handler } from './entries';
 import { TemplateIndex } from './template-index';
 import { normalizeUri } from './uri-template';
 
-/** What a definition can be. */
+/** The lists that definitions can be added to. */
 export type ListName = keyof McpSource;
 
-/** Any definition. */
+/** What the definitions of tools, resources and prompts have in common. */
 export type Definition = Pick<McpToolDefinition<never>, 'name' | 'handler'>;
 
 const COMPILERS = { tools: compileTool, resources: compileResource, prompts: compilePrompt };
@@ -55,7 +55,7 @@ export class Sources {
     });
   }
 
-  /** What the sources supply for this call. One that fails costs only its own entries. */
+  /** What the sources supply for this call. A source that fails is left out, and the others are still listed. */
   async list<F extends ListName>(listName: F, ctx: McpContext): Promise<Entries[F][]> {
     return this.gather(listName, ctx, undefined, (error) => report(listName, error));
   }
@@ -119,12 +119,12 @@ export class Sources {
   }
 }
 
-/** The families that a source supplies. */
+/** The lists that a source supplies. */
 export function listsSuppliedBy(source: McpSource): ListName[] {
   return (Object.keys(COMPILERS) as ListName[]).filter((listName) => source[listName] !== undefined);
 }
 
-/** An `McpError` is a failure that the source foresaw. */
+/** An `McpError` is not logged, since the source threw it on purpose. */
 function report(listName: ListName, error: unknown): void {
   if (!(error instanceof McpError)) logFailure(error, `A source of ${listName}`);
 }

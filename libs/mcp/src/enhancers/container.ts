@@ -20,12 +20,12 @@ import type { Awaitable } from '../utils/async';
 
 export type { InstanceWrapper, Module };
 
-/** An instance that exists only for a call. */
+/** Resolves an instance anew for each call, as a request-scoped or transient provider needs. */
 class PerCall<T> {
   constructor(readonly resolve: (call: Call) => Promise<T>) {}
 }
 
-/** An instance, or the way to one. */
+/** A singleton, or what resolves an instance for each call. */
 export type Resolvable<T> = T | PerCall<T>;
 
 /** Whether an instance exists only for a call. */
@@ -69,7 +69,7 @@ export class Container {
     const type: Type<T> = given;
     const own = module.injectables.get(type) ?? module.providers.get(type);
     if (own) return this.fromWrapper(own);
-    // Nest registers the enhancers of class providers alone, and no completer.
+    // Nest has made no instance: this is a completer, or an enhancer on a provider that comes from a factory.
     let known = this.created.get(module);
     if (!known) this.created.set(module, (known = new Map<Type, PerCall<unknown>>()));
     if (!known.has(type)) known.set(type, this.provided(type) ?? creator(type, refOf(module)));
@@ -83,7 +83,7 @@ export class Container {
   }
 }
 
-/** One instance for good, unless the class or what it injects is scoped. */
+/** Instantiates a class that is no provider: once, or for each call if it or what it injects is request-scoped. */
 function creator(type: Type<object>, ref: ModuleRef): PerCall<unknown> {
   const { scope } = (Reflect.getMetadata(SCOPE_OPTIONS_METADATA, type) ?? {}) as { scope?: Scope };
   if (scope === Scope.REQUEST || dependenciesOf(type).some((token) => isRequestScoped(token, ref))) {
@@ -125,12 +125,12 @@ function refOf(module: Module): ModuleRef {
   return module.getProviderByKey<ModuleRef>(ModuleRef).instance;
 }
 
-/** As Nest's router does it, and shared with the endpoint's own guards. On a connection each message has its own. */
+/** The id under which Nest keeps a request's scoped instances. On a connection each message has its own. */
 function contextIdOf({ exchange }: Call, ref: ModuleRef, durable: boolean): ContextId {
   const request = exchange.request as object & { [REQUEST_CONTEXT_ID]?: ContextId };
   const isNew = !Object.hasOwn(request, REQUEST_CONTEXT_ID);
   if (isNew) {
-    // This hides the context of the request that opened a connection.
+    // A message's request inherits from the one that opened its connection, whose id must not be used.
     Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: undefined, configurable: true });
     const value = ContextIdFactory.getByRequest(request, exchange.transport === 'http' ? ['raw'] : []);
     Object.defineProperty(request, REQUEST_CONTEXT_ID, { value });

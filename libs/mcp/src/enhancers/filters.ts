@@ -28,7 +28,7 @@ export async function applyFilters(filters: ExceptionFilter[], error: unknown, c
     else if (thrown !== error) logFailure(thrown, `The filter ${filter.constructor.name}`);
   }
 
-  // These are already in the protocol's terms, and a filter written for HTTP takes them for a 500.
+  // A filter written for HTTP takes an `McpError` or a `toolError` for a 500, so what it did with one is ignored.
   if (isProtocolError(error)) throw error;
   if (isForClient(returned)) throw returned;
   if (isContent(returned)) return returned;

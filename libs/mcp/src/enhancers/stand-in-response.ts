@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { Exchange } from '../call/exchange';
 
 /**
- * Takes what code written for HTTP does to a response, in the manner of Express, Fastify or Node, and sends nothing.
+ * A response with the methods of Express's, Fastify's and Node's, which records what is done to it and sends nothing.
  * Filters get one, and so does everything else where there is no HTTP response to give.
  */
 export class StandInResponse extends EventEmitter {

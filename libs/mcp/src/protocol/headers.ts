@@ -54,7 +54,7 @@ export function checkParameterHeaders(
 }
 
 function membersOf(holder: unknown, names: readonly string[], header: string): unknown[] {
-  // The argument reader would parse it, and give the handler a value that no gateway saw.
+  // An object sent as JSON text would be parsed later, and give the handler a value that no header repeated.
   if (typeof holder === 'string' && holder !== '')
     throw refuse(`${header} needs its argument in an object, not in text`);
   if (!isFields(holder)) return [];

@@ -1,7 +1,7 @@
 import type { JsonSchema } from '../schema';
 import { type Fields, isFields } from '../utils/objects';
 
-/** Where an envelope keeps its contents, for when they cannot be told by their identity. */
+/** The keys under which an envelope such as `{ data, status }` is searched for a changed copy of its contents. */
 const ENVELOPES = ['data', 'result', 'payload'];
 
 /** What an interceptor made of `input`, without any envelope that it put around it or around a changed copy. */
@@ -9,7 +9,7 @@ export function unwrapped(input: unknown, output: unknown): unknown {
   if (input == null || holds(output, input, 2)) return input;
   if (!isFields(output)) return output;
   const own = Object(input) as object;
-  // A value may have a `data` of its own. Then only the envelope's holds all of its keys.
+  // The value may itself have a `data`. The output's `data` is then its copy only if it has all of the value's keys.
   const isCopy = (held: unknown): boolean => isFields(held) && Object.keys(own).every((name) => name in held);
   const wraps = (one: string): boolean =>
     one in own ? isCopy(output[one]) && !isCopy((own as Fields)[one]) : typeof output[one] === typeof input;

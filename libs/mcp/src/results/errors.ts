@@ -31,12 +31,12 @@ export function isForClient(error: unknown): error is Error {
   return error instanceof McpError || clientErrorOf(error) !== undefined;
 }
 
-/** Whether an error is already in the protocol's terms. */
+/** Whether an error is an `McpError` or a `toolError`, which reach the client as they are. */
 export function isProtocolError(error: unknown): boolean {
   return error instanceof McpError || error instanceof McpToolError || error instanceof InsufficientScopeException;
 }
 
-/** A body without a message, such as `{ sku: 'is unknown' }`, says more than the name of its exception. */
+/** An exception's message. A body without one, such as `{ sku: 'is unknown' }`, is given as JSON. */
 function messageOf(error: HttpException): string {
   const body = error.getResponse();
   try {
@@ -44,7 +44,7 @@ function messageOf(error: HttpException): string {
       messageOfBody(body) ?? (isFields(body) && Object.keys(body).length > 0 ? JSON.stringify(body) : error.message)
     );
   } catch {
-    // It is no JSON.
+    // The body cannot be written as JSON.
     return error.message;
   }
 }

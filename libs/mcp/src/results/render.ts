@@ -19,7 +19,7 @@ export async function toolResultOf(
   serialized: boolean,
 ): Promise<ToolResult> {
   if (!isContent(value)) {
-    // Its JSON would pass for a success, and may hold what no client should see.
+    // A returned error counts as thrown. As JSON it would look like a success, and could show secrets.
     if (value instanceof Error) throw value;
     if (!output) return { content: value === undefined ? [] : [blockOf(value)] };
     const data = await checked(value, output, serialized);
@@ -29,7 +29,7 @@ export async function toolResultOf(
   if (whole) return { content: [], ...whole };
   const items = itemsOf(value);
   if (items.some((item) => item instanceof McpToolError)) {
-    // Data that `output` has not cut down must not go out beside the error.
+    // `output` is not applied to an error result, so data beside the error could show undeclared properties.
     return { content: items.filter((item) => !output || !dataOf(item)).map(blockOf), isError: true };
   }
   const index = indexOfData(items, output !== undefined);

@@ -113,7 +113,7 @@ async function perform(server: McpServer, call: Call): Promise<Result> {
   return methodFor(method, client.revision)(server, call);
 }
 
-/** A result as JSON. A stateless revision has each say what it is and who sent it. */
+/** A result as JSON. Under a stateless revision it also has its `resultType` and the server's name. */
 function write(server: McpServer, revision: Revision, result: Result): string {
   if (!revision.stateless) return typeof result === 'string' ? `{${result}}` : stringify(result);
   if (typeof result === 'string') return `{${result},${server.resultFooter}}`;

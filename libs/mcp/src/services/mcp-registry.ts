@@ -38,7 +38,7 @@ export class McpRegistry {
     return this.apply((server) => server.add(listName, server.sources.compile(listName, definition)));
   }
 
-  /** A provider's constructor runs before there is a server, and may change its mind before there is one. */
+  /** Waits for the server, since a provider's constructor may add an entry, and undo that, before there is one. */
   private apply(change: (server: McpServer) => () => void): () => void {
     let wanted = true;
     let undo: (() => void) | undefined;

@@ -1,8 +1,8 @@
 import type { McpServer } from '../server/mcp-server';
 
 /**
- * The services' way to their server, which exists only from `onModuleInit` on. They must not inject it: then the
- * factory of `forRootAsync` could use nothing that uses them.
+ * Gives the services their server, which exists only from `onModuleInit` on. If they injected the server itself, a
+ * provider that uses a service could not be injected into the factory of `forRootAsync`: that would be a cycle.
  */
 export class ServerRef {
   private server: McpServer | undefined;

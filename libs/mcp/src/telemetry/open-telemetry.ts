@@ -40,7 +40,7 @@ function loadApi(): typeof Api {
 /** Spans and durations, by OpenTelemetry's semantic conventions for MCP. */
 export class OpenTelemetry {
   private readonly api = loadApi();
-  /** What is not in the catalog but has been seen to run, since a source supplies it. */
+  /** The names of entries from sources that have run. They are not in the catalog, but are known to exist. */
   private readonly supplied = new Set<string>();
   private meters: Api.MeterProvider | undefined;
   private histogram!: Api.Histogram;
@@ -108,7 +108,7 @@ export class OpenTelemetry {
     return this.supplied.has(key);
   }
 
-  /** A meter from before the provider was registered records nothing for good. */
+  /** Made again when the provider changes, since a meter from before its registration never records anything. */
   private durations(): Api.Histogram {
     const meters = this.api.metrics.getMeterProvider();
     if (meters !== this.meters) {

@@ -51,7 +51,7 @@ export class Recorder {
 
   private emit(info: RequestInfo, { outcome, errorCode }: Outcome, durationMs: number): void {
     const { id, method, transport, protocolVersion, sessionId } = info;
-    // Not by spreading, which is slow enough to show in the rate of calls.
+    // `Object.assign`, because spreading measurably lowers the rate of calls.
     const event = Object.assign(this.timed(durationMs), {
       requestId: typeof id === 'string' ? clip(id) : id,
       method: clip(method),
