@@ -10,8 +10,11 @@ const TAG_BYTES = 16;
 /** Each state has a key of its own, derived from its salt, so the nonce need not vary. */
 const NONCE = Buffer.alloc(12);
 
-/** What a `requestState` holds. The first release did not seal the `client` of its owner. */
-type SealedState = RoundState & Pick<Ownership, 'client'>;
+/** What a `requestState` holds. One that 0.1.0 sealed has neither `asked` nor the OAuth `client` of its owner. */
+interface SealedState extends RoundState, Pick<Ownership, 'client'> {
+  /** The keys of the questions that went out with it. */
+  asked?: string[];
+}
 
 /** Encrypts and authenticates what a client carries from one round to the next. */
 export class RequestStates {
@@ -26,7 +29,7 @@ export class RequestStates {
     this.secrets = secrets.length > 0 ? secrets : [randomBytes(32)];
   }
 
-  /** `binding` is the caller's id and the request, which alone can open it. */
+  /** `binding` names the caller and the request. The state opens only with the same one. */
   seal(state: SealedState, binding: unknown): string {
     const salt = randomBytes(SALT_BYTES);
     const cipher = createCipheriv('aes-256-gcm', keyOf(this.secrets[0], salt), NONCE).setAAD(this.bound(binding));
@@ -61,7 +64,7 @@ export class RequestStates {
     return undefined;
   }
 
-  /** With sorted keys, since a client need not keep their order. */
+  /** The binding as bytes. Keys are sorted, since a client may send its arguments in another order. */
   private bound(binding: unknown): Buffer {
     const sorted = (_key: string, value: unknown): unknown =>
       isFields(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;

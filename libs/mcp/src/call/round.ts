@@ -1,6 +1,7 @@
 import type { Question } from '../protocol/types';
 import type { Fields } from '../utils/objects';
 import type { Asker, Call } from './call';
+import { InputResponses } from './input-responses';
 
 /** What one run of a handler hands to the next. */
 export interface RoundState {
@@ -9,7 +10,7 @@ export interface RoundState {
   steps: Record<string, string>;
 }
 
-/** Unwinds a handler that waits for an answer. Whatever catches it, the run's outcome is the questions. */
+/** Thrown at the `await` of a question that has no answer yet. The client gets the question even if this is caught. */
 export class RoundEnd extends Error {
   override readonly name = 'RoundEnd';
 
@@ -18,14 +19,14 @@ export class RoundEnd extends Error {
   }
 }
 
-/** A handler that catches `RoundEnd` in a loop would spin for ever. After so many tries it is left waiting. */
+/** A handler that catches `RoundEnd` in a loop would spin for ever. After this many tries, its `await` never ends. */
 const MAX_LATE_TRIES = 20;
 
 /** One run of a handler for a client that cannot be asked in mid-call: a question with no answer ends the run. */
 export class Round implements Asker {
   readonly questions = new Map<string, Question>();
 
-  private readonly offered: Map<string, unknown>;
+  private readonly responses: InputResponses;
   private readonly answers: Map<string, unknown>;
   private readonly steps: Map<string, string>;
   private readonly runningSteps: Promise<unknown>[] = [];
@@ -33,19 +34,22 @@ export class Round implements Asker {
   private over = false;
   private lateTries = 0;
 
-  /** An answer that an earlier run used is final; of the `fresh` ones, only those asked for are kept. */
+  /**
+   * `earlier` is what the last run handed on, and its answers are final. `fresh` holds the request's `inputResponses`.
+   * `keep` stores the result of a step as soon as there is one.
+   */
   constructor(
     private readonly call: Call,
-    earlier: RoundState = { answers: {}, steps: {} },
+    earlier: RoundState & { asked?: readonly string[] } = { answers: {}, steps: {} },
     fresh: Fields = {},
     private readonly keep?: (key: string, json: string) => Promise<void>,
   ) {
     this.answers = new Map(Object.entries(earlier.answers));
-    this.offered = new Map([...Object.entries(fresh), ...this.answers]);
+    this.responses = new InputResponses(fresh, earlier.asked);
     this.steps = new Map(Object.entries(earlier.steps));
   }
 
-  /** A handler that fails or returns before its questions have gone out keeps its outcome, as in the other era. */
+  /** False for a handler that fails or returns without waiting for its questions: its own outcome then counts. */
   get suspended(): boolean {
     return this.over && this.questions.size > 0;
   }
@@ -57,12 +61,14 @@ export class Round implements Asker {
 
   ask(key: string, question: Question): Promise<unknown> {
     if (this.over) return this.rejectAfterEnd();
-    if (this.offered.has(key)) {
-      this.answers.set(key, this.offered.get(key));
-      return Promise.resolve(this.offered.get(key));
+    if (this.answers.has(key)) return Promise.resolve(this.answers.get(key));
+    if (this.responses.has(key)) {
+      const { answer, delivered } = this.responses.take(key);
+      this.answers.set(key, answer);
+      return delivered.then(() => answer);
     }
     this.questions.set(key, question);
-    // A turn of the event loop later, so that questions under `Promise.all` share the round.
+    // The run ends a turn of the event loop later, so that questions under `Promise.all` share the round.
     return (this.ending ??= new Promise((_, reject) =>
       setImmediate(() => {
         this.over = true;
@@ -75,7 +81,9 @@ export class Round implements Asker {
     const kept = this.steps.get(key);
     if (kept !== undefined) return Promise.resolve(kept);
     if (this.over) return this.rejectAfterEnd();
+    this.responses.stepBegan();
     const running = step().then(async (json) => {
+      this.responses.stepSucceeded();
       this.steps.set(key, json);
       await this.keep?.(key, json);
       return json;
@@ -91,7 +99,7 @@ export class Round implements Asker {
     return { answers: Object.fromEntries(this.answers), steps: Object.fromEntries(this.steps) };
   }
 
-  /** For whatever a handler tries after its run has ended. */
+  /** Refuses a question or step that comes after the run has ended. */
   rejectAfterEnd(): Promise<never> {
     if (++this.lateTries <= MAX_LATE_TRIES) return Promise.reject(new RoundEnd());
     this.call.stopWaiting?.();

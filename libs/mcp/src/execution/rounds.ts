@@ -39,7 +39,8 @@ export function suspendedRound({ asker }: Call): Round | undefined {
 /** The result that puts a round's open questions to the client. */
 export async function inputRequired(host: RoundHost, call: Call, round: Round): Promise<Fields> {
   const { client } = host.access.ownershipOf(call.user);
-  const requestState = host.states.seal({ ...(await round.state()), client }, bindingOf(host, call));
+  const state = { ...(await round.state()), asked: [...round.questions.keys()], client };
+  const requestState = host.states.seal(state, bindingOf(host, call));
   return { resultType: 'input_required', inputRequests: Object.fromEntries(round.questions), requestState };
 }
 
