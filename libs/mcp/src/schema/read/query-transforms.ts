@@ -54,7 +54,8 @@ function isSpoilt(sent: unknown, outcome: unknown): boolean {
   const items = itemsOf(outcome);
   if (!items || items.length === 0) return !items || sent.length > 0;
   // A list that was taken for one text has commas in it.
-  return sent.length > 1 && items.length === 1 && (Number.isNaN(items[0]) || hasComma(items[0]));
+  if (sent.length < 2 || !items.some((item) => Number.isNaN(item) || hasComma(item))) return false;
+  return items.length === 1 || !sent.some(hasComma);
 }
 
 function learn(field: FieldModel, apply: Apply, sent: unknown): Spelling | undefined {
