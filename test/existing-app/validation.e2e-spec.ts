@@ -53,7 +53,10 @@ describe("the app's own rules, with no pipe", () => {
     @v.IsString({ validateIf: (object) => object.gift }) card?: string;
   }
   class Even {
-    @v.ValidateBy({ name: 'isInt', validator: { validate: (n) => n % 2 === 0, defaultMessage: () => '$property is odd' } })
+    @v.ValidateBy({
+      name: 'isInt',
+      validator: { validate: (n) => n % 2 === 0, defaultMessage: () => '$property is odd' },
+    })
     n!: number;
   }
   class Refund extends carrying(z.object({ sum: z.number().max(10) })) {}
@@ -215,7 +218,9 @@ describe('the options of a ValidationPipe', () => {
     class Doubled extends carrying(z.object({ n: z.number().transform((n) => n * 2) })) {}
     class OwnPipe extends ValidationPipe {
       protected validate(object: any, settings?: object) {
-        return object.size === 13 ? [{ property: 'size', constraints: { luck: 'unlucky' } }] : super.validate(object, settings);
+        return object.size === 13
+          ? [{ property: 'size', constraints: { luck: 'unlucky' } }]
+          : super.validate(object, settings);
       }
     }
     @Injectable()

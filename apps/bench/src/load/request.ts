@@ -19,6 +19,8 @@ export interface Call {
   params?: { name?: string; uri?: string; _meta?: object; [key: string]: unknown };
   /** A URL to GET in place of the call. `{id}` in it stands for the id, which the route must give back. */
   rest?: string;
+  /** What to POST to that URL instead. */
+  body?: object;
 }
 
 /** Ids all have 10 digits, so that a request's bytes can be prepared once. */
@@ -44,10 +46,11 @@ export class PreparedRequest {
   private readonly bytes: Buffer;
   private readonly idAt: number;
 
-  constructor(port: number, era: Era, { method, params, rest }: Call, headers: Headers = {}) {
+  constructor(port: number, era: Era, { method, params, rest, body }: Call, headers: Headers = {}) {
     if (rest) {
-      this.bytes = httpRequest('GET', port, headers, '', rest.replace('{id}', `${lastId}`));
-      this.idAt = 'GET '.length + rest.indexOf('{id}');
+      const verb = body ? 'POST' : 'GET';
+      this.bytes = httpRequest(verb, port, headers, body && JSON.stringify(body), rest.replace('{id}', `${lastId}`));
+      this.idAt = `${verb} `.length + rest.indexOf('{id}');
       return;
     }
     if (era === 2026) {

@@ -59,6 +59,27 @@ export function routeWork(way: 'tool' | 'rest'): Work {
   };
 }
 
+/** A booking whose DTO has the app's own transform and validator, sent to a tool or to a route. */
+export function bookingWork(way: 'tool' | 'rest'): Work {
+  const guests = [
+    { name: 'Ann', age: 34 },
+    { name: 'Bo', age: 7 },
+  ];
+  const booking = { email: ' Guest@Example.com', voucher: 'V-1234', nights: 3, guests };
+  const callWith = (change: object): Call => ({
+    method: 'tools/call',
+    params: { name: 'book', arguments: { ...booking, ...change } },
+    ...(way === 'rest' && { rest: '/bookings/{id}', body: { ...booking, ...change } }),
+  });
+  const text = 'Booked 6 for guest@example.com';
+  return {
+    call: callWith({}),
+    check: ({ response }) => match((response?.result?.content?.[0] as { text: string }).text, new RegExp(text)),
+    expected: [`"${text}"`],
+    refused: [{ voucher: 'V-1' }, { guests: [{ name: '', age: 1 }] }].map((wrong) => ({ call: callWith(wrong) })),
+  };
+}
+
 /** The listing of all tools. */
 export function listWork(): Work {
   const properties = { add: 'a,b', order: 'email,lines,note,shipping', search: 'limit,query,sort,tags' };

@@ -2,6 +2,7 @@ import { type CanActivate, type ExecutionContext, Injectable, Module, type Type,
 import { McpContext, McpModule, McpNotifier, McpTelemetry, Resource, Tool } from 'nestjs-mcp-module';
 import { redisBackend } from 'nestjs-mcp-module/redis';
 import { setImmediate } from 'node:timers/promises';
+import { BookingsController } from './bookings.controller';
 import { ItemsController } from './items.controller';
 import { listen } from './listen';
 import type { Settings, Started } from './settings';
@@ -76,7 +77,7 @@ export async function start(settings: Settings): Promise<Started> {
         ...(redis && { backend: redisBackend({ url: redis }), secret: crypto.randomUUID() }),
       }),
     ],
-    controllers: settings.route ? [ItemsController] : [],
+    controllers: [...(settings.route ? [ItemsController] : []), ...(settings.ownRules ? [BookingsController] : [])],
     providers: [
       ...specs.map((spec) => toolProvider(spec, bearer ? ['shop'] : undefined)),
       ...(bearer ? specs.map((spec) => toolProvider({ ...spec, name: `admin_${spec.name}` }, ['admin'])) : []),

@@ -21,6 +21,8 @@ export interface Settings {
   progress?: boolean;
   /** Ours: adds a route that is a tool. */
   route?: boolean;
+  /** Ours: adds a route and a tool that share a DTO with the app's own transform and validator. */
+  ownRules?: boolean;
   /** Ours: takes JWTs, and adds the guarded tool. */
   oauth?: { issuer: string; resource: string; jwksUri: string };
   /** Ours: takes this token. Every tool needs a scope, and as many again need one that the token lacks. */

@@ -3,7 +3,7 @@ import type { Options } from '../options';
 import { loadNote, number, table } from '../report/markdown';
 import { type Entrant, race, type Speed } from '../run/race';
 import { withIssuer, withRedis } from '../run/services';
-import { addWork, listWork, progressWork, routeWork } from '../run/works';
+import { addWork, bookingWork, listWork, progressWork, routeWork } from '../run/works';
 import { PROGRESS_EVENTS, TOOL_COUNT } from '../servers/tools';
 import type { Suite } from './suite';
 
@@ -85,6 +85,17 @@ export const featuresSuite: Suite<Feature> = {
       return against(
         'A route as a tool',
         { ...baseline, label: 'route tool', work: routeWork('tool') },
+        options,
+        id,
+        baseline,
+      );
+    },
+    validation: (options, id) => {
+      const settings = { server: 'ours', ownRules: true } as const;
+      const baseline: Entrant = { label: 'route with that DTO', settings, era: 2026, work: bookingWork('rest') };
+      return against(
+        "A call whose DTO has the app's own transform and validator",
+        { ...baseline, label: 'own rules', work: bookingWork('tool') },
         options,
         id,
         baseline,

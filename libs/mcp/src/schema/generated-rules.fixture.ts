@@ -33,17 +33,37 @@ const FEATURES: Record<string, Feature> = {
     values,
   }),
   'a getter': () =>
-    has([Number, v.Min(1), accessor({ get(this: any) { return this.size; } })], undefined),
+    has(
+      [
+        Number,
+        v.Min(1),
+        accessor({
+          get(this: any) {
+            return this.size;
+          },
+        }),
+      ],
+      undefined,
+    ),
   'a setter': (name) => {
-    const get = function (this: any) { return this[`_${name}`]; };
-    const set = function (this: any, value: number) { Object.defineProperty(this, `_${name}`, { value: value - 1 }); };
+    const get = function (this: any) {
+      return this[`_${name}`];
+    };
+    const set = function (this: any, value: number) {
+      Object.defineProperty(this, `_${name}`, { value: value - 1 });
+    };
     return has([Number, v.Min(1), accessor({ get, set })], 1, 2, 3);
   },
   'the option validateIf': () => has([String, v.IsString({ validateIf: sent })], 'a', 'a', undefined),
   'a condition on an unknown property': () =>
     has([String, v.ValidateIf((object) => object.unknown !== undefined), v.Length(2)], 'a', 'ab', undefined),
   "a built-in's name": () =>
-    has([Number, v.ValidateBy({ name: 'isInt', validator: { validate: isEven, defaultMessage: () => '$property' } })], 2, 2, 3),
+    has(
+      [Number, v.ValidateBy({ name: 'isInt', validator: { validate: isEven, defaultMessage: () => '$property' } })],
+      2,
+      2,
+      3,
+    ),
   "a built-in's name and message": () => {
     const validate = (value: unknown) => v.isEmail(value) && value !== 'a@spam.example';
     const validator = { validate, defaultMessage: () => '$property must be an email' };
