@@ -133,6 +133,14 @@ describe('a code', () => {
     });
   });
 
+  it.each([
+    [undefined, 'orders:read orders:write'],
+    ['openid offline_access', 'orders:read orders:write'],
+    ['nonsense', ''],
+  ])('for the scope %s gives "%s"', async (scope, granted) => {
+    expect((await client.connect('ann', { scope })).scope).toBe(granted);
+  });
+
   it('lasts a minute', async () => {
     const code = await client.code();
     skip(MINUTE + 1000);

@@ -3,6 +3,9 @@ import type { AuthorizationHost, McpRequest } from '../../mcp/src/internal';
 import type { AppLoginUser } from './options';
 import type { Settings } from './settings';
 
+/** Clients add these by habit. They ask for nothing that this server has. */
+const OPENID_SCOPES = ['openid', 'offline_access', 'profile', 'email'];
+
 /** Asks the app about its users, and works out what each may grant. */
 export class Users {
   private warned = false;
@@ -39,8 +42,8 @@ export class Users {
   requested(scope: string | undefined): string[] {
     const known = this.knownScopes();
     const isKnown = (name: string): boolean => this.host.widen([name]).some((implied) => known.includes(implied));
-    const named = [...new Set(scope?.split(' '))].filter(isKnown);
-    return named.length > 0 ? named : [...(this.settings.scopesSupported ?? this.host.scopes())];
+    const named = [...new Set(scope?.split(' '))].filter((name) => isKnown(name) || !OPENID_SCOPES.includes(name));
+    return named.length > 0 ? named.filter(isKnown) : [...(this.settings.scopesSupported ?? this.host.scopes())];
   }
 
   /** Those of `scopes` that the user has. */

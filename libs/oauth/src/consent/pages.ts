@@ -67,15 +67,14 @@ export function errorPage(appName: string, description: string, code: string): s
 function warningOf({ appName, client, redirect }: AppLoginConsent): Html | false {
   if (redirect.local) {
     return html`<p class="warning">
-      That is a program on your own device, and any program can claim this name. Allow it only if you have just asked it
-      to connect.
+      That is a program on your own device, and any program can claim this name. Go on only if you have just asked it to
+      connect.
     </p>`;
   }
   return (
     client.source === 'registered' &&
     html`<p class="warning">
-      ${appName} has not checked this name. Allow it only if you know the address above, and have just asked it to
-      connect.
+      ${appName} has not checked this name. Go on only if you know the address above, and have just asked it to connect.
     </p>`
   );
 }
