@@ -6,6 +6,7 @@ import { findForRoot, findRootModule } from '../source/module-finder';
 import { quote } from '../source/source-file';
 import { toolTemplate } from '../templates/tool.template';
 import { addPlugin, importMetadata } from './compiler-plugin';
+import { importLogin, LOGIN_PEER, writeLogin } from './login';
 import { addMissingPeers, scheduleInstall } from './peers';
 
 const MCP_MODULE = { name: 'McpModule', from: 'nestjs-mcp-module' };
@@ -15,6 +16,7 @@ export interface AddOptions {
   sourceRoot?: string;
   flat?: boolean;
   spec?: boolean;
+  login?: boolean;
   skipInstall?: boolean;
   /** `-d`, which CLI 11 hands over without making the run a dry one. */
   d?: unknown;
@@ -31,20 +33,25 @@ export function add(options: AddOptions): Rule {
     if (configuredIn) {
       context.logger.info(`McpModule is set up already, in ${configuredIn.slice(1)}.`);
       if (needsMetadata) context.logger.info('Give forRoot the default export of metadata.ts, as pluginMetadata.');
+      if (options.login) context.logger.info('Give it the option auth: mcpLogin.');
     } else {
-      importMcpModule(tree, project, needsMetadata);
+      importMcpModule(tree, project, needsMetadata, options.login);
       await writeFirstTool(tree, context, project, options);
+      if (!options.login)
+        context.logger.info("To let your users connect through the app's login, run this with --login.");
     }
+    if (options.login) context.logger.info(writeLogin(tree, project));
 
-    const added = addMissingPeers(tree, project);
+    const added = addMissingPeers(tree, project, options.login ? [LOGIN_PEER] : []);
     if (added.length === 0) return;
     if (options.skipInstall) context.logger.info(`Run your package manager's install for ${added.join(' and ')}.`);
     else scheduleInstall(tree, context);
   };
 }
 
-function importMcpModule(tree: Tree, project: Project, needsMetadata: boolean): void {
+function importMcpModule(tree: Tree, project: Project, needsMetadata: boolean, login = false): void {
   const settings = [`name: ${quote(project.name)}`, `version: ${quote(project.version)}`];
+  if (login) settings.push('auth: mcpLogin');
   const call = `.forRoot({ ${[...settings, ...(needsMetadata ? ['pluginMetadata'] : [])].join(', ')} })`;
   const root = findRootModule(tree, project);
   if (!root) {
@@ -56,6 +63,7 @@ function importMcpModule(tree: Tree, project: Project, needsMetadata: boolean): 
   const obstacle = register(tree, root, { ...MCP_MODULE, list: 'imports', alias: 'McpServerModule', call });
   if (obstacle) throw new Error(`Add McpModule${call} to the imports in ${root.path.slice(1)} by hand: ${obstacle}.`);
   if (needsMetadata) importMetadata(tree, project, root.path);
+  if (login) importLogin(tree, project, root.path);
 }
 
 /** `nest add`, unlike `nest generate`, leaves it to the schematic to read `generateOptions`. */

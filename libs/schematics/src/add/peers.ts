@@ -3,11 +3,11 @@ import { createRequire } from 'node:module';
 import type { Manifest, Project } from '../project/project';
 import { overwriteJson } from '../source/edits';
 
-/** Lists in `package.json` the required peers that it lacks, and returns their names. */
-export function addMissingPeers(tree: Tree, project: Project): string[] {
+/** Lists in `package.json` the required peers and the `wanted` optional ones that it lacks, and returns their names. */
+export function addMissingPeers(tree: Tree, project: Project, wanted: string[]): string[] {
   const own = createRequire(__filename)('nestjs-mcp-module/package.json') as Manifest;
   const missing = Object.entries(own.peerDependencies ?? {}).filter(
-    ([name]) => !own.peerDependenciesMeta?.[name]?.optional && !project.uses(name),
+    ([name]) => (!own.peerDependenciesMeta?.[name]?.optional || wanted.includes(name)) && !project.uses(name),
   );
   if (missing.length === 0) return [];
 
