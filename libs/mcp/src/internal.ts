@@ -18,8 +18,9 @@ export type {
   SessionStore,
   StreamEvent,
 } from './backend/backend';
+export { keepLease, LEASE_MS } from './backend/lease';
 export type { RecordStore, RecordWrite } from './backend/record-store';
-export type { TaskJob, TaskQueue } from './backend/task-store';
+export { type CountedTask, type TaskJob, type TaskQueue, tooManyTasksOfCaller } from './backend/task-store';
 export type { McpClientInfo, McpRoot, McpSample, McpSampleParams } from './call/mcp-context';
 export {
   formQuestion,

@@ -1,11 +1,5 @@
 import type { Server } from 'node:http';
-import type {
-  OnApplicationBootstrap,
-  OnApplicationShutdown,
-  OnModuleDestroy,
-  OnModuleInit,
-  Type,
-} from '@nestjs/common';
+import type { OnApplicationShutdown, OnModuleInit, Type } from '@nestjs/common';
 import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import { Access } from './access/access';
 import type { BackendState } from './backend/backend';
@@ -47,9 +41,7 @@ export interface HostParts {
 }
 
 /** One server's life in a Nest app: it puts the server together as the app starts, and stops it as the app closes. */
-export class McpHost
-  implements RequestHandler, OnModuleInit, OnApplicationBootstrap, OnModuleDestroy, OnApplicationShutdown
-{
+export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutdown {
   readonly settings: Settings;
   private readonly catalog = new Catalog();
   private readonly recorder: Recorder;
@@ -82,10 +74,15 @@ export class McpHost
   }
 
   /** The hosts of an app. */
-  private static allOf(modules: Container['modules']): McpHost[] {
+  static allOf(modules: Container['modules']): McpHost[] {
     return [...modules.values()].flatMap(
       ({ providers }) => (providers.get(McpHost)?.instance as McpHost | undefined) ?? [],
     );
+  }
+
+  /** Stops all of an app's servers at once, so that none takes new work while another's is finishing. */
+  static async drainAll(modules: Container['modules']): Promise<void> {
+    await Promise.all(McpHost.allOf(modules).map((host) => host.stopWorking()));
   }
 
   /** An app's one host, or that of this name. Throws with the remedy if there is no such one. */
@@ -155,8 +152,8 @@ export class McpHost
     });
   }
 
-  /** By now providers have added their own entries, and are ready to be called by a worker. */
-  onApplicationBootstrap(): Promise<void> {
+  /** Called after all bootstrap hooks: providers have added their own entries, and a worker may call them. */
+  startWorking(): Promise<void> {
     return this.orClose(() => {
       if (!this.server.sources.supply('resources')) this.catalog.checkPages();
       this.server.boot();
@@ -168,7 +165,8 @@ export class McpHost
     else void this.endpoint!.handle(request, response);
   }
 
-  onModuleDestroy(): Promise<void> {
+  /** Takes no new work, and gives running calls and tasks their grace time. */
+  stopWorking(): Promise<void> {
     return (this.draining ??= this.drain());
   }
 
@@ -184,11 +182,11 @@ export class McpHost
     await this.settle?.();
   }
 
-  /** Nest destroys a global module last. Where it can be told sooner, calls finish while their providers still work. */
+  /** Nest 12 tells the adapter first, which may then refuse all requests. Running calls still need their answers. */
   private drainBefore(adapter: AbstractHttpAdapter): void {
     const hooks = adapter as { beforeClose?(): unknown };
     const original = hooks.beforeClose?.bind(adapter);
-    hooks.beforeClose = () => this.onModuleDestroy().then(original);
+    hooks.beforeClose = () => McpHost.drainAll(this.parts.container.modules).then(original);
   }
 
   /** A boot that fails must leave no connection open. */

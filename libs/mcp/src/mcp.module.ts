@@ -9,6 +9,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { Container } from './enhancers/container';
+import { McpFirstModule, McpLastModule } from './lifecycle.modules';
 import { McpHost } from './mcp-host';
 import { checkLibraries } from './schema/check-libraries';
 import { DEFAULT_NAME, type McpModuleOptions } from './server/options';
@@ -99,7 +100,7 @@ export class McpModule implements NestModule {
     return {
       module: McpModule,
       global: true,
-      imports,
+      imports: [...(imports ?? []), McpFirstModule, McpLastModule],
       controllers: [controller],
       providers: [
         ...optionProviders(options),

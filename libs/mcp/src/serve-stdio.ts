@@ -49,7 +49,7 @@ export async function serveStdio(
   }
 
   void serveLines(host.server, process.stdin, output).then(async () => {
-    await host.onModuleDestroy();
+    await host.stopWorking();
     await app.close();
     // The app's own timers and pools may outlive its closing.
     output.write('', () => process.exit());

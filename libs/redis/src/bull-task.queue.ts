@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type * as BullMQ from 'bullmq';
-import { settles, type TaskJob, type TaskQueue } from '../../mcp/src/internal';
+import { keepLease, LEASE_MS, settles, type TaskJob, type TaskQueue } from '../../mcp/src/internal';
 import { loadBullMq } from './load-peer';
 import type { RedisConnections } from './redis-connections';
+import type { Replication } from './replication';
 import { FORMAT, unknownFormat } from './stored-format';
 
 const QUEUE = 'jobs';
@@ -12,9 +13,14 @@ const CLOSE_MS = 1000;
 const RETRY_MS = 1000;
 const HEAD_START_MS = 50;
 
-/** A dead worker's job moves within the lock's life and two checks: 21 seconds. */
-const STALLS = { lockDuration: 15_000, stalledInterval: 3000, maxStalledCount: ENDLESS };
-const RENEW_MS = 2500;
+/** A dead worker's job goes to another once its lock is over and two checks have run: within 21 seconds. */
+const STALLS = { lockDuration: LEASE_MS, stalledInterval: 3000, maxStalledCount: ENDLESS };
+
+/**
+ * The fields of format 1, for a worker that compares how it reads the arguments and gives a task its tenant. The first
+ * release does neither, and leaves a job of any other format than 1 to other workers.
+ */
+const JOB_FORMAT = 1.1;
 
 type StoredJob = TaskJob & { format: number };
 
@@ -23,21 +29,23 @@ export class BullTaskQueue implements TaskQueue {
   readonly shared = true;
   private queue: BullMQ.Queue<StoredJob> | undefined;
   private worker: BullMQ.Worker<StoredJob> | undefined;
-  /** The jobs here whose end Redis has not yet recorded. */
+  /** The ids of the jobs that this worker has taken, until Redis has recorded their end. */
   private readonly unsettled = new Set<string | undefined>();
   private closed = false;
 
   constructor(
     private readonly redis: RedisConnections,
+    private readonly replication: Replication,
     private readonly prefix: string,
   ) {}
 
   async enqueue({ taskId, turn }: TaskJob): Promise<void> {
     const queue = (this.queue ??= this.openQueue());
-    await this.redis.run(async () => {
+    const add = async (): Promise<void> => {
       await this.opened(queue);
-      await queue.add('task', { format: FORMAT, taskId, turn }, { jobId: `${taskId}.${turn}` });
-    });
+      await queue.add('task', { format: JOB_FORMAT, taskId, turn }, { jobId: `${taskId}.${turn}` });
+    };
+    await this.replication.confirmed(() => this.redis.run(add));
   }
 
   work(concurrency: number, run: (job: TaskJob, abandon: AbortSignal) => Promise<void>): void {
@@ -51,7 +59,7 @@ export class BullTaskQueue implements TaskQueue {
         return super.moveToActive(...args);
       }
     }
-    // A worker waits out an outage where a request may not.
+    // A request must fail fast in an outage, but a worker's commands wait until Redis is back.
     const connection = this.redis.open({
       enableOfflineQueue: true,
       autoResendUnfulfilledCommands: true,
@@ -61,7 +69,7 @@ export class BullTaskQueue implements TaskQueue {
       const { id, data } = job;
       this.unsettled.add(id);
       if (worker.isPaused()) throw new Error('This worker is shutting down');
-      if (data.format !== FORMAT) {
+      if (data.format !== FORMAT && data.format !== JOB_FORMAT) {
         const error = unknownFormat('A job', data.format);
         this.redis.log.problem('A job is left for another worker', error);
         throw error;
@@ -84,9 +92,9 @@ export class BullTaskQueue implements TaskQueue {
         this.unsettled.delete(job?.id);
       })
       .on('error', (error) => {
-        // A job whose end could not be recorded gets no other event.
+        // When BullMQ cannot record a job's end, it emits this error and neither of the events above.
         for (const id of this.unsettled) if (error.message.includes(`job ${id}`)) this.unsettled.delete(id);
-        // Redis had recorded the job's end, whose reply was lost, so the command was sent twice.
+        // This is harmless: the reply to the job's end was lost, and the command was sent again.
         if ('code' in error && error.code === loadBullMq().ErrorCode.JobNotExist) return;
         // RedisConnections reports a lost connection.
         if (connection.status === 'ready' && !('code' in error && typeof error.code === 'string')) {
@@ -99,7 +107,7 @@ export class BullTaskQueue implements TaskQueue {
     await this.worker?.pause(true);
   }
 
-  /** Gives the jobs that have just ended a moment to say so: any other comes again only when its lock has run out. */
+  /** Waits a moment for Redis to record the jobs that have ended. Otherwise they stay locked for 15 seconds more. */
   async close(): Promise<void> {
     await this.pause();
     const deadline = Date.now() + CLOSE_MS;
@@ -108,30 +116,27 @@ export class BullTaskQueue implements TaskQueue {
     await settles(Promise.all([this.worker?.close(true), this.queue?.close()]), CLOSE_MS);
   }
 
-  /** Renews a job's lock while `run` lasts, and signals if it is lost. Most releases of BullMQ 5 would not tell. */
+  /**
+   * Renews a job's lock while `run` lasts, and signals when it is lost. BullMQ's own renewal would wait out an outage,
+   * and most releases of BullMQ 5 do not tell the job.
+   */
   private async holding(job: BullMQ.Job, token: string, run: (abandon: AbortSignal) => Promise<void>): Promise<void> {
     const abandon = new AbortController();
-    const ended = new AbortController();
-    const renew = async (): Promise<void> => {
-      while (await sleep(RENEW_MS, true, { signal: ended.signal, ref: false }).catch(() => false)) {
-        // Without an answer the lock may still hold. RedisConnections reports the outage, and the next turn tries again.
-        const renewed = await job.extendLock(token, STALLS.lockDuration).catch(() => undefined);
-        if (this.closed || ended.signal.aborted) return;
-        if (renewed !== 0) continue;
-        this.unsettled.delete(job.id);
-        this.redis.log.problem('The task worker lost a job', new Error(`could not renew lock for job ${job.id}`));
-        return abandon.abort('The job was given to another worker');
-      }
-    };
-    void renew();
+    const renew = async (): Promise<boolean> => (await job.extendLock(token, LEASE_MS)) !== 0;
+    const release = keepLease(renew, () => {
+      if (this.closed) return;
+      this.unsettled.delete(job.id);
+      this.redis.log.problem('The task worker lost a job', new Error(`could not renew lock for job ${job.id}`));
+      abandon.abort('The job goes to another worker');
+    });
     try {
       await run(abandon.signal);
     } finally {
-      ended.abort();
+      release();
     }
   }
 
-  /** Early releases of BullMQ 5 ask Redis for its version regardless, and a queue whose question failed stays dead. */
+  /** Drops a queue that failed to open. Early BullMQ 5 ignores `skipVersionCheck`, and never repeats a failed check. */
   private async opened(queue: BullMQ.Queue<StoredJob>): Promise<void> {
     try {
       await queue.waitUntilReady();
@@ -160,7 +165,7 @@ export class BullTaskQueue implements TaskQueue {
     return queue.on('error', () => {});
   }
 
-  /** A version check that an outage interrupts is never repeated, and leaves the queue or worker dead. */
+  /** BullMQ's check of the Redis version is skipped, because an outage during it leaves a queue or worker dead. */
   private common(): { prefix: string; skipVersionCheck: true } {
     return { prefix: this.prefix, skipVersionCheck: true };
   }

@@ -14,6 +14,9 @@ export interface RedisBackendOptions {
   prefix?: string;
 }
 
+/** The backend's scripts touch keys in many hash slots at once, which a cluster refuses. */
+export const NO_CLUSTER = 'redisBackend does not support Redis Cluster. Use one primary, with or without Sentinel.';
+
 /** Makes a connection to the configured Redis, with some settings replaced. */
 export type Connect = (overrides: RedisOptions) => Redis;
 
@@ -32,8 +35,6 @@ export function connectionFactory({ url, client, prefix }: RedisBackendOptions):
     return (overrides) => new (loadIoredis())(url, overrides);
   }
   if (typeof client?.defineCommand !== 'function') throw new Error('redisBackend: `client` must be an ioredis client.');
-  if (client.isCluster) {
-    throw new Error('redisBackend does not support Redis Cluster. Use one primary, with or without Sentinel.');
-  }
+  if (client.isCluster) throw new Error(NO_CLUSTER);
   return (overrides) => client.duplicate(overrides);
 }

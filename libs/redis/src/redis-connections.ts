@@ -1,11 +1,12 @@
+import { once } from 'node:events';
 import type { Redis, RedisOptions } from 'ioredis';
-import { settles, unavailable } from '../../mcp/src/internal';
-import type { Connect } from './redis-backend.options';
+import { ignore, settles, unavailable } from '../../mcp/src/internal';
+import { type Connect, NO_CLUSTER } from './redis-backend.options';
 import { RedisLog } from './redis-log';
 import { unknownFormat } from './stored-format';
 
 const TICK_MS = 250;
-/** Redis counts as hung after 2 seconds without a byte. Timer ticks are counted, so a blocked event loop adds only one. */
+/** Redis counts as hung after 2 seconds without a reply. Ticks are counted, so that our own pauses are not its hang. */
 const HUNG_AFTER_TICKS = 8;
 const CLOSE_MS = 500;
 
@@ -30,6 +31,8 @@ const FAIL_FAST = {
   maxLoadingRetryTime: 500,
   keepAlive: 10_000,
   retryStrategy: (attempt) => Math.min(attempt * 100, 1000),
+  // Without it, a client learns of a Sentinel failover only when the old primary is demoted, ten seconds later.
+  failoverDetector: true,
   // After a failover the old primary still answers, as a replica.
   reconnectOnError: ({ message }) => message.includes('READONLY'),
 } satisfies RedisOptions;
@@ -45,6 +48,8 @@ export class RedisConnections {
   private readonly watched = new Map<Redis, { bytesRead: number; silent: number }>();
   private readonly watchdog: NodeJS.Timeout;
   private closed = false;
+  private inspection: Promise<void> | undefined;
+  private isCluster = false;
 
   constructor(private readonly connect: Connect) {
     this.commands = this.open();
@@ -53,7 +58,10 @@ export class RedisConnections {
     this.log = new RedisLog(sentinels ? `Sentinel group ${name}` : (path ?? `${host}:${port}`), password);
     this.commands.on('error', (error: Error) => this.lost(error.message || (error as { code?: string }).code));
     this.commands.on('close', () => this.lost());
-    this.commands.on('ready', () => this.log.reconnected());
+    this.commands.on('ready', () => {
+      this.log.reconnected();
+      this.inspection = this.inspect().catch(ignore);
+    });
     this.watchdog = setInterval(() => this.watch(), TICK_MS).unref();
   }
 
@@ -67,15 +75,36 @@ export class RedisConnections {
     return client;
   }
 
-  /** Resolves when the first attempt to connect has worked or failed: the app starts either way. */
+  /** Resolves when the first attempt to connect has worked or failed: the app starts either way. Rejects for a cluster. */
   async firstAttempt(): Promise<void> {
     const attempt = (client: Redis) => new Promise((resolve) => client.once('ready', resolve).once('close', resolve));
     await settles(Promise.all([attempt(this.commands), attempt(this.subscriber)]), FAIL_FAST.connectTimeout);
+    await this.inspection;
+    if (this.isCluster) throw new Error(NO_CLUSTER);
+  }
+
+  /** Opens a connection for a moment, and gives what `look` finds on it. Undefined when it does not connect. */
+  async probe<T>(look: (client: Redis) => T): Promise<T | undefined> {
+    const client = this.connect({ ...FAIL_FAST, failoverDetector: false }).on('error', ignore);
+    try {
+      await once(client, 'ready', { signal: AbortSignal.timeout(FAIL_FAST.connectTimeout) });
+      return look(client);
+    } catch {
+      return undefined;
+    } finally {
+      client.disconnect();
+    }
+  }
+
+  /** Breaks all connections. Each then finds the primary anew. */
+  reconnect(): void {
+    for (const client of this.watched.keys()) client.stream?.destroy();
   }
 
   /** Runs Redis commands, and turns an outage into `unavailable()`. */
   async run<T>(operation: () => Promise<T>, client = this.commands): Promise<T> {
     if (client.status !== 'ready') throw outage();
+    if (this.isCluster) throw new Error(NO_CLUSTER);
     try {
       return await operation();
     } catch (error) {
@@ -108,6 +137,14 @@ export class RedisConnections {
     for (const client of this.watched.keys()) client.disconnect();
   }
 
+  /** Asks Redis about the settings that would break tasks. Managed services refuse `CONFIG`, but answer `INFO`. */
+  private async inspect(): Promise<void> {
+    const info = await this.commands.info();
+    this.isCluster = /^cluster_enabled:1/m.test(info);
+    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1];
+    if (policy && policy !== 'noeviction') this.log.evicts(policy);
+  }
+
   private lost(cause?: string): void {
     if (!this.closed) this.log.lost(cause ?? 'the connection closed');
   }
@@ -124,11 +161,12 @@ export class RedisConnections {
       client.stream.destroy(new Error(`no reply for ${HUNG_AFTER_TICKS * TICK_MS} ms`));
       if (client !== this.commands || client.status !== 'ready') continue;
       // A subscriber sends no commands and cannot notice a hang, so all connections are reset.
-      for (const other of this.watched.keys()) other.stream?.destroy();
+      this.reconnect();
     }
   }
 }
 
-function outage(): Error {
+/** The 503 of whatever needs Redis while it is away. */
+export function outage(): Error {
   return unavailable('Redis, which holds the shared state of this server, is unavailable. Try again.');
 }

@@ -7,6 +7,7 @@ export class RedisLog {
   private readonly logger = new Logger('McpRedis');
   private readonly loggedAt = new Map<string, number>();
   private down = false;
+  private policy: string | undefined;
 
   constructor(
     private readonly address: string,
@@ -22,6 +23,16 @@ export class RedisLog {
   reconnected(): void {
     if (this.down) this.logger.log(`Redis at ${this.address} is available again.`);
     this.down = false;
+  }
+
+  /** Warns once of a `maxmemory-policy` that deletes keys. */
+  evicts(policy: string): void {
+    if (policy === this.policy) return;
+    this.policy = policy;
+    this.logger.warn(
+      `Redis at ${this.address} has maxmemory-policy ${policy}, so when its memory is full it deletes tasks and ` +
+        'sessions without notice. Set maxmemory-policy to noeviction.',
+    );
   }
 
   /** Logs each `kind` of problem at most once a minute, and nothing during an outage. */

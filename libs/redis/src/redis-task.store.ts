@@ -1,16 +1,21 @@
 import type { McpStoredTask, McpTaskStore } from '../../mcp/src';
+import { type CountedTask, type Limits, tooManyTasksOfCaller } from '../../mcp/src/internal';
 import type { RedisConnections, Script } from './redis-connections';
+import type { Replication } from './replication';
 
 /*
- * task:<id>      a hash of revision, owner (hashed) and task (JSON, with its own `format`); expires with the task
- * task-expiry    <owner hash><id>, by time of expiry: used to count tasks and to find expired index entries
- * task-index     <owner hash><id> and *<id>, in the order of ids
+ * The keys, after the server's prefix:
+ * task:<id>             a hash of revision, owner (SHA-1), caller and task (JSON, with its own `format`)
+ * task-expiry           a sorted set of <owner><id> by time of expiry, to count tasks and to clean the index
+ * task-index            a sorted set of <owner><id> and *<id> in text order, to list one owner's tasks or all
+ * task-caller:<caller>  a sorted set of <id> by time of expiry, only where `limits.maxTasksPerCaller` is set
  */
 const COMMON = `
 local call = redis.call
 local base = ARGV[1]
 local expiry, index = base .. 'task-expiry', base .. 'task-index'
 local function keyOf(id) return base .. 'task:' .. id end
+local function callerKeyOf(caller) return base .. 'task-caller:' .. caller end
 local function clock()
   local time = call('TIME')
   return time[1] * 1000 + math.floor(time[2] / 1000)
@@ -26,8 +31,16 @@ end
 
 const CREATE = `${COMMON}
 local id, owner, now = ARGV[3], redis.sha1hex(ARGV[4]), clock()
+local ofCaller = ARGV[8] ~= '' and callerKeyOf(ARGV[8])
+if ofCaller and call('ZCOUNT', ofCaller, '(' .. now, '+inf') >= tonumber(ARGV[9]) then return -1 end
 if call('ZCOUNT', expiry, '(' .. now, '+inf') >= tonumber(ARGV[2]) then return 0 end
 call('HSET', keyOf(id), 'revision', ARGV[5], 'owner', owner, 'task', ARGV[7])
+if ofCaller then
+  call('HSET', keyOf(id), 'caller', ARGV[8])
+  call('ZREMRANGEBYSCORE', ofCaller, '-inf', now)
+  call('ZADD', ofCaller, ARGV[6], id)
+  call('PEXPIREAT', ofCaller, call('ZRANGE', ofCaller, -1, -1, 'WITHSCORES')[2])
+end
 call('PEXPIREAT', keyOf(id), ARGV[6])
 call('ZADD', expiry, ARGV[6], owner .. id)
 call('ZADD', index, 0, owner .. id, 0, '*' .. id)
@@ -57,31 +70,37 @@ end
 return found`;
 
 const DELETE = `${COMMON}
-local owner = call('HGET', keyOf(ARGV[2]), 'owner')
+local owner, caller = unpack(call('HMGET', keyOf(ARGV[2]), 'owner', 'caller'))
 if not owner then return 0 end
+if caller then call('ZREM', callerKeyOf(caller), ARGV[2]) end
 unlist(owner .. ARGV[2])
 return call('UNLINK', keyOf(ARGV[2]))`;
 
-/** Tasks in Redis, `maxTasks` at most over all replicas. */
+/** Tasks in Redis, within `maxTasks` and `maxTasksPerCaller` over all replicas. */
 export class RedisTaskStore implements McpTaskStore {
   private readonly lua: Record<'create' | 'replace' | 'delete', Script<number>> & { list: Script<string[]> };
 
   constructor(
     private readonly redis: RedisConnections,
+    private readonly replication: Replication,
     private readonly keyPrefix: string,
-    maxTasks: number,
+    private readonly limits: Limits,
   ) {
     this.lua = {
-      create: redis.script('mcpTask_create', CREATE, keyPrefix, maxTasks),
+      create: redis.script('mcpTask_create', CREATE, keyPrefix, limits.maxTasks),
       replace: redis.script('mcpTask_replace', REPLACE, keyPrefix),
       list: redis.script('mcpTask_list', LIST, keyPrefix),
       delete: redis.script('mcpTask_delete', DELETE, keyPrefix),
     };
   }
 
-  async create(task: McpStoredTask): Promise<boolean> {
-    const { taskId, owner, revision, expiresAt } = task;
-    return (await this.lua.create(taskId, owner, revision, Math.ceil(expiresAt), JSON.stringify(task))) === 1;
+  async create(task: CountedTask): Promise<boolean> {
+    const { taskId, owner, revision, expiresAt, caller = '' } = task;
+    const perCaller = this.limits.maxTasksPerCaller;
+    const args = [taskId, owner, revision, Math.ceil(expiresAt), JSON.stringify(task), caller, perCaller];
+    const reply = await this.replication.confirmed(() => this.lua.create(...args));
+    if (reply === -1) throw tooManyTasksOfCaller(perCaller);
+    return reply === 1;
   }
 
   async get(taskId: string): Promise<McpStoredTask | undefined> {
@@ -90,7 +109,8 @@ export class RedisTaskStore implements McpTaskStore {
   }
 
   async replace(task: McpStoredTask): Promise<boolean> {
-    return (await this.lua.replace(task.taskId, task.revision, JSON.stringify(task))) === 1;
+    const json = JSON.stringify(task);
+    return (await this.replication.confirmed(() => this.lua.replace(task.taskId, task.revision, json))) === 1;
   }
 
   async list({ owner, after, limit }: { owner?: string; after?: string; limit: number }): Promise<McpStoredTask[]> {
@@ -99,6 +119,6 @@ export class RedisTaskStore implements McpTaskStore {
   }
 
   async delete(taskId: string): Promise<boolean> {
-    return (await this.lua.delete(taskId)) === 1;
+    return (await this.replication.confirmed(() => this.lua.delete(taskId))) === 1;
   }
 }

@@ -8,6 +8,7 @@ import { RedisRecordStore } from './redis-record.store';
 import { RedisSessionStore } from './redis-session.store';
 import { RedisTaskStore } from './redis-task.store';
 import { RedisBus } from './redis.bus';
+import { Replication } from './replication';
 import { FORMAT } from './stored-format';
 
 /**
@@ -32,21 +33,29 @@ async function open(
   const channel = `${root}:db${redis.commands.options.db ?? 0}`;
   const channels = new Channels(redis);
   const bus = new RedisBus(redis, `${channel}:bus`);
-  const queue = new BullTaskQueue(redis, root);
-  await redis.firstAttempt();
+  const replication = new Replication(redis);
+  const queue = new BullTaskQueue(redis, replication, root);
+  const close = async (): Promise<void> => {
+    await queue.close();
+    replication.close();
+    await redis.close();
+  };
+  try {
+    await redis.firstAttempt();
+  } catch (error) {
+    await close();
+    throw error;
+  }
   await bus.join(channels);
 
   return {
     sessions: new RedisSessionStore(redis, channels, `${root}:`, `${channel}:stream:`, limits),
-    tasks: new RedisTaskStore(redis, `${root}:`, limits.maxTasks),
+    tasks: new RedisTaskStore(redis, replication, `${root}:`, limits),
     records: new RedisRecordStore(redis, `${root}:`),
     bus,
     queue,
     rateLimiter: (name, limit, windowMs) =>
       redisRateLimiter(redis, `${root}:rate${FORMAT}:${encodeURIComponent(name)}`, limit, windowMs),
-    async close() {
-      await queue.close();
-      await redis.close();
-    },
+    close,
   };
 }

@@ -11,7 +11,7 @@ export class MemoryTaskQueue implements TaskQueue {
   /** The context of the boot: a job must not see the `AsyncLocalStorage` of the request that enqueued it. */
   private readonly outside = new AsyncResource('McpTaskQueue');
   private readonly waiting = new Map<string, TaskJob>();
-  /** Running, or pausing before another attempt. */
+  /** The jobs that run, or that pause before another attempt. */
   private readonly taken = new Set<string>();
   private free = 0;
   private run: Run | undefined;
@@ -34,7 +34,7 @@ export class MemoryTaskQueue implements TaskQueue {
     return Promise.resolve();
   }
 
-  /** Each job starts on a turn of its own, after the reply that announces its task and apart from other jobs. */
+  /** Starts a job on a later turn of the event loop, so that the reply which announces its task is sent first. */
   private wake(): void {
     if (this.run && this.free > 0 && this.waiting.size > 0) {
       this.outside.runInAsyncScope(() => setImmediate(() => void this.runNext()));

@@ -1,28 +1,32 @@
 import { overLimit } from '../protocol/errors';
-import type { McpStoredTask, McpTaskStore } from './task-store';
+import { type CountedTask, type McpStoredTask, type McpTaskStore, tooManyTasksOfCaller } from './task-store';
 
-/** A task may always grow to this size, so that one in a full store can still end, and say why. */
+/** A task may always grow to this size, so that even in a full store it can record that it failed. */
 const SMALL_BYTES = 8192;
 
-interface Held extends Omit<McpStoredTask, 'format'> {
-  /** Written out, so that no caller shares an object with the store, and a task acts here as it would in Redis. */
+interface Held extends Omit<CountedTask, 'format'> {
+  /** Kept as text, as in Redis, so that no caller can change a stored task through a shared object. */
   readonly json: string;
   readonly bytes: number;
 }
 
-/** Tasks in this process, `maxTasks` and `maxBytes` at most. A write past `maxBytes` rejects with a 429. */
+/** Tasks in this process, `maxTasks` at most. A write past `maxBytes` or `maxPerCaller` rejects with a 429. */
 export class MemoryTaskStore implements McpTaskStore {
   private readonly held = new Map<string, Held>();
+  private readonly countByCaller = new Map<string, number>();
   private bytes = 0;
   private nextExpiry = Infinity;
 
   constructor(
     private readonly maxTasks: number,
     private readonly maxBytes = Infinity,
+    private readonly maxPerCaller = Infinity,
   ) {}
 
-  create(task: McpStoredTask): Promise<boolean> {
-    if (this.held.size >= this.maxTasks) this.sweep();
+  create(task: CountedTask): Promise<boolean> {
+    const isCallerFull = (): boolean => (this.countByCaller.get(task.caller ?? '') ?? 0) >= this.maxPerCaller;
+    if (this.held.size >= this.maxTasks || isCallerFull()) this.sweep();
+    if (isCallerFull()) return Promise.reject(tooManyTasksOfCaller(this.maxPerCaller));
     return this.keepIf(this.held.size < this.maxTasks, task);
   }
 
@@ -68,20 +72,29 @@ export class MemoryTaskStore implements McpTaskStore {
   }
 
   private drop(taskId: string): boolean {
-    this.bytes -= this.held.get(taskId)?.bytes ?? 0;
+    const held = this.held.get(taskId);
+    if (held) this.account(held, -1);
     return this.held.delete(taskId);
   }
 
+  private account({ bytes, caller }: Held, sign: 1 | -1): void {
+    this.bytes += sign * bytes;
+    if (caller === undefined) return;
+    const count = (this.countByCaller.get(caller) ?? 0) + sign;
+    if (count > 0) this.countByCaller.set(caller, count);
+    else this.countByCaller.delete(caller);
+  }
+
   private keepIf(allowed: boolean, task: McpStoredTask): Promise<boolean> {
-    // Inside the executor, a task that is not JSON or does not fit is a rejection and not a throw.
+    // `keep` throws for a task that is not JSON or does not fit. The executor turns that into a rejection.
     return new Promise((resolve) => {
       if (allowed) this.keep(task);
       resolve(allowed);
     });
   }
 
-  private keep(task: McpStoredTask): void {
-    const { taskId, revision, owner, expiresAt } = task;
+  private keep(task: CountedTask): void {
+    const { taskId, revision, owner, caller, expiresAt } = task;
     const json = JSON.stringify(task);
     const bytes = Buffer.byteLength(json);
     const before = this.held.get(taskId)?.bytes;
@@ -91,8 +104,9 @@ export class MemoryTaskStore implements McpTaskStore {
       if (!fits()) throw overLimit(429, 'The stored tasks have too many bytes', 'maxTaskBytes', this.maxBytes);
     }
     this.drop(taskId);
-    this.held.set(taskId, { taskId, revision, owner, expiresAt, json, bytes });
-    this.bytes += bytes;
+    const held = { taskId, revision, owner, caller, expiresAt, json, bytes };
+    this.held.set(taskId, held);
+    this.account(held, 1);
     this.nextExpiry = Math.min(this.nextExpiry, expiresAt);
   }
 }

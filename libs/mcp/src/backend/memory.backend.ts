@@ -14,7 +14,7 @@ export function memoryBackend(): McpBackend {
 
 function open({ limits }: BackendScope): BackendState {
   const sessions = new MemorySessionStore(limits);
-  const tasks = new MemoryTaskStore(limits.maxTasks, limits.maxTaskBytes);
+  const tasks = new MemoryTaskStore(limits.maxTasks, limits.maxTaskBytes, limits.maxTasksPerCaller);
   const queue = new MemoryTaskQueue();
   const records = new MemoryRecordStore();
   const sweeper = setInterval(() => {

@@ -1,3 +1,5 @@
+import { overLimit, type Refusal } from '../protocol/errors';
+
 /** A task as a store sees it: JSON, to be kept whole, of which the store reads only these fields. */
 export interface McpStoredTask {
   /** The version of the stored form. */
@@ -10,6 +12,17 @@ export interface McpStoredTask {
   readonly owner: string;
   /** Epoch milliseconds, after which the task is gone. Never changes. */
   readonly expiresAt: number;
+}
+
+/** A task that counts against `limits.maxTasksPerCaller`, where that is set. */
+export interface CountedTask extends McpStoredTask {
+  /** A hash of the caller's id or, for an anonymous one, address. */
+  readonly caller?: string;
+}
+
+/** The refusal of a task whose caller already has `max`. */
+export function tooManyTasksOfCaller(max: number): Refusal {
+  return overLimit(429, 'This caller has too many tasks', 'maxTasksPerCaller', max);
 }
 
 /** Where tasks are kept. `checkTaskStore` from `nestjs-mcp-module/testing` tests an implementation. */
@@ -34,13 +47,13 @@ export interface TaskJob {
 
 /** Hands jobs to workers, at least once. */
 export interface TaskQueue {
-  /** Whether all replicas have this one queue, and it outlives them. */
+  /** Whether all replicas use this one queue, which then outlives them. */
   readonly shared: boolean;
   /** Does nothing while the same job is waiting or running. */
   enqueue(job: TaskJob): Promise<void>;
   /**
    * Makes this process a worker. A job comes again, after a pause, when `run` rejects or its process dies; the runner
-   * bounds the attempts. `abandon` aborts when the job was given to another worker.
+   * bounds the attempts. `abandon` aborts when another worker has the job, or may soon be given it.
    */
   work(concurrency: number, run: (job: TaskJob, abandon: AbortSignal) => Promise<void>): void;
   /** Takes no more jobs, and resolves without waiting for those that run. */

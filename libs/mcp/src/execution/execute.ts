@@ -23,7 +23,7 @@ export type Execution =
   /** The handler needs answers, and runs again once the client has given them. */
   | { type: 'questions'; round: Round }
   /** The call is allowed and valid, and is to be stored as a task. A worker then executes it. */
-  | { type: 'task' }
+  | { type: 'task'; input: unknown }
   /** The handler called `McpTasks.create`, so work outside it gives the result. */
   | { type: 'external' };
 
@@ -41,8 +41,7 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
         checkParameterHeaders(exchange.request.headers, entry.headers, sent);
       }
       if (isTool(entry) && runsAsTask(entry, call, host.offersTasks)) {
-        await validate(entry, call, args.value);
-        return { type: 'task' };
+        return { type: 'task', input: await validate(entry, call, args.value) };
       }
       resumeRound(host, entry, call);
     }

@@ -6,6 +6,7 @@ import { declaresTasks } from '../execution/task-support';
 import { codeOfStatus, invalidParams, McpError } from '../protocol/errors';
 import { Meta } from '../protocol/revision';
 import type { Question, ToolResult } from '../protocol/types';
+import { noteReading } from '../tasks/task-arguments';
 import { completion, failure, isFinal, type TaskRecord } from '../tasks/task-record';
 import { watchTask } from '../tasks/task-watch';
 import { taskFields } from '../tasks/task-wire';
@@ -19,13 +20,14 @@ export function unknownTask(taskId: string): McpError {
 }
 
 /** Stores and queues the task of a call, and gives the result that announces it. */
-export async function startTask(server: Server, tool: Entry, call: Call): Promise<Fields> {
+export async function startTask(server: Server, tool: Entry, call: Call, input: unknown): Promise<Fields> {
   const { tasks } = server;
   server.startWorker();
   // The tool's own time limit bounds the worker's runs, and not the storing of the task.
   call.setTimeLimit(server.limits.timeoutMs);
   const wanted = call.client.revision.tasks === 'core' ? requestedTtl(call.params.task) : Infinity;
-  const task = await tasks.create(call, tool.name, { run: true, ttlMs: Math.min(wanted, tasks.settings.ttlMs) });
+  const reading = noteReading(tool.input, call.params.arguments, input);
+  const task = await tasks.create(call, tool.name, { reading, ttlMs: Math.min(wanted, tasks.settings.ttlMs) });
   if (call.aborted) await tasks.cancel(task.taskId, 'The call that made the task has ended');
   return taskCreatedResult(server, call, task);
 }

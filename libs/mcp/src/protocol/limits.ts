@@ -44,6 +44,8 @@ export interface Limits {
   pageSize: number;
   /** Tasks stored at one time. Default 10,000. */
   maxTasks: number;
+  /** Tasks stored for one caller: a user, or an anonymous caller's address. No limit by default. */
+  maxTasksPerCaller: number;
   /** Bytes of all the tasks that the in-memory store holds. Default 256 MiB. */
   maxTaskBytes: number;
 }
@@ -74,6 +76,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   shutdownGraceMs: 10_000,
   pageSize: 1000,
   maxTasks: 10_000,
+  maxTasksPerCaller: Infinity,
   maxTaskBytes: 256 * MiB,
 };
 

@@ -69,6 +69,7 @@ export class McpServer implements Server {
   private readonly changed = new Set<ListName>();
   private streams = 0;
   private booted = false;
+  private wantsWorker = false;
 
   constructor({ options, settings, catalog, sources, access, recorder, state }: ServerParts) {
     const { info, limits } = settings;
@@ -99,7 +100,7 @@ export class McpServer implements Server {
     const remove = this.catalog.add(entry);
     if ((entry as ToolEntry).task) {
       this.offersTasks = true;
-      if (this.booted) this.startWorker();
+      this.startWorker();
     }
     this.listChanged(listName);
     return () => void (remove() && this.listChanged(listName));
@@ -115,14 +116,16 @@ export class McpServer implements Server {
     });
   }
 
-  /** The app's providers are ready to be called by a worker. */
+  /** Tells the server that all the app's bootstrap hooks have run, so that its worker may start. */
   boot(): void {
     this.booted = true;
-    if (this.offersTasks) this.startWorker();
+    if (this.offersTasks || this.wantsWorker) this.startWorker();
   }
 
+  /** Makes this process a worker: now, or as soon as the app has booted. */
   startWorker(): void {
-    if (!this.closing) this.runner.start();
+    this.wantsWorker = true;
+    if (this.booted && !this.closing) this.runner.start();
   }
 
   reserveStream(): () => void {
@@ -143,7 +146,7 @@ export class McpServer implements Server {
     while (this.running.size > 0 && Date.now() < deadline);
     for (const call of this.running) call.abort(shuttingDown());
     await this.runner.stop();
-    // The errors of those calls must be written before their streams end.
+    // The aborted calls write their errors on the next turn, which must come before their streams end.
     await sleep(0);
     this.pubsub.deliver(Topic.closed, { type: 'end' });
   }

@@ -131,6 +131,6 @@ export function settingsOf(options: McpModuleOptions): Settings {
     secrets,
     limits,
     shapes: { refuseUnknown: unknownArguments === 'refuse', maxIssues: limits.maxErrors },
-    tasks: resolveTaskOptions(options.tasks),
+    tasks: resolveTaskOptions(options.tasks, (options.auth as { header?: string } | undefined)?.header),
   };
 }

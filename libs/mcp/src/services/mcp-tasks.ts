@@ -114,7 +114,7 @@ export class McpTasks {
 
   private async make(call: Call): Promise<string> {
     const { tasks } = this.ref.get();
-    const { taskId } = await tasks.create(call, call.params.name as string, { run: false }).catch((error: unknown) => {
+    const { taskId } = await tasks.create(call, call.params.name as string).catch((error: unknown) => {
       this.made.delete(call);
       throw error;
     });

@@ -1,4 +1,5 @@
 import type { McpTaskStore } from '../backend/task-store';
+import { isCredential } from './task-request';
 
 /** How a server keeps and runs its tasks. */
 export interface McpTaskOptions {
@@ -12,24 +13,32 @@ export interface McpTaskOptions {
   maxAttempts?: number;
   /** False leaves the running of tasks to other replicas. */
   worker?: boolean;
+  /** The request's headers that a task keeps, and never a credential. Default: those with "tenant" in their name. */
+  headers?: readonly string[];
   /** A store of the app's own, in place of the backend's. */
   store?: McpTaskStore;
 }
 
 /** The options with their defaults. */
-export type TaskSettings = Required<Omit<McpTaskOptions, 'store'>> & { ownStore: boolean };
+export type TaskSettings = Required<Omit<McpTaskOptions, 'store' | 'headers'>> & {
+  ownStore: boolean;
+  headers: readonly string[] | undefined;
+  /** The app's own name for the header of the credential, if it has one. */
+  authHeader: string | undefined;
+};
 
 const STORE_METHODS = ['create', 'get', 'replace', 'list', 'delete'] as const;
 /** A century. An expiry must fit in a `Date`. */
 const LARGEST = 100 * 365 * 86_400_000;
 
 /** Fills in the defaults, and throws on a wrong value. */
-export function resolveTaskOptions(options: McpTaskOptions = {}): TaskSettings {
+export function resolveTaskOptions(options: McpTaskOptions = {}, authHeader?: string): TaskSettings {
   const { ttlMs = 86_400_000, pollIntervalMs = 1000, concurrency = 16, maxAttempts = 5, ...others } = options;
-  const { worker = true, store, ...unknown } = others;
+  const { worker = true, headers, store, ...unknown } = others;
   const numbers = { ttlMs, pollIntervalMs, concurrency, maxAttempts };
   for (const name of Object.keys(unknown)) {
-    throw new Error(`tasks.${name} is not an option. Use one of: ${Object.keys(numbers).join(', ')}, worker, store.`);
+    const known = [...Object.keys(numbers), 'worker', 'headers', 'store'];
+    throw new Error(`tasks.${name} is not an option. Use one of: ${known.join(', ')}.`);
   }
   for (const [name, value] of Object.entries(numbers)) {
     if (!Number.isInteger(value) || value < 1 || value > LARGEST) {
@@ -39,5 +48,19 @@ export function resolveTaskOptions(options: McpTaskOptions = {}): TaskSettings {
   if (typeof worker !== 'boolean') throw new Error(`tasks.worker must be true or false, but is a ${typeof worker}.`);
   const missing = store !== undefined && STORE_METHODS.find((method) => typeof store?.[method] !== 'function');
   if (missing) throw new Error(`tasks.store must be an instance of an McpTaskStore, but has no method ${missing}().`);
-  return { ...numbers, worker, ownStore: store !== undefined };
+  const kept = headers === undefined ? undefined : headerNames(headers, authHeader);
+  return { ...numbers, worker, headers: kept, authHeader, ownStore: store !== undefined };
+}
+
+function headerNames(headers: readonly unknown[], authHeader: string | undefined): string[] {
+  if (!Array.isArray(headers)) throw new Error('tasks.headers must be a list of header names.');
+  return headers.map((name) => {
+    if (typeof name !== 'string' || !/^[\w-]+$/.test(name)) {
+      throw new Error(`tasks.headers has ${JSON.stringify(name)}, which is no header name.`);
+    }
+    if (isCredential(name, authHeader)) {
+      throw new Error(`tasks.headers has ${name}, which may hold a credential. A task is stored, so it keeps none.`);
+    }
+    return name.toLowerCase();
+  });
 }

@@ -7,7 +7,7 @@ import type { TaskChange, TaskRecord, TaskWork } from './task-record';
 /** After so many invalid answers to one question, the task fails. */
 const MAX_INVALID = 3;
 
-/** A round that remembers the questions that had an answer, in case it must put one again. */
+/** A round that remembers each question, so that one whose answer turns out to be invalid can be asked again. */
 export class TaskRound extends Round {
   readonly seen = new Map<string, Question>();
 
@@ -26,7 +26,7 @@ export function asking(work: TaskWork, state: RoundState, questions: Iterable<[s
   };
 }
 
-/** The change that puts a question again, so that a typing error does not cost the task. Undefined past the limit. */
+/** The change that asks a question again, so that a typing error does not fail the task. Undefined past the limit. */
 export async function askingAgain(
   work: TaskWork,
   round: TaskRound,
@@ -43,7 +43,7 @@ export async function askingAgain(
   return { ...asking(next, { answers, steps }, [[key, { method, params: told }]]), statusMessage: message };
 }
 
-/** The change that takes the answers to open questions. Once none is left, the next turn begins. */
+/** The change that stores answers to open questions. Once all are answered, it begins the next turn. */
 export function answering({ questions = {}, work }: TaskRecord, responses: Fields): TaskChange | undefined {
   const given = Object.entries(responses).filter(([key]) => Object.hasOwn(questions, key));
   if (!work || given.length === 0) return undefined;

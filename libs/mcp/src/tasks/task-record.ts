@@ -1,15 +1,14 @@
 import { randomBytes } from 'node:crypto';
-import type { McpStoredTask } from '../backend/task-store';
+import type { CountedTask } from '../backend/task-store';
 import type { RoundState } from '../call/round';
 import type { McpUser } from '../protocol/caller';
 import type { ClientCapabilities, Implementation, Question, ToolResult } from '../protocol/types';
+import type { ArgumentReading } from './task-arguments';
+import type { KeptRequest } from './task-request';
 import { cut } from '../utils/text';
 
 /** The version of `TaskRecord`. Every later release must read what this one stored. */
 export const TASK_FORMAT = 1;
-
-/** How long a worker's hold on a task lasts unless it is renewed. */
-export const LEASE_MS = 15_000;
 
 const MAX_STATUS_LENGTH = 1000;
 
@@ -18,35 +17,39 @@ export type McpTaskStatus = 'working' | 'input_required' | 'completed' | 'failed
 
 /** What a worker needs. It is dropped when the task ends or is handed to outside work. */
 export interface TaskWork extends RoundState {
+  /** As the client sent them. */
   readonly args: unknown;
+  /** The first release stored neither this nor `request`. */
+  readonly reading?: ArgumentReading;
+  readonly request?: KeptRequest;
   readonly client: { version: string; info?: Implementation; capabilities: ClientCapabilities };
-  /** One more after each set of answers. */
+  /** Starts at 0, and rises each time that all open questions have been answered. */
   readonly turn: number;
   /** Runs begun in this turn. With `turn`, it tells the current run from one that was given up. */
   readonly attempts: number;
-  /** Workers that gave it back in this turn, since they lack its tool. */
+  /** How often a worker gave it back in this turn, because it lacks the tool or reads the arguments otherwise. */
   readonly passes?: number;
   /** The number of invalid answers, by question. */
   readonly invalid?: Record<string, number>;
-  /** Epoch milliseconds until which a worker has it. Only where no shared queue keeps workers apart. */
+  /** When its worker's lease ends, in epoch milliseconds. Set only with the app's own store and no shared queue. */
   readonly heldUntil?: number;
 }
 
 /** A task as it is stored. */
-export interface TaskRecord extends McpStoredTask {
+export interface TaskRecord extends CountedTask {
   /** Which of the owner's OAuth clients made it, as in `Ownership`. */
   readonly client?: string;
   readonly tool: string;
   readonly status: McpTaskStatus;
   readonly statusMessage?: string;
   readonly createdAt: number;
-  /** The last change that a client can see. */
+  /** The time of the last change that a client can see. */
   readonly updatedAt: number;
   /** Who asked for it, without any credential. */
   readonly user?: McpUser;
-  /** What the tool needed, which a credential must still have to reach the task. */
+  /** The tool's scopes. A caller needs them to read or change the task, too. */
   readonly scopes?: readonly string[];
-  /** Where a 2025 client hears of its status. */
+  /** The 2025 session that is notified when its status changes. */
   readonly sessionId?: string;
   readonly questions?: Record<string, Question>;
   readonly result?: ToolResult;
@@ -59,7 +62,7 @@ export type TaskChange = Partial<
   Pick<TaskRecord, 'status' | 'statusMessage' | 'questions' | 'result' | 'error' | 'work'>
 >;
 
-/** Whether nothing can follow a status. */
+/** Whether a task with this status has ended for good. */
 export function isFinal(status: string): boolean {
   return status !== 'working' && status !== 'input_required';
 }
@@ -76,7 +79,7 @@ export function visibleStateOf({ status, statusMessage, questions = {} }: TaskRe
 
 let lastIdAt = 0;
 
-/** Sorts by time, also within a millisecond, and cannot be guessed. */
+/** An id that cannot be guessed, and that sorts after all earlier ids of this process. */
 export function newTaskId(): string {
   lastIdAt = Math.max(Date.now(), lastIdAt + 1);
   return `${lastIdAt.toString(36).padStart(9, '0')}-${randomBytes(16).toString('hex')}`;

@@ -1,28 +1,33 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { keepLease, LEASE_MS } from '../backend/lease';
 import { Call, type CallHost, Cancelled } from '../call/call';
 import type { Exchange } from '../call/exchange';
 import { Refusal } from '../protocol/errors';
 import { LAST_WITH_HANDSHAKE, REVISIONS } from '../protocol/revision';
 import { ignore } from '../utils/async';
 import { TaskRound } from './task-questions';
-import { LEASE_MS, statusOf, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
+import { statusOf, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
+import { taskRequest } from './task-request';
 import { watchTask } from './task-watch';
 import type { Tasks } from './tasks';
 
 const RETRY_MS = 500;
-/** An error that does not say that it is an outage may be one all the same, or may never pass. */
+/** An app's own store throws any error for an outage, so a write is tried a few times whatever its error. */
 const TRIES_AFTER_ERROR = 3;
-/** Each status message rewrites the whole task. */
+/** The pause between status messages, each of which rewrites the whole task. */
 const REPORT_MS = 200;
 
-/** One attempt at one turn of a task: its call, and writes that count only while it is the current attempt. */
+/** One run of a task's handler. What it writes is dropped once the task has ended or another run has begun. */
 export class TaskRun {
   readonly call: Call;
   readonly round: TaskRound;
   readonly work: TaskWork;
+  /** Whether it was aborted because its lease ran out, so that the task needs another run. */
+  lostLease = false;
+  /** The newest status message, until it is stored. */
   private unreported: TaskChange | undefined;
   private reporting = false;
-  /** One write at a time, or they would only defeat each other. */
+  /** Writes wait for each other, because of two at once one would always fail its compare-and-set. */
   private writing: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -32,10 +37,10 @@ export class TaskRun {
     private readonly stopped: AbortSignal,
   ) {
     const { taskId, tool, user } = task;
-    const { args, client: stored, heldUntil } = (this.work = task.work!);
+    const { args, client: stored, request, heldUntil } = (this.work = task.work!);
     const exchange: Exchange = {
       transport: 'task',
-      request: { headers: {}, user },
+      request: taskRequest(request, user),
       response: undefined,
       user,
       channel: undefined,
@@ -60,18 +65,25 @@ export class TaskRun {
       if (!now || !this.holds(now)) call.abort(new Cancelled('The task has ended, or runs elsewhere'));
     });
     if (heldUntil === undefined) return;
-    const renew = ({ work }: TaskRecord): TaskChange => ({ work: { ...work!, heldUntil: Date.now() + LEASE_MS } });
-    const timer = setInterval(() => void this.change(renew).catch(ignore), LEASE_MS / 3).unref();
-    call.onEnd(() => clearInterval(timer));
+    const renew = (): Promise<boolean> =>
+      this.change(({ work }) => ({ work: { ...work!, heldUntil: Date.now() + LEASE_MS } }));
+    call.onEnd(keepLease(renew, () => this.loseLease()));
   }
 
-  /** Waits out an outage of the store: giving up would run the tool again. */
+  /** Stops the handler, because another worker has the task or may soon take it. */
+  loseLease(): void {
+    this.lostLease = true;
+    this.call.abort(new Cancelled('The worker lost its hold on the task, which runs again'));
+  }
+
+  /** Changes the task, and keeps trying while the store is down: giving up would run the tool again. */
   async write(decide: (task: TaskRecord) => TaskChange): Promise<void> {
     const { unreported } = this;
     this.unreported = undefined;
     for (let tries = 1; ; tries++) {
       try {
-        return await this.change((task) => ({ ...unreported, ...decide(task) }));
+        await this.change((task) => ({ ...unreported, ...decide(task) }));
+        return;
       } catch (error) {
         const passing = error instanceof Refusal ? error.status === 503 : tries < TRIES_AFTER_ERROR;
         if (!passing || this.stopped.aborted || this.task.expiresAt <= Date.now()) throw error;
@@ -80,12 +92,13 @@ export class TaskRun {
     }
   }
 
-  private async change(decide: (task: TaskRecord) => TaskChange): Promise<void> {
+  /** False when the task is no longer this run's. */
+  private async change(decide: (task: TaskRecord) => TaskChange): Promise<boolean> {
     const written = this.writing.then(() =>
       this.tasks.change(this.task.taskId, (task) => (this.holds(task) ? decide(task) : undefined)),
     );
     this.writing = written.catch(ignore);
-    await written;
+    return (await written) !== undefined;
   }
 
   private holds({ status, work }: TaskRecord): boolean {

@@ -1,3 +1,5 @@
+import { AsyncResource } from 'node:async_hooks';
+import { LEASE_MS } from '../backend/lease';
 import type { TaskJob, TaskQueue } from '../backend/task-store';
 import { type Call, Cancelled } from '../call/call';
 import { InvalidAnswer } from '../call/questions';
@@ -10,12 +12,13 @@ import type { Outcome, Recorder } from '../telemetry/recorder';
 import type { Awaitable } from '../utils/async';
 import { stringify } from '../utils/json';
 import { quote } from '../utils/text';
+import { compareReading } from './task-arguments';
 import { asking, askingAgain } from './task-questions';
-import { completion, failure, isHeld, LEASE_MS, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
+import { completion, failure, isHeld, type TaskChange, type TaskRecord, type TaskWork } from './task-record';
 import { TaskRun } from './task-run';
 import type { Tasks } from './tasks';
 
-/** In a rolling deploy only some workers have a new tool. A job comes back after a second, so this is about a minute. */
+/** How often a task is offered to workers that cannot run it, as in a rolling deploy. Offers are a second apart. */
 const MAX_PASSES = 60;
 
 /** What a runner needs of its server. */
@@ -27,14 +30,18 @@ export interface RunnerDeps {
   tool(name: string, call: Call): Awaitable<ToolEntry | undefined>;
 }
 
-/** How a run ended. `change` is missing where the task is no longer its own, and `again` is set where it gives it back. */
+/** How a run ended. It has neither `change` nor `again` where the task has ended or moved to another worker. */
 interface Ending extends Outcome {
+  /** The outcome to store. */
   change?: TaskChange;
+  /** Set where this worker gives the task back to the queue, with these changes to its work. */
   again?: Partial<TaskWork>;
 }
 
-/** Runs tasks from the queue. Guards and scopes have had their say before a task exists. */
+/** Runs tasks from the queue. Guards and scopes were checked before each task was stored. */
 export class TaskRunner {
+  /** A request may be what starts the worker. Tasks must not inherit that caller's `AsyncLocalStorage`. */
+  private readonly bootContext = new AsyncResource('McpTaskRunner');
   private started = false;
   private readonly stopped = new AbortController();
   private readonly jobs = new Set<Promise<void>>();
@@ -45,13 +52,15 @@ export class TaskRunner {
   start(): void {
     const { queue, tasks } = this.deps;
     if (this.started || !tasks.settings.worker) return;
-    queue.work(tasks.settings.concurrency, (job, abandon) => this.track(this.run(job, abandon)));
-    this.started = true;
-    if (tasks.leases)
-      void this.track(this.requeueStoredTasks()).catch((error) => logFailure(error, 'Resuming the stored tasks'));
+    this.bootContext.runInAsyncScope(() => {
+      queue.work(tasks.settings.concurrency, (job, abandon) => this.track(this.run(job, abandon)));
+      this.started = true;
+      if (!tasks.leases) return;
+      this.track(this.requeueStoredTasks()).catch((error) => logFailure(error, 'Resuming the stored tasks'));
+    });
   }
 
-  /** Resolves once the jobs whose calls have ended have stored their outcome. */
+  /** Waits until each job has stored its outcome or given its task back. The server has ended their calls by now. */
   async stop(): Promise<void> {
     this.stopped.abort();
     await Promise.allSettled(this.jobs);
@@ -63,7 +72,7 @@ export class TaskRunner {
     return running;
   }
 
-  /** The store has outlived the queue, so what an earlier process left unfinished has no job. */
+  /** Queues the unfinished tasks in the app's own store, whose jobs were lost with an earlier process. */
   private async requeueStoredTasks(): Promise<void> {
     const { tasks } = this.deps;
     for (let after: string | undefined; !this.stopped.signal.aborted;) {
@@ -80,28 +89,28 @@ export class TaskRunner {
     if (!task?.work) return;
     const run = new TaskRun(host, tasks, task, this.stopped.signal);
     const { call } = run;
-    const giveUp = (): void => call.abort(new Cancelled('The task runs elsewhere'));
-    if (abandon.aborted) giveUp();
-    else abandon.addEventListener('abort', giveUp);
-    // The claim was under way while the server ended its running calls.
+    if (abandon.aborted) run.loseLease();
+    else abandon.addEventListener('abort', () => run.loseLease());
+    // The server may have aborted its running calls while this job was still claiming its task.
     if (this.stopped.signal.aborted) call.abort(shuttingDown());
 
     const { change, again } = await recorder.request(call.describe(), () => this.attempt(run));
     if (change) return this.finish(run, change).catch(reported);
     if (again) {
-      // Only a lost process uses up an attempt.
+      // `maxAttempts` counts lost workers alone, so the attempt is given back with the task.
       const returned = { ...again, attempts: run.work.attempts - 1, heldUntil: undefined };
       await run.write(({ work }) => ({ work: { ...work!, ...returned } })).catch(reported);
     }
-    if (again || abandon.aborted) throw new Error('The task was interrupted, and runs again');
+    if (again || run.lostLease) throw new Error('The task was interrupted, and runs again');
   }
 
+  /** The change that makes a task this worker's, or fails it after too many attempts. Undefined for a stale job. */
   private claim(task: TaskRecord, job: TaskJob): TaskChange | undefined {
     const { tasks, queue } = this.deps;
     const { status, work } = task;
     if (status !== 'working' || work?.turn !== job.turn) return undefined;
     if (tasks.leases && isHeld(task)) {
-      // Its holder may be dead.
+      // The worker that holds it may be dead, so the job comes again when the lease is over.
       setTimeout(() => void queue.enqueue(job), Math.min(work.heldUntil! - Date.now(), LEASE_MS)).unref();
       return undefined;
     }
@@ -128,10 +137,14 @@ export class TaskRunner {
 
   private async perform({ call, round, task, work }: TaskRun): Promise<Ending> {
     const tool = await this.deps.tool(task.tool, call);
-    if (!tool) {
-      const passes = (work.passes ?? 0) + 1;
-      if (passes < MAX_PASSES) return { outcome: 'cancelled', again: { passes } };
-      throw invalidParams(`No worker has the tool ${quote(task.tool)}`);
+    const reading = tool && (await compareReading(tool, call, work.reading));
+    const passes = (work.passes ?? 0) + 1;
+    if (reading !== 'same' && passes < MAX_PASSES) return { outcome: 'cancelled', again: { passes } };
+    if (!tool) throw invalidParams(`No worker has the tool ${quote(task.tool)}`);
+    // Arguments that every worker finds invalid go on to `execute`, which says what is wrong with them.
+    if (typeof reading === 'object') {
+      const argument = `the argument ${quote(reading.path)} of ${quote(task.tool)}`;
+      throw invalidParams(`No worker reads ${argument} as the server that accepted the task did. Call the tool again`);
     }
     try {
       const execution = await execute(this.deps.host, tool, call, work.args);
@@ -148,7 +161,7 @@ export class TaskRunner {
     }
   }
 
-  /** An outcome that JSON or the store cannot hold fails the task. Running the tool again would mend nothing. */
+  /** Stores an outcome. One that is not JSON or does not fit fails the task, since another run would do no better. */
   private async finish(run: TaskRun, change: TaskChange): Promise<void> {
     try {
       const plain = { ...change, ...(JSON.parse(stringify(change)) as TaskChange) };
@@ -161,7 +174,7 @@ export class TaskRunner {
   }
 }
 
-/** A queue brings a job back without a word, and only a backend reports its own outage. */
+/** Logs a store's error, because the queue retries the job in silence. A backend has logged its own outage. */
 function reported(error: unknown): never {
   if (!(error instanceof Refusal)) logFailure(error, 'The task store');
   throw error;

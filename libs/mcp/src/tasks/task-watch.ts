@@ -4,12 +4,12 @@ import { ignore } from '../utils/async';
 import { isFinal, type TaskRecord, visibleStateOf } from './task-record';
 import type { Tasks } from './tasks';
 
-/** Signals between replicas can be lost. */
+/** A watcher also reads its task this often, because a signal between replicas can be lost. */
 const POLL_MS = 5000;
 
 /**
- * Gives `listener` each state of a task that is newer than `revision` and differs from the one before, or undefined
- * once it is gone, until it or the call has ended.
+ * Calls `listener` each time that a task changes after `revision`, and with undefined if the task is deleted or
+ * expires. It stops when the task or the call has ended.
  */
 export function watchTask(
   tasks: Tasks,
@@ -31,12 +31,12 @@ export function watchTask(
       stop();
       return listener(task);
     }
-    // Nothing signals an expiry.
+    // No signal is sent when a task expires, so it is read again by then.
     wait(task.expiresAt - Date.now());
     if (!call.task) tasks.requeueIfStale(task);
     if (task.revision <= revision) return;
     revision = task.revision;
-    // A worker must also hear that another has taken over.
+    // A client cares for visible changes alone. A worker must see every one, since another may have taken over.
     const now = call.task ? `${revision}` : visibleStateOf(task);
     if (now !== seen) listener(task);
     seen = now;

@@ -1,13 +1,15 @@
 import type { Access } from '../access/access';
 import { isMachine, type Ownership } from '../access/ownership';
 import { type PubSub, Topic } from '../backend/pubsub';
-import type { McpStoredTask, McpTaskStore, TaskQueue } from '../backend/task-store';
+import { type McpStoredTask, type McpTaskStore, type TaskQueue, tooManyTasksOfCaller } from '../backend/task-store';
 import type { Call } from '../call/call';
 import { overLimit, refusal, unavailable } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
 import { messageText } from '../protocol/messages';
 import { ignore } from '../utils/async';
 import { defined, type Fields } from '../utils/objects';
+import { callerOf, isWithinLimit } from './caller-limit';
+import type { ArgumentReading } from './task-arguments';
 import type { TaskSettings } from './task-options';
 import { answering } from './task-questions';
 import {
@@ -20,16 +22,17 @@ import {
   type TaskRecord,
   visibleStateOf,
 } from './task-record';
+import { RequestKeeper } from './task-request';
 import { taskFields } from './task-wire';
 
-/** A task that has shown no change for this long may have lost its job. The queue drops one that it still has. */
+/** A task that has not changed for this long may have lost its job. Queuing it again is harmless if it has not. */
 const REQUEUE_AFTER_MS = 5000;
 const REQUEUE_EVERY_MS = 30_000;
 const MAX_STALE_READS = 20;
-/** A short page must not take a round trip for every few tasks that it leaves out. */
+/** How many tasks a list reads at once, at least, after it has had to leave some out. */
 const READ_ON_PAGE = 100;
 
-/** Which tasks a list holds. The store picks by `owner`. */
+/** Which tasks a list holds. The store filters by `owner`, and `only` is applied to what it gives. */
 interface TaskFilter {
   readonly owner?: string;
   readonly only?: (task: TaskRecord) => boolean;
@@ -48,44 +51,66 @@ export interface TaskDeps {
 /** The state machine of tasks, for both eras. Each change is a compare-and-set, and an end state is final. */
 export class Tasks {
   readonly settings: TaskSettings;
-  /** Whether other processes may have this store and not this queue, so that the store must keep workers apart. */
+  /** Whether a worker must take a lease in the store, because processes may share the store and have no shared queue. */
   readonly leases: boolean;
+  private readonly requests: RequestKeeper;
+  /** The owner behind each stored user that was handed out, for `filterFor`. */
   private readonly owners = new WeakMap<object, Ownership>();
   private requeued = { since: 0, jobs: new Set<string>() };
 
   constructor(private readonly deps: TaskDeps) {
     this.settings = deps.settings;
     this.leases = deps.settings.ownStore && !deps.queue.shared;
+    this.requests = new RequestKeeper(deps.settings.headers, deps.settings.authHeader);
   }
 
-  /** Stores a task for a tool call. With `run`, a worker runs the tool; without, outside work completes it. */
-  async create(call: Call, tool: string, options: { run: boolean; ttlMs?: number }): Promise<TaskRecord> {
+  /** Stores a task for a tool call. With `reading`, a worker runs the tool; without, outside work completes it. */
+  async create(
+    call: Call,
+    tool: string,
+    { reading, ttlMs }: { reading?: ArgumentReading; ttlMs?: number } = {},
+  ): Promise<TaskRecord> {
     const { store, access, limits } = this.deps;
     const { revision, info, capabilities, sessionId } = call.client;
     const client = { version: revision.version, info, capabilities };
+    const { request } = call.exchange;
+    const user = access.storableUser(call.user);
+    const perCaller = limits.maxTasksPerCaller;
     const now = Date.now();
     const task: TaskRecord = defined({
       format: TASK_FORMAT,
       taskId: newTaskId(),
       revision: 1,
       ...access.ownershipOf(call.user),
-      expiresAt: now + (options.ttlMs ?? this.settings.ttlMs),
+      caller: perCaller === Infinity ? undefined : callerOf(access.callerKey(call.user, request)),
+      expiresAt: now + (ttlMs ?? this.settings.ttlMs),
       tool,
       status: 'working' as const,
       createdAt: now,
       updatedAt: now,
-      user: access.storableUser(call.user),
+      user,
       scopes: call.scopes?.length ? call.scopes : undefined,
       sessionId: call.params.task ? sessionId : undefined,
-      work: options.run
-        ? { args: call.params.arguments, client, turn: 0, attempts: 0, answers: {}, steps: {} }
-        : undefined,
+      work: reading && {
+        args: call.params.arguments,
+        reading,
+        request: this.requests.keep(request, user),
+        client,
+        turn: 0,
+        attempts: 0,
+        answers: {},
+        steps: {},
+      },
     });
     if (!(await store.create(task))) {
       if (this.settings.ownStore) throw refusal(429, 'There are too many tasks: the task store is full');
       throw overLimit(429, 'There are too many tasks', 'maxTasks', limits.maxTasks);
     }
     try {
+      // The stores of a backend count each caller's tasks themselves, in `create`.
+      if (task.caller && this.settings.ownStore && !(await isWithinLimit(store, task, perCaller))) {
+        throw tooManyTasksOfCaller(perCaller);
+      }
       await this.enqueue(task);
     } catch (error) {
       await store.delete(task.taskId).catch(ignore);
@@ -101,7 +126,7 @@ export class Tasks {
     return this.open(task);
   }
 
-  /** Leaves out what `get` would not give, and reads on to fill the page. */
+  /** A page of tasks, without those that have expired or that a newer release stored. */
   async list({ owner, only, after, limit }: TaskFilter & { after?: string; limit: number }): Promise<TaskRecord[]> {
     const found: TaskRecord[] = [];
     for (let wanted = limit; ; wanted = Math.max(limit, READ_ON_PAGE)) {
@@ -118,7 +143,7 @@ export class Tasks {
   /** Picks a user's tasks: those of the OAuth client that the user names, or else of all that act for the user. */
   filterFor(user: unknown): TaskFilter {
     const { access } = this.deps;
-    // Of a task's own user too little is stored to work out the owner again.
+    // `user` may be a task's stored user, which has too few claims left to work out its owner again.
     const { owner, client = '' } = this.owners.get(user as object) ?? access.ownershipOf(user);
     const isForUser = (task: TaskRecord): boolean => task.client !== undefined && !isMachine(task.client);
     return { owner, only: (task) => access.isOfClient(task, client) || (client === '' && isForUser(task)) };
@@ -136,7 +161,7 @@ export class Tasks {
       if (visible) next.updatedAt = Date.now();
       if (!(await this.deps.store.replace(next))) {
         if (task.revision > lost) [lost, tries] = [task.revision, 0];
-        // It would go on for ever, and without a turn of the event loop.
+        // A broken store could keep this loop going for ever, and block the event loop.
         if (++tries > MAX_STALE_READS) throw new Error('The task store refuses to replace the revision that it gives');
         continue;
       }
@@ -145,7 +170,7 @@ export class Tasks {
     }
   }
 
-  /** Takes the answers to open questions, and queues the next turn once none is left. */
+  /** Stores answers to open questions, and queues the next turn once all are answered. */
   async answer(taskId: string, responses: Fields): Promise<void> {
     // A client that repeats its answers may do so because their job could not be queued.
     const task = (await this.change(taskId, (stored) => answering(stored, responses))) ?? (await this.get(taskId));
@@ -162,7 +187,7 @@ export class Tasks {
     return deleted;
   }
 
-  /** Queues a task again, now and then, in case its job was lost. Whoever polls or waits for it is what notices. */
+  /** Queues a task again, at most every 30 seconds, in case its job was lost. Called as a client polls or waits. */
   requeueIfStale(task: TaskRecord): void {
     const { taskId, status, work, updatedAt } = task;
     const now = Date.now();
@@ -186,6 +211,7 @@ export class Tasks {
     return task;
   }
 
+  /** Tells the task's watchers, and its 2025 session, of a change. */
   private tell(before: TaskRecord, task: TaskRecord): void {
     this.signal(task.taskId, task.status);
     if (before.status === task.status || task.sessionId === undefined) return;
