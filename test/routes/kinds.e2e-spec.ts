@@ -34,6 +34,10 @@ class ProfileDto {
   @IsOptional() @ValidateNested() @Type(() => Address) address?: Address;
   @IsOptional() @Transform(({ value }) => value === 'true') @IsBoolean() visible?: boolean;
 }
+class GroupedDto {
+  @IsString({ groups: ['create'] }) name!: string;
+  @IsInt({ groups: ['update'] }) version!: number;
+}
 class WindowDto {
   @IsString() 'x-window'!: string;
 }
@@ -149,6 +153,9 @@ class Kinds {
   @Post('hook') hook(@RawBody() bytes: Buffer) {
     return { raw: bytes.toString() };
   }
+  @Post('grouped') grouped(@Body(new ValidationPipe({ groups: ['create'], whitelist: true })) body: GroupedDto) {
+    return body;
+  }
   @Post('told') @ApiBody({ type: SlugDto }) told(@Req() { body }: any) {
     return body;
   }
@@ -216,6 +223,12 @@ describe.each(PLATFORMS)('routes as people write them, on %s', (platform) => {
   it("lists a shared name once, and what a decorator of the app's own reads", async () => {
     expect((await schemaOf('shared')).required).toEqual(['slug', 'title']);
     expect(Object.keys((await schemaOf('paged')).properties)).toEqual(['page', 'size']);
+  });
+
+  it("lists what the groups of the route's own ValidationPipe take", async () => {
+    const { url } = await start(platform, root);
+    expect((await toolsOf(url)).grouped.inputSchema.required).toEqual(['name']);
+    expect(await dataOf(url, 'grouped', { name: 'a' })).toEqual({ name: 'a' });
   });
 
   it('says which nulls were ignored', async () => {

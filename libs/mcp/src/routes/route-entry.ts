@@ -6,10 +6,10 @@ import type { Entry, Handler } from '../catalog/entries';
 import type { Declaration } from '../decorators/declarations';
 import { outOfEnvelope } from '../results/envelopes';
 import { json, text } from '../results/helpers';
-import { compileFields, compileInput, type InputShape, isDtoClass, type ShapeSettings } from '../schema';
+import { carriedSchemaOf, compileFields, compileInput, type InputShape, isDtoClass, type ShapeSettings } from '../schema';
 import { defined, type Fields } from '../utils/objects';
 import { clip } from '../utils/text';
-import { carried, isValidating, jsonSchemaOf } from './input/pipe-schemas';
+import { isValidating, jsonSchemaOf } from './input/pipe-schemas';
 import { parametersOf } from './input/route-parameters';
 import type { Route } from './route-address';
 import type { RouteListing } from './route-listing';
@@ -77,7 +77,7 @@ function declaredInput(
 ): InputShape | undefined {
   if (input && inputSchema) throw new Error('it has both input and inputSchema. Keep one');
   if (!input) return inputSchema && compileInput(inputSchema, settings);
-  const source = carried(input);
+  const source = carriedSchemaOf(input) ?? input;
   if (!isValidating(source))
     return isDtoClass(input) ? compileFields([{ dto: input }], settings) : compileInput(input, settings);
   const checksAgain = parametersOf(route).some(({ schema }) => schema !== undefined);

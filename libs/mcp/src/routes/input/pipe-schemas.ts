@@ -1,4 +1,4 @@
-import type { JsonSchema } from '../../schema';
+import { carriedSchemaOf, type JsonSchema } from '../../schema';
 import { isStandardSchema, standardJsonSchema } from '../../schema/raw/standard-shape';
 import { isZod3, zod3JsonSchema } from '../../schema/raw/zod3';
 import { ignore } from '../../utils/async';
@@ -16,14 +16,7 @@ interface Validating {
 export function schemaInPipe(pipe: object): LibrarySchema | undefined {
   const held = [pipe, pipe.constructor ?? {}].flatMap((owner): unknown[] => Object.values(owner));
   const options = held.filter(isFields).flatMap((one) => (isSchema(one) ? [] : Object.values(one)));
-  return [...held, ...options].map(carried).find(isSchema);
-}
-
-/** The schema of a class that only carries one, as those of `nestjs-zod` do. Any other value is given back. */
-export function carried(value: unknown): unknown {
-  if (typeof value !== 'function' || isStandardSchema(value)) return value;
-  const { schema, zodSchema } = value as unknown as Fields;
-  return [schema, zodSchema].find(isValidating) ?? value;
+  return [...held, ...options].map((one) => carriedSchemaOf(one) ?? one).find(isSchema);
 }
 
 /** Whether a value is a schema that validates by itself. */

@@ -1,12 +1,13 @@
 import { Logger } from '@nestjs/common';
 
-import { compileFields, type FieldPart, type InputShape, type NamedPart, type ShapeSettings } from '../../schema';
+import { compileFields, type FieldPart, type InputShape, isDtoClass, type NamedPart } from '../../schema';
+import { pipeRulesOf, type ShapeSettings } from '../../schema';
 import type { Fields } from '../../utils/objects';
 import type { Route } from '../route-address';
 import type { PathParameter } from '../route-path';
 import { namesOf, type PlaceInput, placeInputOf, spread } from './place-input';
 import { typesOf } from './references';
-import { consumedBy, parametersOf, type RouteParameter } from './route-parameters';
+import { consumedBy, parametersOf, pipesInForce, type RouteParameter } from './route-parameters';
 import { demandsFile, filePart, type UploadField, uploadFieldOf, uploadsOf } from './uploads';
 
 /** A place that can hold any number of values. */
@@ -50,9 +51,13 @@ export interface InputOptions {
 type Places = Record<'path' | OpenPlace, PlaceInput>;
 
 /** Makes one input of all that a route reads. Throws where it cannot. */
-export function routeInput(route: Route, options: InputOptions): RouteInput {
-  const { inPath, declared, settings } = options;
+export function routeInput(route: Route, given: InputOptions): RouteInput {
+  const { inPath, declared } = given;
   const parameters = parametersOf(route);
+  // A ValidationPipe's groups and whitelist decide what a DTO takes. One DTO's own pipe says nothing of another DTO.
+  const [dto, other] = parameters.filter(({ source, type }) => ['query', 'body'].includes(source) && isDtoClass(type));
+  const settings = { ...given.settings, pipes: pipeRulesOf(pipesInForce(route, other ? undefined : dto)) };
+  const options = { ...given, settings };
   // A route that takes `@RawBody()` alone reads the same bytes.
   if (!parameters.some(({ source }) => source === 'body')) {
     const raw = parameters.find(({ source }) => source === 'raw body');

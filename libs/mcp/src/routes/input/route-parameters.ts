@@ -2,10 +2,10 @@ import { type PipeTransform, type Type, ValidationPipe } from '@nestjs/common';
 import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum';
 
-import { type JsonSchema, methodTypesOf, type StaticType } from '../../schema';
+import { carriedSchemaOf, type JsonSchema, methodTypesOf, type StaticType } from '../../schema';
 import { handlerOf, type Route } from '../route-address';
 import { type ParameterFactory, readsOf } from './custom-parameters';
-import { carried, isValidating, type LibrarySchema, schemaInPipe } from './pipe-schemas';
+import { type LibrarySchema, schemaInPipe } from './pipe-schemas';
 
 /** Where in a request a parameter looks. `request` is the whole of it, as with `@Req()`. */
 export type Source = 'path' | 'query' | 'body' | 'raw body' | 'header' | 'file' | 'files' | 'request';
@@ -76,7 +76,7 @@ export function parametersOf(route: Route): RouteParameter[] {
     const source = SOURCES[id.split(':')[0]];
     if (!source) return [];
     const name = typeof data === 'string' && data ? data : undefined;
-    const schema = recorded.schema ?? schemaIn(pipes, route) ?? [carried(types[index])].find(isValidating);
+    const schema = recorded.schema ?? schemaIn(pipes, route) ?? carriedSchemaOf(types[index]);
     return [{ index, source, name, type: types[index], typed: typed?.[index], pipes, schema }];
   });
 
@@ -84,6 +84,11 @@ export function parametersOf(route: Route): RouteParameter[] {
   const wholes = ['body', 'query'].flatMap((one) => parameters.filter(({ source, name }) => source === one && !name));
   if (wholes.length > 0) wholes[0].schema ??= schemaIn(route.pipes, route);
   return parameters.sort((a, b) => a.index - b.index);
+}
+
+/** The pipes that a parameter passes, or else those that all parameters pass. A scoped one is undefined. */
+export function pipesInForce(route: Route, parameter?: RouteParameter): (PipeTransform | undefined)[] {
+  return [...route.globalPipes, ...route.pipes, ...(parameter?.pipes ?? [])].map((pipe) => route.instanceOf(pipe));
 }
 
 /** What Swagger's decorators say of one place of a route: `path`, `query` or `body`. */

@@ -1,13 +1,13 @@
 import { type ArgumentMetadata, type Type, ValidationPipe } from '@nestjs/common';
 import { type ClassTransformOptions, plainToInstance } from 'class-transformer';
 
-import { isDtoClass } from '../../schema';
+import { isDtoClass, pipeRulesOf } from '../../schema';
 import { declarationsOf } from '../../schema/model/declarations';
 import type { Fields } from '../../utils/objects';
 import type { ValueReader } from '../request/form-values';
 import type { Route } from '../route-address';
 import { parseWith, propertySchemaOf } from './pipe-schemas';
-import { isPipeOf, type RouteParameter, type Source, standalone } from './route-parameters';
+import { isPipeOf, pipesInForce, type RouteParameter, type Source, standalone } from './route-parameters';
 
 const PIPE_TYPES: Partial<Record<Source, ArgumentMetadata['type']>> = { path: 'param', query: 'query', body: 'body' };
 
@@ -70,9 +70,7 @@ function propertyReader(route: Route, whole: RouteParameter, name: string): Valu
 }
 
 /** How class-transformer is run on a parameter. With no pipe in force it is not, and an app's own is taken to run it. */
-function transformOptionsOf(route: Route, { pipes }: RouteParameter): ClassTransformOptions | undefined {
-  const all = [...route.globalPipes, ...route.pipes, ...pipes].map((pipe) => route.instanceOf(pipe));
-  const validating = all.find((pipe) => pipe instanceof ValidationPipe) as
-    { transformOptions?: ClassTransformOptions } | undefined;
-  return all.length > 0 ? (validating?.transformOptions ?? {}) : undefined;
+function transformOptionsOf(route: Route, parameter: RouteParameter): ClassTransformOptions | undefined {
+  const pipes = pipesInForce(route, parameter);
+  return pipes.length > 0 ? pipeRulesOf(pipes).transformOptions : undefined;
 }
