@@ -8,17 +8,24 @@ interface Fastify {
 }
 
 const listed = new WeakMap<Fastify, Record<string, Set<string>>>();
+/** Express takes new routes at any time, so its list is read again whenever it has grown. */
+const onExpress = new WeakMap<object, { count: number; routes: Set<string> }>();
 
 /** Whether a route has exactly this path. That finds those added straight to Fastify or Express, which run no guard. */
 export function hasFixedRoute(adapter: AbstractHttpAdapter, method: string, path: string): boolean {
   if (adapter.getType() === 'fastify') return onFastify(adapter.getInstance<Fastify>(), method, path);
+  const layers = expressLayers(adapter);
+  let known = onExpress.get(layers);
+  if (known?.count !== layers.length) {
+    const routes = layers.flatMap(({ route }) =>
+      typeof route?.path === 'string'
+        ? Object.keys(route.methods).map((verb) => `${verb} ${comparable(route.path as string)}`)
+        : [],
+    );
+    onExpress.set(layers, (known = { count: layers.length, routes: new Set(routes) }));
+  }
   const wanted = path.toLowerCase();
-  return expressLayers(adapter).some(
-    ({ route }) =>
-      typeof route?.path === 'string' &&
-      (route.methods[method.toLowerCase()] || route.methods._all) &&
-      comparable(route.path) === wanted,
-  );
+  return known.routes.has(`${method.toLowerCase()} ${wanted}`) || known.routes.has(`_all ${wanted}`);
 }
 
 function onFastify(fastify: Fastify, method: string, path: string): boolean {

@@ -1,11 +1,18 @@
 import { createServer, type Server } from 'node:http';
+import { Duplex } from 'node:stream';
 
 import type { McpRequest } from '../protocol/caller';
-import { AppSocket } from './request/app-socket';
+import { type CallerConnection, connectionOf, showCallerConnection } from './request/caller-connection';
 
 /** One end of a connection that exists only in memory. */
-export class MemorySocket extends AppSocket {
+export class MemorySocket extends Duplex {
   peer!: MemorySocket;
+
+  constructor(readonly connection: CallerConnection) {
+    super();
+  }
+
+  override _read(): void {}
 
   override _write(chunk: Buffer, _encoding: string, done: () => void): void {
     // An HTTP parser must not be entered from inside one of its own callbacks.
@@ -26,9 +33,11 @@ export class MemorySocket extends AppSocket {
   }
 }
 
+showCallerConnection(MemorySocket.prototype);
+
 /** Opens a connection in memory to an app's HTTP stack, and gives the client's end. */
 export function connectInProcess(app: Server, caller: McpRequest): MemorySocket {
-  const [near, far] = [new MemorySocket(caller), new MemorySocket(caller)];
+  const [near, far] = [new MemorySocket({}), new MemorySocket(connectionOf(caller))];
   [near.peer, far.peer] = [far, near];
   frontOf(app).emit('connection', far);
   return near;

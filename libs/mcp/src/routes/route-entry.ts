@@ -6,7 +6,14 @@ import type { Entry, Handler } from '../catalog/entries';
 import type { Declaration } from '../decorators/declarations';
 import { outOfEnvelope } from '../results/envelopes';
 import { json, text } from '../results/helpers';
-import { carriedSchemaOf, compileFields, compileInput, type InputShape, isDtoClass, type ShapeSettings } from '../schema';
+import {
+  carriedSchemaOf,
+  compileFields,
+  compileInput,
+  type InputShape,
+  isDtoClass,
+  type ShapeSettings,
+} from '../schema';
 import { defined, type Fields } from '../utils/objects';
 import { clip } from '../utils/text';
 import { isValidating, jsonSchemaOf } from './input/pipe-schemas';

@@ -41,6 +41,11 @@ export class RoutePath {
       // In Express 4, `?` makes the character before it optional, and that may as well be there.
       else if (other !== '?') group.push(literal ?? colon ?? encodeURI(other));
     }
+    // Each character was a token, so that `?` could take the last one back. A call need not go through them singly.
+    for (let at = this.tokens.length - 1; at > 0; at--) {
+      const [before, token] = this.tokens.slice(at - 1);
+      if (typeof before === 'string' && typeof token === 'string') this.tokens.splice(at - 1, 2, before + token);
+    }
   }
 
   fill(args: Fields): string {
@@ -83,24 +88,32 @@ export class RoutePaths {
 }
 
 function fillTokens(tokens: Token[], args: Fields): string {
-  const given = (token: Token): boolean =>
+  let path = '';
+  for (const token of tokens) {
+    if (typeof token === 'string') path += token;
+    else if (Array.isArray(token)) path += fillGroup(token, args);
+    else if (token.wildcard)
+      path += textOf(args[token.name])
+        .split('/')
+        .map((text) => segmentOf(text, token.name))
+        .join('/');
+    else path += segmentOf(textOf(args[token.name]), token.name);
+  }
+  return path;
+}
+
+function fillGroup(group: Token[], args: Fields): string {
+  const isGiven = (token: Token): boolean =>
     typeof token === 'string' || Array.isArray(token) || args[token.name] != null;
-  const texts = tokens.map((token) => {
-    if (typeof token === 'string') return token;
-    if (Array.isArray(token)) {
-      if (token.every(given)) return fillTokens(token, args);
-      const [lost, lacking] = [true, false].map((is) => parametersIn(token).find((one) => given(one) === is));
-      if (lost) throw new BadRequestException(`${lost.name} has a place in the path only beside ${lacking!.name}`);
-      return '';
-    }
-    const text = textOf(args[token.name]);
-    const segments = token.wildcard ? text.split('/') : [text];
-    if (segments.some((segment) => segment === '' || segment === '.' || segment === '..')) {
-      throw new BadRequestException(`${token.name} is part of a URL's path, where "", "." and ".." are not allowed`);
-    }
-    return segments.map((segment) => escaped(segment, token.name)).join('/');
-  });
-  return texts.join('');
+  if (group.every(isGiven)) return fillTokens(group, args);
+  const [lost, lacking] = [true, false].map((given) => parametersIn(group).find((one) => isGiven(one) === given));
+  if (lost) throw new BadRequestException(`${lost.name} has a place in the path only beside ${lacking!.name}`);
+  return '';
+}
+
+function segmentOf(text: string, name: string): string {
+  if (text !== '' && text !== '.' && text !== '..') return escaped(text, name);
+  throw new BadRequestException(`${name} is part of a URL's path, where "", "." and ".." are not allowed`);
 }
 
 function parametersIn(tokens: Token[]): PathParameter[] {

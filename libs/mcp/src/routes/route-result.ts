@@ -10,26 +10,28 @@ const MAX_MESSAGE_LENGTH = 4000;
 
 /** What a route answered, as a handler would have returned or thrown it. `route` names it in the log. */
 export function resultOf(response: InnerResponse, route: string): unknown {
-  const { status, headers } = response;
+  const { status } = response;
   const content = contentOf(response);
   if (status >= 500) throw new Error(`${route} answered ${status}: ${messageOf(content, status)}`);
   const scopes = status === 403 ? scopesAskedFor(response, content) : undefined;
   if (isScopeList(scopes)) throw new InsufficientScopeException(scopes, messageOf(content, status));
   if (status >= 400) throw new HttpException(messageOf(content, status), status);
   // A redirect is not followed: it could lead to a route that is no tool.
-  return status >= 300 && headers.location ? { status, location: headers.location } : content;
+  const location = status >= 300 && response.header('location');
+  return location ? { status, location } : content;
 }
 
 /** The scopes in the body of an `InsufficientScopeException`, or in a challenge as RFC 6750 words it. */
-function scopesAskedFor({ headers }: InnerResponse, content: unknown): unknown {
+function scopesAskedFor(response: InnerResponse, content: unknown): unknown {
   if (isFields(content) && content.error === 'insufficient_scope' && content.requiredScopes)
     return content.requiredScopes;
-  return scopesInChallenge(headers['www-authenticate']);
+  return scopesInChallenge(response.header('www-authenticate'));
 }
 
-function contentOf({ headers, body }: InnerResponse): unknown {
+function contentOf(response: InnerResponse): unknown {
+  const { body } = response;
   if (!body.length) return undefined;
-  const type = headers['content-type']?.toLowerCase() ?? '';
+  const type = response.header('content-type')?.toLowerCase() ?? '';
   if (/^[^;]*[/+]json\s*(;|$)/.test(type)) {
     try {
       return JSON.parse(body.toString());
@@ -37,8 +39,9 @@ function contentOf({ headers, body }: InnerResponse): unknown {
       return body.toString();
     }
   }
-  if (!/^text\/|^application\/([^;]*\+)?(xml|yaml|x-ndjson)|charset=/.test(type)) return body;
-  return body.toString(/charset="?(iso-8859-1|latin1)/.test(type) ? 'latin1' : 'utf8');
+  const bytes = typeof body === 'string' ? Buffer.from(body) : body;
+  if (!/^text\/|^application\/([^;]*\+)?(xml|yaml|x-ndjson)|charset=/.test(type)) return bytes;
+  return bytes.toString(/charset="?(iso-8859-1|latin1)/.test(type) ? 'latin1' : 'utf8');
 }
 
 function messageOf(content: unknown, status: number): string {

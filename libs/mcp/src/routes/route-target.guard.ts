@@ -1,7 +1,7 @@
 import { type CanActivate, type ExecutionContext, NotFoundException } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 
-import { RouteSocket } from './request/direct-request';
+import { RouteSocket } from './request/route-socket';
 
 /**
  * Stops a tool's request at any handler but its own. Encoding cannot do that: "me" is a good value for `users/:id`,
@@ -10,7 +10,7 @@ import { RouteSocket } from './request/direct-request';
 export const routeTargetGuard: CanActivate = {
   canActivate(context: ExecutionContext): boolean {
     const socket = context.getArgByIndex<{ socket?: unknown } | undefined>(0)?.socket;
-    if (socket instanceof RouteSocket && !socket.inner.admits(context)) throw new NotFoundException();
+    if (socket instanceof RouteSocket && !socket.admits(context)) throw new NotFoundException();
     return true;
   },
 };

@@ -1,11 +1,9 @@
 import { type IncomingHttpHeaders, IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 
-import type { ExecutionContext } from '@nestjs/common';
-
 import type { Call } from '../../call/call';
-import { AppSocket } from './app-socket';
 import { type InnerResponse, parseResponse } from './inner-response';
+import { type Admission, RouteSocket } from './route-socket';
 
 /** A request to the app itself. */
 export interface InnerRequest {
@@ -13,43 +11,7 @@ export interface InnerRequest {
   url: string;
   headers: IncomingHttpHeaders;
   body: Buffer | undefined;
-  /** Is told which handler the router picked, before any guard of the app, and says whether the request may go on. */
-  admits(this: void, context: ExecutionContext): boolean;
-}
-
-/** A route that streams without end would otherwise fill the memory before the call's time is up. */
-const MAX_RESPONSE_BYTES = 128 * 1024 * 1024;
-const NEVER_FULL = { writableHighWaterMark: MAX_RESPONSE_BYTES * 2 };
-
-/** The socket of a tool's request. It keeps what the app writes. */
-export class RouteSocket extends AppSocket {
-  readonly chunks: Buffer[] = [];
-  bytesWritten = 0;
-
-  constructor(
-    readonly inner: InnerRequest,
-    call: Call,
-  ) {
-    super(call.exchange.request, NEVER_FULL);
-  }
-
-  override _write(chunk: Buffer, _encoding: string, done: (error?: Error) => void): void {
-    this.bytesWritten += chunk.length;
-    if (this.bytesWritten > MAX_RESPONSE_BYTES)
-      this.destroy(this.failure(`answered with more than ${MAX_RESPONSE_BYTES} bytes`));
-    // The app may fill the same buffer again once it is told that this one is written.
-    else if (chunk.length) this.chunks.push(Buffer.from(chunk));
-    done();
-  }
-
-  override _final(done: () => void): void {
-    done();
-    this.destroy();
-  }
-
-  failure(what: string): Error {
-    return new Error(`${this.inner.method} ${this.inner.url.split('?')[0]} ${what}`);
-  }
+  admits: Admission;
 }
 
 /**
@@ -58,35 +20,36 @@ export class RouteSocket extends AppSocket {
  */
 export function sendDirectly(server: Server, inner: InnerRequest, call: Call): Promise<InnerResponse> {
   if (call.aborted) throw call.aborted;
-  const socket = new RouteSocket(inner, call);
-  const request = requestOn(socket);
-  const response = new ServerResponse(request);
-  // The end of the response is known here, so its body needs no framing.
-  response.useChunkedEncodingByDefault = response.shouldKeepAlive = false;
-  response.assignSocket(socket as unknown as Socket);
-
   return new Promise((resolve, reject) => {
-    let answered = false;
-    response.on('finish', () => {
-      if (socket.destroyed) return;
-      answered = true;
-      resolve(parseResponse(socket.chunks));
-      request.resume();
-      socket.destroy();
+    const socket = new RouteSocket(call.exchange.request, {
+      admits: inner.admits,
+      answered: (chunks) => resolve(parseResponse(chunks)),
+      closed(cause) {
+        request.destroy();
+        const why = cause?.message ?? 'its answer was not complete';
+        reject(call.aborted ?? new Error(`${inner.method} ${inner.url.split('?')[0]} closed its connection: ${why}`, { cause }));
+      },
     });
-    socket.on('error', reject).on('close', () => {
-      if (answered) return;
-      request.destroy();
-      reject(call.aborted ?? socket.failure('closed its connection before the end of its answer'));
-    });
+    const request = requestOn(socket as unknown as Socket, inner);
+    const response = new ServerResponse(request);
+    // The end of the response is known here, so its body needs no framing.
+    response.useChunkedEncodingByDefault = response.shouldKeepAlive = false;
+    response.assignSocket(socket as unknown as Socket);
+    response.on('finish', onFinish);
     call.onEnd(() => void socket.destroy());
     server.emit('request', request, response);
   });
 }
 
-function requestOn(socket: RouteSocket): IncomingMessage {
-  const { method, url, headers, body } = socket.inner;
-  const request = new IncomingMessage(socket as unknown as Socket);
+function onFinish(this: ServerResponse): void {
+  const { req: request } = this;
+  (this.socket as unknown as RouteSocket).finish();
+  // A request that nobody has read ends now, for whoever waits for that.
+  if (request.listenerCount('close') + request.listenerCount('end') > 0) request.resume();
+}
+
+function requestOn(socket: Socket, { method, url, headers, body }: InnerRequest): IncomingMessage {
+  const request = new IncomingMessage(socket);
   request.method = method;
   request.url = url;
   request.httpVersion = '1.1';

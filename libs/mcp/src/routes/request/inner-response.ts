@@ -1,32 +1,42 @@
-import type { IncomingHttpHeaders } from 'node:http';
-
 /** The whole of the app's answer. */
-export interface InnerResponse {
-  status: number;
-  headers: IncomingHttpHeaders;
-  body: Buffer;
+export class InnerResponse {
+  readonly status: number;
+  /** Text stands for its UTF-8. */
+  readonly body: Buffer | string;
+  private readonly lowerHead: string;
+
+  constructor(
+    private readonly head: string,
+    body: Buffer | string,
+  ) {
+    this.status = Number(head.slice('HTTP/1.1 '.length, 'HTTP/1.1 200'.length));
+    this.lowerHead = head.toLowerCase();
+    this.body = this.header('transfer-encoding')?.includes('chunked') ? unchunked(Buffer.from(body)) : body;
+  }
+
+  /** The value of a header, by its name in lower case. */
+  header(name: string, from = 0): string | undefined {
+    const line = this.lowerHead.indexOf(`\r\n${name}: `, from);
+    if (line < 0) return undefined;
+    const end = this.head.indexOf('\r\n', line + 2);
+    const [value, more] = [this.head.slice(line + name.length + 4, end), this.header(name, end)];
+    return more === undefined ? value : `${value}, ${more}`;
+  }
 }
 
-const EMPTY_LINE = Buffer.from('\r\n\r\n');
-
 /** Reads what Node's `ServerResponse` wrote. Headers given to `writeHead` are found nowhere else. */
-export function parseResponse(chunks: Buffer[]): InnerResponse {
-  const bytes = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
-  const end = bytes.indexOf(EMPTY_LINE);
-  const lines = bytes.toString('latin1', 0, end).split('\r\n');
-  const status = Number(lines[0].slice('HTTP/1.1 '.length, 'HTTP/1.1 200'.length));
-  const body = bytes.subarray(end + EMPTY_LINE.length);
+export function parseResponse(chunks: (Buffer | string)[]): InnerResponse {
+  const whole =
+    chunks.length === 1
+      ? chunks[0]
+      : Buffer.concat(chunks.map((one) => (typeof one === 'string' ? Buffer.from(one) : one)));
+  const end = whole.indexOf('\r\n\r\n') + 2;
+  const response =
+    typeof whole === 'string'
+      ? new InnerResponse(whole.slice(0, end), whole.slice(end + 2))
+      : new InnerResponse(whole.toString('latin1', 0, end), whole.subarray(end + 2));
   // Early hints and their kin come ahead of the answer.
-  if (status < 200 && body.length > 0) return parseResponse([body]);
-
-  const headers: Record<string, string> = {};
-  for (let index = 1; index < lines.length; index++) {
-    const colon = lines[index].indexOf(':');
-    const name = lines[index].slice(0, colon).toLowerCase();
-    const value = lines[index].slice(colon + 2);
-    headers[name] = Object.hasOwn(headers, name) ? `${headers[name]}, ${value}` : value;
-  }
-  return { status, headers, body: /chunked/i.test(headers['transfer-encoding'] ?? '') ? unchunked(body) : body };
+  return response.status < 200 && response.body.length > 0 ? parseResponse([response.body]) : response;
 }
 
 /** Node frames a body only where the app asks for that itself, as a proxy that copies headers does. */
