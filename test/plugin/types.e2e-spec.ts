@@ -159,6 +159,7 @@ describe('an app that is compiled with the plugin', () => {
     ['lines', { lines: [{ quantity: '2' }] }, '{ lines: [ LineDto { quantity: 2 } ] }'],
     ['paged', { page: 1, filter: { since: NEW_YEAR } }, `Paged { page: 1, filter: { since: ${NEW_YEAR} } }`],
     ['draft', { title: 't', words: '3' }, "Draft { tags: [], title: 't', words: 3 }"],
+    ['price', { price: 5 }, 'PriceDto { price: Money { cents: 5 } }'],
     ['greet', { name: 'Ada' }, 'Hello, Ada'],
     [
       'order',
@@ -220,9 +221,10 @@ describe('an app that is compiled with the plugin', () => {
 
   it('names at build time what a tool cannot be sent, and then stops the boot', async () => {
     const problem = /Unsendable\.upload: _args\.file\.bytes is of type Buffer.*, which JSON cannot carry/;
-    expect(warnings.filter((text) => !text.includes('Tools.where'))).toEqual([expect.stringMatching(problem)]);
+    expect(warnings).toHaveLength(3);
+    expect(warnings).toContainEqual(expect.stringMatching(problem));
     expect(warnings).toContainEqual(
-      expect.stringMatching(/tools\.ts:\d+: Tools\.where: args\.cursor is of type bigint/),
+      expect.stringMatching(/tools\.ts:\d+: Tools\.where: args[.a]*cursor is of type bigint/),
     );
     expect(warnings).toContainEqual(expect.stringContaining('Tools.where: its type is too large'));
     const root = { imports: [McpModule.forRoot()], providers: [compiled.Unsendable] };

@@ -9,6 +9,14 @@ export class LineDto {
   @IsInt() @Min(1) quantity!: number;
 }
 
+class Money {
+  constructor(readonly cents: number) {}
+}
+
+export class PriceDto {
+  @Transform(({ value }) => new Money(value)) price!: Money;
+}
+
 export class OrderDto {
   /** Lost to the decorator. */
   @McpProperty({ description: 'Who orders' }) @IsString() @MinLength(2) name!: string;

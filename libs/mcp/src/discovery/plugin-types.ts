@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Logger, type Type } from '@nestjs/common';
 import type { SwcClass, SwcExport, SwcTypes } from '../schema/types/emitted';
-import { checkVersion, defineTypes, hasTypes } from '../schema/types/static-types';
+import { checkVersion, defineTypes, hasTypes, inheritsTypes } from '../schema/types/static-types';
 import type { Fields } from '../utils/objects';
 
 /** The default export of the `metadata.ts` that the Nest CLI writes. */
@@ -26,7 +26,7 @@ export async function loadPluginTypes(declarers: Type<object>[], given: Metadata
   const metadata = given ?? (await metadataBesideMain());
   const types = metadata && ((await metadata()) as Record<string, { types?: SwcTypes } | undefined>)[PLUGIN]?.types;
   if (types) await define(types);
-  if (declarers.some(hasTypes) || !(await namesPlugin())) return;
+  if (declarers.some(inheritsTypes) || !(await namesPlugin())) return;
   // Nest's testing module shows errors, and no warnings.
   new Logger('Mcp').error(
     `nest-cli.json names the plugin ${PLUGIN}, but ${declarers[0].name} was compiled without it, so the schemas ` +

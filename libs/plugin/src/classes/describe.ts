@@ -56,8 +56,9 @@ export function handlersOf(checker: TypeChecker, node: ClassLikeDeclaration): Ha
   return checker.getPropertiesOfType(instanceTypeOf(checker, node)).flatMap((symbol) => {
     const declaration = symbol.declarations?.filter(ts.isMethodDeclaration).findLast(({ body }) => body);
     if (!declaration || hasModifier(declaration, ts.ModifierFlags.Static)) return [];
-    const decorated = [declaration, ...(symbol.name === 'execute' ? [node, declaration.parent] : [])];
-    if (!decorated.some((one) => decoratorsOf(one).length > 0)) return [];
+    const onClass = symbol.name === 'execute' ? [node, declaration.parent] : [];
+    const calls = onClass.flatMap((one) => decoratorCallsOf(checker, one));
+    if (decoratorsOf(declaration).length === 0 && calls.every(({ name }) => PROVIDERS.includes(name ?? ''))) return [];
     const signatures = checker.getTypeOfSymbol(symbol).getCallSignatures();
     // The implementation of an overloaded method is not among its signatures.
     const signature =

@@ -48,8 +48,10 @@ export function writeSchema(
     try {
       return new SchemaWriter(program, refer, depth).root(type, origin, path);
     } catch (error) {
-      if (error instanceof NoJsonForm) return { problem: error.message, gaps: [], classes: [] };
-      if (!(error instanceof TooLarge)) throw error;
+      if (error instanceof TooLarge) continue;
+      // The checker itself may give up on a type, and that must not stop the build of an app whose tools never use it.
+      const problem = error instanceof NoJsonForm ? error.message : `${path} cannot be described (${String(error)})`;
+      return { problem, gaps: [], classes: [] };
     }
   }
   return { problem: `${path} has a type that is too large to describe`, gaps: [], classes: [] };
@@ -57,7 +59,8 @@ export function writeSchema(
 
 class SchemaWriter {
   private readonly checker: TypeChecker;
-  private readonly gaps = new Set<string>();
+  /** By their cause, which many paths may lead to. */
+  private readonly gaps = new Map<unknown, string>();
   private readonly classes = new Set<Type>();
   /** The types that are being written. One that is met again is recursive, and gets a name. */
   private readonly open = new Set<Type>();
@@ -79,7 +82,7 @@ class SchemaWriter {
     const $defs = Object.fromEntries([...this.definitions].map(([one, schema]) => [this.names.get(one)!, schema]));
     const inline = typeof written.$ref === 'string' ? $defs[written.$ref.slice('#/$defs/'.length)] : written;
     const schema = this.definitions.size > 0 ? { ...inline, $defs } : inline;
-    const gaps = [...this.gaps];
+    const gaps = [...this.gaps.values()];
     return { schema: Object.keys(schema).length > 0 ? schema : undefined, gaps, classes: [...this.classes] };
   }
 
@@ -202,7 +205,7 @@ class SchemaWriter {
       throw this.refusal(type, path);
     }
     if (this.depth >= this.maxDepth) {
-      this.gaps.add(`its type is too large, so objects below level ${this.maxDepth} take any content`);
+      this.gaps.set('size', `its type is too large, so objects below level ${this.maxDepth} take any content`);
       return { type: 'object' };
     }
     this.depth++;
@@ -226,7 +229,8 @@ class SchemaWriter {
       const schema = this.attempt(held, member.declarations?.[0], `${path}.${name}`);
       if (typeof schema === 'string') {
         if (!optional) throw new NoJsonForm(schema);
-        this.gaps.add(`${schema}, so it is left out`);
+        const cause = member.declarations?.[0] ?? member;
+        if (!this.gaps.has(cause)) this.gaps.set(cause, `${schema}, so it is left out`);
         continue;
       }
       const description = commentOf(checker, member);

@@ -61,11 +61,12 @@ function withType(declaration: Declaration, known: StaticType, purpose: Purpose)
 function withValueType(one: Declaration, known: StaticType, constraints: Constraint[], purpose: Purpose): Declaration {
   const { swagger, reflected } = one;
   const transforms = activeTransforms(one, purpose).length > 0;
-  // What a transform makes, such as a value object, says nothing of the JSON that it is made from.
-  if (transforms && isDtoClass(reflected) && declarationsOf(reflected).length === 0)
-    return { ...one, reflected: Object };
-  if (transforms && purpose === 'output') return one;
   const stated = statedType(swagger);
+  // What a transform makes, such as a value object, says nothing of the JSON that it is made from.
+  const isUndeclared = (type: unknown): boolean => isDtoClass(type) && declarationsOf(type).length === 0;
+  if (transforms && isUndeclared(stated)) return { ...one, reflected: Object, swagger: { ...swagger, type: undefined } };
+  if (transforms && isUndeclared(reflected)) return { ...one, reflected: Object };
+  if (transforms && purpose === 'output') return one;
   const made = one.type?.typeFunction && typeMadeBy(one);
   if (isDtoClass(stated) || isDtoClass(made) || isDtoClass(reflected) || one.type?.options?.discriminator) return one;
   if (known.problem) {

@@ -58,6 +58,11 @@ export function hasTypes(type: Type<object>): boolean {
   return ownTypesOf(type) !== undefined;
 }
 
+/** Whether the compiler plugin has seen a class or any of its ancestors, such as one that a mixin returns. */
+export function inheritsTypes(type: Type<object>): boolean {
+  return typesAlong(type).length > 0;
+}
+
 /** Records the types of a class, or of the one with this name. SWC cannot put them into the class itself. */
 export function defineTypes(type: Type<object> | string, types: ClassTypes): void {
   if (typeof type === 'string') unexported.set(type, types);
