@@ -31,7 +31,7 @@ export class AppModule {}
 `,
 };
 
-const object = (properties: object) => ({ type: 'object', properties, required: Object.keys(properties).sort() });
+const object = (properties: object) => ({ type: 'object', properties, required: Object.keys(properties) });
 const LISTING = {
   name: 'find',
   description: 'Lists invoices.',

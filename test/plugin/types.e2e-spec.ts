@@ -58,7 +58,7 @@ describe('an app that is compiled with the plugin', () => {
     ],
     ['counts', { type: 'object', additionalProperties: { type: 'number' } }],
     ['flags', object({ a: { type: 'boolean' }, b: { type: 'boolean' } }, 'a', 'b')],
-    ['both', object({ street: STREET, floor: { type: 'integer', enum: [1, 2] } }, 'floor', 'street')],
+    ['both', object({ street: STREET, floor: { type: 'integer', enum: [1, 2] } }, 'street', 'floor')],
     ['part', object({ street: STREET })],
     ['either', { anyOf: [{ type: 'string' }, { type: 'number' }, { type: 'null' }] }],
     ['seen', { type: 'array', items: { type: 'string' } }],

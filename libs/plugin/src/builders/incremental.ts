@@ -42,7 +42,8 @@ function isOutdated(file: SourceFile, program: Program, programs: Programs): boo
 }
 
 function outputOf({ fileName }: SourceFile, program: Program): string {
-  const fileNames = program.getSourceFiles().flatMap((one) => (one.isDeclarationFile ? [] : one.fileName));
-  const config = { options: program.getCompilerOptions(), fileNames, errors: [] };
+  // Without a root, TypeScript would work it out from all the files again for each one.
+  const rootDir = (program as Program & { getCommonSourceDirectory(): string }).getCommonSourceDirectory();
+  const config = { options: { ...program.getCompilerOptions(), rootDir }, fileNames: [fileName], errors: [] };
   return ts.getOutputFileNames(config, fileName, !ts.sys.useCaseSensitiveFileNames)[0];
 }

@@ -28,7 +28,11 @@ export function orderBranches(checker: TypeChecker, types: Type[]): Type[] {
 
 /** The properties of a type. Those of `Pick` and `Record` come from a union, and so need ordering too. */
 export function orderedProperties(checker: TypeChecker, type: Type): Symbol[] {
-  return checker.getPropertiesOfType(type).toSorted((a, b) => byPlace(a, b) || compare(a.name, b.name));
+  const parts = type.isIntersection() ? type.types : [];
+  const partOf = ({ name }: Symbol): number => parts.findIndex((part) => part.getProperty(name));
+  return checker
+    .getPropertiesOfType(type)
+    .toSorted((a, b) => partOf(a) - partOf(b) || byPlace(a, b) || compare(a.name, b.name));
 }
 
 function byPlace(a: Symbol | undefined, b: Symbol | undefined): number {

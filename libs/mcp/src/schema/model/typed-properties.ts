@@ -64,7 +64,8 @@ function withValueType(one: Declaration, known: StaticType, constraints: Constra
   const stated = statedType(swagger);
   // What a transform makes, such as a value object, says nothing of the JSON that it is made from.
   const isUndeclared = (type: unknown): boolean => isDtoClass(type) && declarationsOf(type).length === 0;
-  if (transforms && isUndeclared(stated)) return { ...one, reflected: Object, swagger: { ...swagger, type: undefined } };
+  if (transforms && isUndeclared(stated))
+    return { ...one, reflected: Object, swagger: { ...swagger, type: undefined } };
   if (transforms && isUndeclared(reflected)) return { ...one, reflected: Object };
   if (transforms && purpose === 'output') return one;
   const made = one.type?.typeFunction && typeMadeBy(one);
