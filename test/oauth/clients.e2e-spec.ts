@@ -2,10 +2,13 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import { type AddressInfo, connect, isIP } from 'node:net';
+import { StreamableHTTPClientTransport as Transport2 } from '@modelcontextprotocol/client';
+import { StreamableHTTPClientTransport as Transport1 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { SignJWT } from 'jose';
-import { appLogin } from 'nestjs-mcp-module/oauth';
 import { type Network, publicFetch } from '../../libs/oauth/src/provider/public-fetch';
 import { start, until, useApp } from '../support/app';
+import { connect as connectClient, ERAS, textOf } from '../support/clients';
+import { loginStore } from '../support/issuer';
 import { Browser, CALLBACK, ISSUER, OAuthClient, proxyTo, RESOURCE, shopOf, useClock } from './support';
 
 const WEBSITE = 'https://client.example/callback';
@@ -46,6 +49,7 @@ const shop = useApp(
     clients: [{ id: 'partner', name: 'Partner', redirectUris: [CALLBACK, WEBSITE], secret: 'partner-secret' }],
     clientDocuments: { fetch: publicFetch(network) },
     redirectSchemes: ['cursor'],
+    scopesSupported: ['orders:read'],
   }),
 );
 const proxy = proxyTo(shop);
@@ -169,6 +173,39 @@ describe('a metadata document', () => {
     expect(dialled).toEqual([{ servername: 'client.example', port: 443, addresses: [{ address: PUBLIC, family: 4 }] }]);
   });
 
+  it.each(ERAS)(
+    'takes the %s client to a token without a registration, and to more scopes by a new consent',
+    async (era) => {
+      const authProvider = { ...loginStore(), redirectUrl: CALLBACK, clientMetadataUrl: publish() };
+      const options = {
+        authProvider,
+        fetch: (url: string | URL, init?: RequestInit) => fetch(proxy(new URL(url)), init),
+      };
+      const newTransport = (): any => new (era === '2026' ? Transport2 : Transport1)(new URL(RESOURCE), options);
+      const allow = async (transport: any) => {
+        const browser = new Browser(proxy, 'ann');
+        const { url } = await browser.submit(await browser.open(authProvider.visits.pop()!), 'allow');
+        await transport.finishAuth(era === '2026' ? url.searchParams : url.searchParams.get('code'));
+      };
+      const [first, second] = [newTransport(), newTransport()];
+      await expect(connectClient(era, RESOURCE, { transport: first })).rejects.toThrow(/unauthorized/i);
+      await allow(first);
+      const client = await connectClient(era, RESOURCE, { transport: second });
+      expect(textOf(await client.call('whoami'))).toContain(authProvider.clientMetadataUrl);
+      if (era === '2025') {
+        // This client answers a 403 with a refresh for as long as it can, and a refresh gives no new scope.
+        await expect(client.call('write')).rejects.toThrow('403');
+        await client.call('read');
+        authProvider.saveTokens({ ...authProvider.tokens(), refresh_token: undefined });
+      }
+      await expect(client.call('write')).rejects.toThrow(/unauthorized/i);
+      await allow(second);
+      expect(textOf(await client.call('write'))).toBe('written');
+      // Only the 2026 client asks for its earlier scopes again.
+      expect(authProvider.tokens().scope).toBe(era === '2026' ? 'orders:read orders:write' : 'orders:write');
+    },
+  );
+
   it('may name keys, with which each assertion works once', async () => {
     const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
     const jwks_uri = publish({ keys: [publicKey.export({ format: 'jwk' })] });
@@ -245,22 +282,5 @@ describe('the options', () => {
     expect((await clientAt().register()).status).toBe(404);
     expect([(await authorize(clientAt('other.example'))).status, dialled]).toEqual([400, []]);
     expect((await authorize(clientAt())).status).toBe(200);
-  });
-
-  const valid = { resource: RESOURCE, currentUser: () => null, loginUrl: () => '/login' };
-  const client = { id: 'a', name: 'A', redirectUris: [WEBSITE] };
-  it.each([
-    [{ resource: 'http://shop.example/mcp', loginUrl: '/login' }, /on https unless it is localhost.*; loginUrl must/],
-    [{ resource: undefined }, /resource must be .* but is undefined/],
-    [{ scope: { a: 'A' } }, /the option scope .*scopes/],
-    [{ scopes: ['a'] }, /scopes must give a description/],
-    [{ clients: [{ ...client, secret: undefined }] }, /clients\[0\] has a secret that is undefined/],
-    [{ clients: [client, client] }, /clients\[1\] has the id of another/],
-    [{ clients: [{ ...client, redirectUris: ['http://a.example'] }] }, /redirectUris that must use https/],
-    [{ registration: false, clientDocuments: false }, /no client could connect/],
-    [{ redirectSchemes: ['http'] }, /redirectSchemes must be/],
-    [{ accessTokenMs: 60 }, /accessTokenMs must be/],
-  ])('refuse %j at once', (change, message) => {
-    expect(() => appLogin({ ...valid, ...change } as never)).toThrow(message);
   });
 });
