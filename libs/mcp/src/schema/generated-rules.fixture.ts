@@ -69,6 +69,12 @@ const FEATURES: Record<string, Feature> = {
     const validator = { validate, defaultMessage: () => '$property must be an email' };
     return has([String, v.ValidateBy({ name: 'isEmail', validator })], 'a@ham.example', 'a@spam.example');
   },
+  "a built-in's name, message and constraints": () => {
+    const validate = (value: unknown, args?: v.ValidationArguments) =>
+      v.min(value, args!.constraints[0]) && value !== 13;
+    const validator = { validate, defaultMessage: () => '$property must not be less than $constraint1' };
+    return has([Number, v.ValidateBy({ name: 'min', constraints: [1], validator })], 1, 13);
+  },
   "Swagger's nullable": () => has([String, ApiProperty({ nullable: true }), v.IsString()], 'a', 'a', null),
   "Swagger's required": () => has([String, ApiProperty({ required: false }), v.IsString()], 'a', 'a', undefined),
   'no validator': () => has([String, ApiProperty({ required: false })], 'a', undefined),

@@ -11,6 +11,7 @@ const DECORATORS = new Map(
     .map(([name, decorator]) => [name.toLowerCase(), decorator as Decorator]),
 );
 const PROBES = [3, 2, 'a'];
+const places = new Map<string, string | undefined>();
 const originals = new Map<string, ValidatorConstraintInterface | undefined>();
 
 /** The arguments for a validator that looks at the value alone. One that looks further throws. */
@@ -32,7 +33,7 @@ class ValueOnlyArguments implements ValidationArguments {
 
 /**
  * Whether a validator is class-validator's own of that name. An app's may have the same name, so it must also word its
- * message and judge some values as the original does. It is still this validator that runs, never the original.
+ * message and judge some values as the original does. It is still this validator that runs.
  */
 export function isBuiltIn(name: string, validator: ValidatorConstraintInterface, args: ValidationArguments): boolean {
   try {
@@ -45,6 +46,43 @@ export function isBuiltIn(name: string, validator: ValidatorConstraintInterface,
   } catch {
     return false;
   }
+}
+
+/**
+ * Whether a validator runs the very code of class-validator's own of that name, so that a shortcut may stand in for
+ * it. The function is hidden in a closure, but shows where it reads its constraints. That holds in a bundle too.
+ */
+export function isOriginal(name: string, validator: ValidatorConstraintInterface, constraints: unknown[]): boolean {
+  try {
+    const original = originalOf(name, constraints);
+    if (!original) return false;
+    if (!places.has(name)) places.set(name, placeOf(original, constraints));
+    return places.get(name) !== undefined && places.get(name) === placeOf(validator, constraints);
+  } catch {
+    return false;
+  }
+}
+
+/** The place in the code from which a validator first reads its constraints. */
+function placeOf(validator: ValidatorConstraintInterface, constraints: unknown[]): string | undefined {
+  let place: string | undefined;
+  function get(): unknown[] {
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- it is only put back
+    const { prepareStackTrace, stackTraceLimit } = Error;
+    const holder: { stack?: string } = {};
+    try {
+      Error.stackTraceLimit = 1;
+      Error.prepareStackTrace = (_error, [site]): string | undefined =>
+        site && `${site.getFileName()}:${site.getLineNumber()}:${site.getColumnNumber()}`;
+      Error.captureStackTrace(holder, get);
+      place ??= holder.stack;
+    } finally {
+      Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+    }
+    return constraints;
+  }
+  verdict(validator, '', Object.defineProperty(valueOnlyArguments(constraints), 'constraints', { get }));
+  return place;
 }
 
 function verdict(validator: ValidatorConstraintInterface, value: unknown, args: ValidationArguments): unknown {

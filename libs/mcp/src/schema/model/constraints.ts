@@ -1,9 +1,10 @@
 import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintInterface } from 'class-validator';
 import { clip } from '../../utils/text';
-import { isBuiltIn, valueOnlyArguments } from './built-in-check';
+import { isBuiltIn, isOriginal, valueOnlyArguments } from './built-in-check';
 import { hasMeaning, type Meaning, meaningOf } from './built-ins';
 import type { Validation } from './declarations';
 import type { Rule } from './field-model';
+import { SHORTCUTS } from './shortcuts';
 
 /** A validating decorator: what it means for the schema, and how to run it. */
 export interface Constraint {
@@ -46,7 +47,8 @@ function constraintOf(validation: Validation, name: string | undefined = 'custom
   // A built-in validator has no state, so it needs no instance from a container.
   const validator = validation.constraintCls!.prototype as ValidatorConstraintInterface;
   const args = valueOnlyArguments(constraints);
-  if (async || !hasMeaning(name) || !isBuiltIn(name, validator, args)) {
+  const original = !async && Object.hasOwn(SHORTCUTS, name) && isOriginal(name, validator, constraints);
+  if (!original && (async || !hasMeaning(name) || !isBuiltIn(name, validator, args))) {
     return { ...common, builtIn: false, meaning: customMeaning(validation, name), rule: undefined };
   }
   let meaning = meaningOf(name, constraints);
@@ -58,7 +60,8 @@ function constraintOf(validation: Validation, name: string | undefined = 'custom
       return false;
     }
   };
-  let test = passes;
+  const shortcut = original ? SHORTCUTS[name]!(...(constraints as never[])) : undefined;
+  let test = shortcut ? (value: unknown): boolean => shortcut(value) || passes(value) : passes;
   if (name === 'arrayUnique') {
     test = (value) => Array.isArray(value) && passes(IndexedArray.from(value));
     if (hasIdentifier(validator)) meaning = { kinds: ['array'], note: 'No two items may be the same' };
@@ -71,7 +74,7 @@ function constraintOf(validation: Validation, name: string | undefined = 'custom
     const template = validation.message || validator.defaultMessage!(about);
     return fill(typeof template === 'function' ? template(about) : template, about);
   };
-  const rule = conditional ? undefined : { test, message, worded: Boolean(validation.message), constraints };
+  const rule = conditional ? undefined : { test, shortcut, message, worded: Boolean(validation.message), constraints };
   return { ...common, builtIn: true, meaning, rule };
 }
 

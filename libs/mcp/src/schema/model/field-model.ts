@@ -21,6 +21,8 @@ export type Path = readonly (string | number)[];
 /** One built-in constraint of class-validator, which looks at the value alone. */
 export interface Rule {
   test(this: void, value: unknown): boolean;
+  /** Passes most of the values that `test` passes, and no other, at less cost. */
+  shortcut?: (value: unknown) => boolean;
   message(args: ValidationArguments): string;
   /** The app wrote the message, so it also serves for a value of the wrong type. */
   worded: boolean;
@@ -73,6 +75,8 @@ export interface FieldModel {
   value: ValueModel;
   /** Passes a scalar that needs no conversion and meets every constraint. Absent when more than the value counts. */
   accepts: ((value: unknown) => boolean) | undefined;
+  /** The `typeof` of a value that the lenient reading leaves as it is, whatever else the property says. */
+  exact: string | undefined;
   required: boolean;
   /** `@IsOptional`: nothing is checked when the value is absent. */
   optional: boolean;
@@ -178,3 +182,11 @@ export function modelsIn(model: DtoModel): DtoModel[] {
   for (const next of reached) childrenOf(next).forEach((child) => reached.add(child));
   return [...reached];
 }
+
+/** The test of each scalar kind. */
+export const SCALARS: Record<string, ((value: unknown) => boolean) | undefined> = {
+  string: (value) => typeof value === 'string',
+  integer: Number.isInteger,
+  number: Number.isFinite,
+  boolean: (value) => typeof value === 'boolean',
+};

@@ -5,20 +5,21 @@ import type { JsonSchema } from '../shape';
 import { type Constraint, constraintsOf } from './constraints';
 import { fieldGap } from './coverage';
 import type { Declaration } from './declarations';
-import { type DtoModel, type FieldModel, type Purpose, type ValueModel, valueOf, wireType } from './field-model';
+import {
+  type DtoModel,
+  type FieldModel,
+  type Purpose,
+  SCALARS,
+  type ValueModel,
+  valueOf,
+  wireType,
+} from './field-model';
 import { defaultOf, type Presence, presenceOf } from './presence';
 import { activeTransforms, applies, bindTransforms, transformed } from './transforms';
 import { valueModelOf } from './value-model';
 
 /** Gives the model of a nested class, which may still be under construction. */
 export type ModelOf = (type: Type<object>) => DtoModel;
-
-const SCALARS: Record<string, ((value: unknown) => boolean) | undefined> = {
-  string: (value) => typeof value === 'string',
-  integer: Number.isInteger,
-  number: Number.isFinite,
-  boolean: (value) => typeof value === 'boolean',
-};
 
 /** The model of one property. `samples` are fresh instances of its class, which show its initial value. */
 export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Purpose, modelOf: ModelOf): FieldModel {
@@ -72,6 +73,7 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
     key: purpose === 'input' ? property : name,
     value,
     accepts: ordinary ? acceptorOf(value) : undefined,
+    exact: ordinary && SCALARS[value.kind] ? value.kind.replace('integer', 'number') : undefined,
     required: !optional && !initialised && !presence.dependent,
     optional: optional || (presence.dependent && purpose !== 'input'),
     nullable,

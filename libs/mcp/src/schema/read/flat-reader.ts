@@ -1,4 +1,4 @@
-import type { DtoModel, FlatReader } from '../model/field-model';
+import { type DtoModel, type FlatReader, SCALARS } from '../model/field-model';
 
 const DECLINE: FlatReader = () => undefined;
 
@@ -9,11 +9,18 @@ const DECLINE: FlatReader = () => undefined;
  */
 export function flatReaderOf({ fields, create }: DtoModel): FlatReader {
   if (!fields.every(({ accepts }) => accepts)) return DECLINE;
+  // Each test is called from a place of its own, where V8 can inline it.
+  const tests = fields.map(({ value }) => [
+    SCALARS[value.kind]!,
+    ...value.rules.map((rule) => rule.shortcut ?? rule.test),
+  ]);
+  const names = tests.map((list, at) => list.map((_, index) => `test${at}_${index}`));
+  const passes = (at: number): string => names[at].map((test) => `${test}(value${at})`).join(' && ');
   const reads = fields.map(
     ({ name, required }, at) => `
       const value${at} = source[${JSON.stringify(name)}];
       if (${required} || value${at} !== undefined) {
-        if (value${at} === '' || !accepts${at}(value${at})) return;
+        if (value${at} === '' || !((${passes(at)}) || accepts${at}(value${at}))) return;
         unread--;
       }`,
   );
@@ -35,8 +42,12 @@ export function flatReaderOf({ fields, create }: DtoModel): FlatReader {
   }`;
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    const bind = new Function('create', ...fields.map((_, at) => `accepts${at}`), code);
-    return (bind as (...values: unknown[]) => FlatReader)(create, ...fields.map(({ accepts }) => accepts));
+    const bind = new Function('create', ...fields.map((_, at) => `accepts${at}`), ...names.flat(), code);
+    return (bind as (...values: unknown[]) => FlatReader)(
+      create,
+      ...fields.map(({ accepts }) => accepts),
+      ...tests.flat(),
+    );
   } catch (error) {
     // Node runs with --disallow-code-generation-from-strings.
     if ((error as Error).name === 'EvalError') return DECLINE;

@@ -23,6 +23,7 @@ function normalizeObject({ fields }: DtoModel, source: Fields, run: Run): Fields
   let data = source;
   for (const field of fields) {
     const sent = source[field.name];
+    if (typeof sent === field.exact && sent !== '') continue;
     // JSON holds no functions: such a value is a member of Object.prototype.
     const found = typeof sent === 'function' ? undefined : sent;
     let value = normalizeField(field, found, run);
