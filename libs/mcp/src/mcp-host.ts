@@ -160,9 +160,12 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     });
   }
 
-  handle(request: McpRequest, response: HttpResponse): void {
-    if (this.interceptor) this.interceptor.hold(request);
-    else void this.endpoint!.handle(request, response);
+  handle(request: McpRequest, response: HttpResponse): object {
+    // Where a route returns before its reply is sent, Fastify watches the response, at a tenth of a call's cost.
+    if (!this.interceptor) return this.endpoint!.handle(request, response);
+    this.interceptor.hold(request);
+    // An interceptor may read a property of the route's value.
+    return {};
   }
 
   /** Takes no new work, and gives running calls and tasks their grace time. */

@@ -21,6 +21,8 @@ export interface Handler {
   intercept(call: Call, entry: Entry, next: () => Promise<unknown>): Promise<unknown>;
   /** Runs the pipes and the method on valid arguments, and gives its final value. */
   invoke(call: Call, args: unknown): Promise<unknown>;
+  /** As `invoke`, for a singleton's method with no interceptor or filter. Gives a promise only if it must. */
+  invokeAtOnce?(call: Call, args: unknown): unknown;
   /** This call's instance of a class of the app, or by default of the handler's own. A route has none. */
   instanceOf?<T extends object>(call: Call, type?: Type<T>): Promise<T>;
 }

@@ -6,11 +6,12 @@ import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import { logFailure } from '../results/errors';
 import { McpResult } from '../results/helpers';
-import { ignore } from '../utils/async';
+import { ignore, isThenable } from '../utils/async';
 
 /** Reads a returned Observable, generator or stream to its end, and reports the progress that it emits. */
 export function finalValueOf(returned: unknown, call: Call): unknown {
   if (typeof returned !== 'object' || returned === null) return returned;
+  if (isThenable(returned)) return Promise.resolve(returned).then((value) => finalValueOf(value, call));
   if (isObservable(returned)) return emittedBy(returned, call).then(([last]) => last);
   if (returned instanceof StreamableFile) return finalValueOf(returned.getStream(), call);
   if (returned instanceof Readable) {

@@ -6,6 +6,7 @@ import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import type { Entry, Handler } from '../catalog/entries';
 import { type PipeRules, pipeRulesOf } from '../schema';
+import { isThenable } from '../utils/async';
 import { type Container, instanceFor, instancesFor, isPerCall, type Resolvable } from './container';
 import { type Enhancers, enhancersOf } from './enhancers';
 import { applyFilters } from './filters';
@@ -29,6 +30,7 @@ export interface Target {
 /** A method of the app with its guards, interceptors, pipes and exception filters, which run as they do on a route. */
 export class Pipeline implements Handler {
   readonly guarded: boolean;
+  readonly invokeAtOnce: Handler['invokeAtOnce'];
   readonly pipeRules: PipeRules;
   readonly pipeRulesFor?: (call: Call) => Promise<PipeRules>;
   private readonly enhancers: Enhancers;
@@ -51,6 +53,14 @@ export class Pipeline implements Handler {
       pipeRulesOf(all.filter((pipe) => checksOwnType(pipe, whole?.metadata!.metatype)));
     this.pipeRules = rulesOf(pipes);
     if (pipes.some(isPerCall)) this.pipeRulesFor = async (call) => rulesOf(await instancesFor(pipes, call));
+
+    const { interceptors, filters } = this.enhancers;
+    if (interceptors.length > 0 || filters.length > 0 || isPerCall(target.instance)) return;
+    this.invokeAtOnce = (call, args) => {
+      const values = valuesOf(this.parameters, args, call, () => this.contextOf(call));
+      const run = (given: unknown[]): unknown => this.callMethod(call, given, target.instance);
+      return isThenable(values) ? values.then(run) : run(values);
+    };
   }
 
   async guard(call: Call): Promise<void> {
@@ -79,11 +89,16 @@ export class Pipeline implements Handler {
   }
 
   async invoke(call: Call, args: unknown): Promise<unknown> {
-    const { instance, key } = this.target;
-    const values = await valuesOf(this.parameters, args, call, () => this.contextOf(call));
-    const self = (await instanceFor(instance, call)) as Record<string, (...values: unknown[]) => unknown>;
+    return this.callMethod(
+      call,
+      await valuesOf(this.parameters, args, call, () => this.contextOf(call)),
+      await instanceFor(this.target.instance, call),
+    );
+  }
+
+  private callMethod(call: Call, values: unknown[], self: object): unknown {
     if (call.aborted) throw call.aborted;
-    return finalValueOf(await self[key](...values), call);
+    return finalValueOf((self as Record<string, (...values: unknown[]) => unknown>)[this.target.key](...values), call);
   }
 
   async instanceOf<T extends object>(call: Call, type?: Type<T>): Promise<T> {

@@ -8,15 +8,24 @@ import { responseOf } from '../enhancers/stand-in-response';
 
 /** Throws unless the caller has an entry's scopes and passes the app's guards. */
 export async function authorize(access: Access, entry: Entry, call: Call): Promise<void> {
-  const { handler } = entry;
-  call.scopes = entry.scopes;
-  if (handler.guarded) {
-    // Without `auth`, a guard may be what identifies the caller, so the scopes can only be checked after it.
-    if (call.user || access.authenticates) access.require(entry, call.user, call.local);
-    await handler.guard(call).catch((error: unknown) => {
-      throw challengeOr(error, access, entry, call);
-    });
+  if (entry.handler.guarded) await runGuards(access, entry, call);
+  requireScopes(access, entry, call);
+}
+
+/** Rejects when one of the app's guards refuses. */
+export async function runGuards(access: Access, entry: Entry, call: Call): Promise<void> {
+  // Without `auth`, a guard may be what identifies the caller, so the scopes can only be checked after it.
+  if (call.user || access.authenticates) requireScopes(access, entry, call);
+  try {
+    await entry.handler.guard(call);
+  } catch (error) {
+    throw challengeOr(error, access, entry, call);
   }
+}
+
+/** Throws the 401 or 403 for a caller who lacks an entry's scopes. */
+export function requireScopes(access: Access, entry: Entry, call: Call): void {
+  call.scopes = entry.scopes;
   access.require(entry, call.user, call.local);
 }
 

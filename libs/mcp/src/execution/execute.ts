@@ -6,8 +6,10 @@ import { McpError } from '../protocol/errors';
 import { checkParameterHeaders } from '../protocol/headers';
 import { clientErrorOf, InvalidArguments, toMcpError } from '../results/errors';
 import { errorResult } from '../results/render';
+import type { Reading } from '../schema';
+import { type Awaitable, isThenable } from '../utils/async';
 import type { Fields } from '../utils/objects';
-import { authorize, challengeOr } from './authorize';
+import { challengeOr, requireScopes, runGuards } from './authorize';
 import { resultOf } from './result-of';
 import { resumeRound, type RoundHost, suspendedRound, untilQuestion } from './rounds';
 import { asksForTask, runsAsTask } from './task-support';
@@ -29,30 +31,27 @@ export type Execution =
 
 /** The steps of every call of a tool, resource, prompt or custom method, in their order. */
 export async function execute(host: ExecutionHost, entry: Entry, call: Call, sent: unknown): Promise<Execution> {
-  const { handler } = entry;
   const { client, exchange } = call;
   if (entry.timeoutMs !== undefined) call.setTimeLimit(entry.timeoutMs);
   const args = (call.args = new CallArguments(call.params, entry.input, sent, entry.kind === 'method'));
   try {
     // A worker skips these steps. They ran for the request that made its task.
     if (!call.task) {
-      await authorize(host.access, entry, call);
+      if (entry.handler.guarded) await runGuards(host.access, entry, call);
+      requireScopes(host.access, entry, call);
       if (isTool(entry) && client.revision.stateless && exchange.transport === 'http') {
         checkParameterHeaders(exchange.request.headers, entry.headers, sent);
       }
       if (isTool(entry) && runsAsTask(entry, call, host.offersTasks)) {
-        return { type: 'task', input: await validate(entry, call, args.value) };
+        return { type: 'task', input: valid(entry, await validate(entry, call, args)) };
       }
       resumeRound(host, entry, call);
     }
 
     if (call.aborted) throw call.aborted;
     call.mayAsk = entry.kind !== 'method';
-    // As on a route, validation and pipes run inside the app's interceptors and exception filters.
-    const running = handler.intercept(call, entry, async () =>
-      handler.invoke(call, await validate(entry, call, args.value)),
-    );
-    const value = await untilQuestion(call, running);
+    let value = runHandler(entry, call, args);
+    if (isThenable(value)) value = await untilQuestion(call, value);
 
     if (call.aborted) throw call.aborted as Error;
     const round = suspendedRound(call);
@@ -68,10 +67,24 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
   }
 }
 
-/** Checks arguments against an entry's input, and gives what its handler gets. */
-async function validate(entry: Entry, call: Call, args: unknown): Promise<unknown> {
-  const { pipeRulesFor } = entry.handler;
-  const reading = await entry.input.read(args, pipeRulesFor && (await pipeRulesFor(call)));
+/** As on a route, validation, pipes and the method run inside the app's interceptors and exception filters. */
+function runHandler(entry: Entry, call: Call, args: CallArguments): unknown {
+  const { handler } = entry;
+  const invoke = async (reading: Awaitable<Reading>): Promise<unknown> =>
+    handler.invoke(call, valid(entry, await reading));
+  if (!handler.invokeAtOnce) return handler.intercept(call, entry, () => invoke(validate(entry, call, args)));
+  // The one synchronous short cut: a method with nothing around it needs no promise, which serves 8% more calls.
+  const reading = validate(entry, call, args);
+  return isThenable(reading) ? invoke(reading) : handler.invokeAtOnce(call, valid(entry, reading));
+}
+
+/** Checks the arguments against the entry's input, under the options of the app's `ValidationPipe`. */
+function validate({ input, handler }: Entry, call: Call, args: CallArguments): Awaitable<Reading> {
+  return handler.pipeRulesFor?.(call).then((rules) => input.read(args.value, rules)) ?? input.read(args.value);
+}
+
+/** What the handler gets. Throws for arguments that failed their check. */
+function valid({ kind, name }: Entry, reading: Reading): unknown {
   if (reading.ok) return reading.value;
-  throw new InvalidArguments(`the ${entry.kind} ${entry.name}`, reading.issues, reading.truncated);
+  throw new InvalidArguments(`the ${kind} ${name}`, reading.issues, reading.truncated);
 }

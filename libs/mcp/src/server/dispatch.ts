@@ -17,7 +17,7 @@ import {
 import { Meta, type Revision } from '../protocol/revision';
 import { toMcpError } from '../results/errors';
 import type { Outcome } from '../telemetry/recorder';
-import { afterMicrotasks } from '../utils/async';
+import { afterMicrotasks, type Awaitable } from '../utils/async';
 import { stringify } from '../utils/json';
 import type { Fields } from '../utils/objects';
 import { quote } from '../utils/text';
@@ -101,7 +101,7 @@ async function answer(server: McpServer, call: Call): Promise<Reply> {
   }
 }
 
-async function perform(server: McpServer, call: Call): Promise<Result> {
+function perform(server: McpServer, call: Call): Awaitable<Result> {
   const { method, params, exchange, client } = call;
   if (server.closing) throw shuttingDown();
   if (server.options.onInitialize && !client.revision.stateless && !client.sessionId && !BEFORE_HANDSHAKE.has(method)) {
@@ -109,8 +109,10 @@ async function perform(server: McpServer, call: Call): Promise<Result> {
     throw invalidRequest('This server needs a session. Send initialize first');
   }
   const tool = method === 'tools/call' && typeof params.name === 'string' ? params.name : undefined;
-  await server.access.limit(exchange.request, call.user, method, tool);
-  return methodFor(method, client.revision)(server, call);
+  const run = methodFor(method, client.revision);
+  return (
+    server.access.limit(exchange.request, call.user, method, tool)?.then(() => run(server, call)) ?? run(server, call)
+  );
 }
 
 /** A result as JSON. Under a stateless revision it also has its `resultType` and the server's name. */

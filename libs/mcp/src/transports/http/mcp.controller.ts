@@ -25,7 +25,8 @@ export const REQUEST_HANDLER = Symbol('McpRequestHandler');
 
 /** What is provided as `REQUEST_HANDLER`. */
 export interface RequestHandler {
-  handle(request: McpRequest, response: HttpResponse): void;
+  /** Gives what the route returns. With `@Res()` Nest sends none of that. */
+  handle(request: McpRequest, response: HttpResponse): object;
 }
 
 const ROUTES = ['post', 'get', 'delete'] as const;
@@ -39,23 +40,17 @@ export function createController(): Type<object> {
 
     @Post()
     post(@Req() request: McpRequest, @Res() response: HttpResponse): object {
-      return this.serve(request, response);
+      return this.handler.handle(request, response);
     }
 
     @Get()
     get(@Req() request: McpRequest, @Res() response: HttpResponse): object {
-      return this.serve(request, response);
+      return this.handler.handle(request, response);
     }
 
     @Delete()
     delete(@Req() request: McpRequest, @Res() response: HttpResponse): object {
-      return this.serve(request, response);
-    }
-
-    /** With `@Res()` Nest sends nothing that is returned, but an interceptor may read a property of it. */
-    private serve(request: McpRequest, response: HttpResponse): object {
-      this.handler.handle(request, response);
-      return {};
+      return this.handler.handle(request, response);
     }
   }
   return McpController;
