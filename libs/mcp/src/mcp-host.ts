@@ -9,10 +9,11 @@ import { Catalog } from './catalog/catalog';
 import { Sources } from './catalog/sources';
 import { EntryFactory } from './discovery/entry-factory';
 import { loadPluginTypes } from './discovery/plugin-types';
-import { declaringTypes, hasDeclaringController } from './discovery/scan';
+import { confirmedRoutes, declaringTypes, hasDeclaringController } from './discovery/scan';
 import type { Container } from './enhancers/container';
 import { enhancersOf } from './enhancers/enhancers';
 import type { McpRequest } from './protocol/caller';
+import { allowDryRuns } from './routes/dry-run.guard';
 import { patternsOf } from './routes/route-address';
 import { putRoutesFirst } from './routes/route-order';
 import { installRouteTargetGuard } from './routes/route-target.guard';
@@ -110,6 +111,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     const adapter = this.adapter()!;
     // A global guard costs every route of the app a little.
     if (hasDeclaringController(container.modules)) installRouteTargetGuard(container.config);
+    confirmedRoutes(container.modules).forEach(allowDryRuns);
     this.drainBefore(adapter);
     if (transports.size === 0) return;
     const rivals = McpHost.allOf(container.modules).filter(

@@ -12,6 +12,8 @@ const NONCE = Buffer.alloc(12);
 
 /** What a `requestState` holds. One that 0.1.0 sealed has neither `asked` nor the OAuth `client` of its owner. */
 interface SealedState extends RoundState, Pick<Ownership, 'client'> {
+  /** Set for a tool with `confirm`, whose states are good only once. */
+  readonly ticket?: string;
   /** The keys of the questions that went out with it. */
   asked?: string[];
 }

@@ -1,4 +1,5 @@
 import { Logger } from '@nestjs/common';
+import { withNoteProperty } from '../results/budget';
 import { APP_MIME_TYPE } from '../results/helpers';
 import { compileInput, compileOutput, headerParameters, type InputShape, type ShapeSettings } from '../schema';
 import { defined, type Fields } from '../utils/objects';
@@ -33,7 +34,7 @@ const RESERVED =
 /** Checks a tool's declaration and does all the work that can be done ahead of a call. */
 export function compileTool(options: McpToolOptions, binding: Binding, settings: ShapeSettings): ToolEntry {
   const { name, origin } = binding;
-  const { annotations, task, ui } = options;
+  const { annotations, task, ui, confirm, maxResultChars } = options;
   const base = compileBase('tool', options, binding, settings);
   if (!/^[a-zA-Z0-9_-]{1,64}$/.test(name)) {
     new Logger('Mcp').warn(
@@ -45,9 +46,17 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
   }
   if (ui !== undefined && !ui.startsWith('ui://'))
     throw new Error('ui must be the URI of a resource, starting with ui://');
+  if (!['undefined', 'boolean', 'function'].includes(typeof confirm)) {
+    throw new Error('confirm must be true, or a function from the arguments to the question');
+  }
+  if (maxResultChars !== undefined && !(typeof maxResultChars === 'number' && maxResultChars >= 1)) {
+    throw new Error('maxResultChars must be a positive number');
+  }
   if (options.output && options.outputSchema) throw new Error('it has both output and outputSchema. Keep one');
   const source = options.output ?? options.outputSchema;
   const output = source && compileOutput(source, settings);
+  const isCut = maxResultChars === undefined ? settings.cutsResults : maxResultChars < Infinity;
+  const outputSchema = output && (isCut ? withNoteProperty(output.schema) : output.schema);
   const meta = ui
     ? { ...options.meta, ui: { ...(options.meta?.ui as Fields | undefined), resourceUri: ui } }
     : options.meta;
@@ -55,13 +64,13 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
   // `Object.assign`, because spreading measurably slows the boot of a thousand tools.
   Object.assign(
     base.listing,
-    defined({ inputSchema: base.input.schema, outputSchema: output?.schema, annotations, execution, _meta: meta }),
+    defined({ inputSchema: base.input.schema, outputSchema, annotations, execution, _meta: meta }),
   );
   const headers = headerParameters(base.input.schema).map(({ header, path }) => ({
     header,
     steps: base.input.namesAlong?.(path) ?? path.map((step) => [step]),
   }));
-  return Object.assign(base, { output, headers, task, ui });
+  return Object.assign(base, { output, headers, confirm, maxResultChars, task, ui });
 }
 
 /** As `compileTool`, for a prompt. */

@@ -42,6 +42,10 @@ export interface McpToolOptions<Input = object> extends ListedOptions<Input> {
   task?: 'optional' | 'required';
   /** The `ui://` resource that shows this tool's result (MCP Apps). */
   ui?: string;
+  /** Asks the person before the tool runs. A function makes the question from the arguments, as JSON. */
+  confirm?: boolean | ((args: Fields) => Awaitable<string>);
+  /** Overrides `limits.maxResultChars`. */
+  maxResultChars?: number;
 }
 
 /** A resource that a template's lister found. `name` defaults to the URI. */
@@ -73,7 +77,7 @@ const LISTED = [...HANDLER, 'title', 'description', 'icons', 'meta'] as const;
 
 /** The names of each kind's options. */
 export const OPTION_KEYS = {
-  tool: [...LISTED, 'output', 'outputSchema', 'annotations', 'task', 'ui'],
+  tool: [...LISTED, 'output', 'outputSchema', 'annotations', 'task', 'ui', 'confirm', 'maxResultChars'],
   resource: [...LISTED, 'uri', 'mimeType', 'size', 'annotations', 'ttlMs', 'list', 'complete'],
   prompt: [...LISTED, 'complete'],
   method: HANDLER,

@@ -4,7 +4,7 @@ import type { Call } from '../call/call';
 import type { MirroredArgument } from '../protocol/headers';
 import type { InputShape, OutputShape, PipeRules } from '../schema';
 import type { McpCompletion } from './completer';
-import type { McpResourceOptions } from './definitions';
+import type { McpResourceOptions, McpToolOptions } from './definitions';
 import type { UriTemplate } from './uri-template';
 
 /** The app's code for an entry, as the steps that `execute` takes. */
@@ -23,6 +23,8 @@ export interface Handler {
   invoke(call: Call, args: unknown): Promise<unknown>;
   /** As `invoke`, for a singleton's method with no interceptor or filter. Gives a promise only if it must. */
   invokeAtOnce?(call: Call, args: unknown): unknown;
+  /** For a route, whose guards run in its own request: sends that as far as the guards, and rejects if one refuses. */
+  dryRun?(call: Call, args: unknown): Promise<void>;
   /** This call's instance of a class of the app, or by default of the handler's own. A route has none. */
   instanceOf?<T extends object>(call: Call, type?: Type<T>): Promise<T>;
 }
@@ -46,6 +48,8 @@ export interface ToolEntry extends Entry {
   readonly headers: readonly MirroredArgument[];
   readonly task: 'optional' | 'required' | undefined;
   readonly ui: string | undefined;
+  readonly confirm: McpToolOptions['confirm'];
+  readonly maxResultChars: number | undefined;
 }
 
 /** A prompt. */

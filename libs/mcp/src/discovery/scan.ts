@@ -1,8 +1,9 @@
 import { Logger, type Type } from '@nestjs/common';
-import type { ModulesContainer } from '@nestjs/core';
+import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import { type Declaration, declarationsOf } from '../decorators/declarations';
 import { routeToolsOf } from '../decorators/route-tools.decorator';
 import type { InstanceWrapper, Module } from '../enhancers/container';
+import { isRoute } from '../routes/route-tool';
 
 /** A provider or controller that declares something. */
 export interface DeclaringClass {
@@ -40,6 +41,20 @@ export function scan(modules: ModulesContainer, include: Type[] | undefined): De
 /** Whether any controller declares something, and so may have a route that is a tool. */
 export function hasDeclaringController(modules: ModulesContainer): boolean {
   return [...modules.values()].some(({ controllers }) => [...controllers.values()].some(declaringClassOf));
+}
+
+/** The handlers of the routes that may be tools with `confirm`. */
+export function confirmedRoutes(modules: ModulesContainer): object[] {
+  const controllers = [...modules.values()].flatMap(({ controllers }) => [...controllers.values()]);
+  return controllers.flatMap((wrapper) => {
+    const declaring = declaringClassOf(wrapper);
+    if (!declaring) return [];
+    const { type, declarations } = declaring;
+    const keys = routeToolsOf(type)?.confirm
+      ? new MetadataScanner().getAllMethodNames(type.prototype as object)
+      : declarations.filter(({ options }) => options?.confirm).map(({ key }) => key);
+    return keys.map((key) => (type.prototype as Record<string, object>)[key]).filter((one) => one && isRoute(one));
+  });
 }
 
 /** The classes that declare something, in any module. */

@@ -10,7 +10,9 @@ import type { Reading } from '../schema';
 import { type Awaitable, isThenable } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import { challengeOr, requireScopes, runGuards } from './authorize';
+import { confirm, redeemTicket } from './confirmation';
 import { resultOf } from './result-of';
+import { isLarge, limitSize } from './result-size';
 import { resumeRound, type RoundHost, suspendedRound, untilQuestion } from './rounds';
 import { asksForTask, runsAsTask } from './task-support';
 
@@ -42,10 +44,18 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
       if (isTool(entry) && client.revision.stateless && exchange.transport === 'http') {
         checkParameterHeaders(exchange.request.headers, entry.headers, sent);
       }
-      if (isTool(entry) && runsAsTask(entry, call, host.offersTasks)) {
-        return { type: 'task', input: valid(entry, await validate(entry, call, args)) };
+      const asTask = isTool(entry) && runsAsTask(entry, call, host.offersTasks);
+      const earlier = resumeRound(host, entry, call);
+      if (isTool(entry) && entry.confirm) {
+        if (earlier) await redeemTicket(host, entry, earlier.ticket);
+        await untilQuestion(
+          call,
+          confirm(entry, call, () => validated(entry, call, args)),
+        );
+        const round = suspendedRound(call);
+        if (round) return { type: 'questions', round };
       }
-      resumeRound(host, entry, call);
+      if (asTask) return { type: 'task', input: await validated(entry, call, args) };
     }
 
     if (call.aborted) throw call.aborted;
@@ -57,13 +67,18 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
     const round = suspendedRound(call);
     if (round) return { type: 'questions', round };
     if (call.externalTaskId) return { type: 'external' };
-    return { type: 'result', result: await resultOf(entry, call, value) };
+    const result = await resultOf(entry, call, value);
+    return {
+      type: 'result',
+      result: isTool(entry) && isLarge(host, entry, result) ? await limitSize(host, entry, result) : result,
+    };
   } catch (thrown) {
     const error = challengeOr(thrown, host.access, entry, call);
     // A tool's failure is a result for the model to read, except where the client expects a task or an error.
     if (call.aborted || !isTool(entry) || asksForTask(entry, call, host.offersTasks)) throw call.aborted ?? error;
     if (error instanceof McpError && !(error instanceof InvalidArguments)) throw error;
-    return { type: 'result', result: errorResult((clientErrorOf(error) ?? toMcpError(error, entry.origin)).message) };
+    const result = errorResult((clientErrorOf(error) ?? toMcpError(error, entry.origin)).message);
+    return { type: 'result', result: await limitSize(host, entry, result) };
   }
 }
 
@@ -81,6 +96,10 @@ function runHandler(entry: Entry, call: Call, args: CallArguments): unknown {
 /** Checks the arguments against the entry's input, under the options of the app's `ValidationPipe`. */
 function validate({ input, handler }: Entry, call: Call, args: CallArguments): Awaitable<Reading> {
   return handler.pipeRulesFor?.(call).then((rules) => input.read(args.value, rules)) ?? input.read(args.value);
+}
+
+async function validated(entry: Entry, call: Call, args: CallArguments): Promise<unknown> {
+  return valid(entry, await validate(entry, call, args));
 }
 
 /** What the handler gets. Throws for arguments that failed their check. */

@@ -58,6 +58,6 @@ async function respond(server: Server, entry: Entry, call: Call, args: unknown):
   const execution = await outsideEndpointInterceptors(call, () => execute(server, entry, call, args));
   if (execution.type === 'external' || call.externalTaskId) return answerWithExternalTask(server, call, execution);
   if (execution.type === 'task') return startTask(server, entry, call, execution.input);
-  if (execution.type === 'questions') return inputRequired(server, call, execution.round);
+  if (execution.type === 'questions') return inputRequired(server, entry, call, execution.round);
   return isTool(entry) ? call.client.revision.toolResult(execution.result as ToolResult) : execution.result;
 }

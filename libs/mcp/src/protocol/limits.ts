@@ -12,6 +12,8 @@ export interface Limits {
   maxUriLength: number;
   /** Problems reported for one call's arguments. Default 20. */
   maxErrors: number;
+  /** Characters in a tool's result, beyond which it is cut. No limit by default. */
+  maxResultChars: number;
   /** A call's running time, not counting waits for the client's answers. Default 5 minutes. */
   timeoutMs: number;
   /** How long a client may take over a question, and so the life of a `requestState`. Default 15 minutes. */
@@ -60,6 +62,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxBatch: 100,
   maxUriLength: 8192,
   maxErrors: 20,
+  maxResultChars: Infinity,
   timeoutMs: 5 * MINUTE,
   answerTimeoutMs: 15 * MINUTE,
   maxSessions: 100_000,

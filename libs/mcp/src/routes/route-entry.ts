@@ -63,6 +63,7 @@ export function routeEntry(
     guarded: false,
     guard: () => Promise.resolve(),
     intercept: (_call, _entry, next) => next(),
+    dryRun: async (call, args) => void (await target.send(args as Fields, call, { dryRun: true })),
     async invoke(call, args) {
       const { body, ignored } = await target.send(args as Fields, call);
       // The route has written it as JSON, so no `@Transform` of the output may run on it.

@@ -18,6 +18,7 @@ import { routeHeadersOf } from './route-headers';
 import { listingOf, type RouteListing } from './route-listing';
 import { RoutePaths } from './route-path';
 import { resultOf } from './route-result';
+import { markDryRun } from './dry-run.guard';
 import { hasFixedRoute } from './fixed-routes';
 
 /** The app that a route is in. It must have had `installRouteTargetGuard`. */
@@ -91,7 +92,7 @@ export class RouteTool {
   }
 
   /** Makes the request for what `shape` has read. Throws an `HttpException` for 4xx, and an `Error` for 5xx. */
-  async send(args: Fields, call: Call): Promise<RouteAnswer> {
+  async send(args: Fields, call: Call, { dryRun = false } = {}): Promise<RouteAnswer> {
     const { method, label, address, paths } = this;
     const { adapter } = this.app;
     if (!adapter) throw new Error(`${label} cannot be called: the app was created without an HTTP adapter`);
@@ -112,6 +113,7 @@ export class RouteTool {
     const headers = this.withArguments(await routeHeadersOf(call, address), args, parts, call);
 
     let refusal: Error | undefined;
+    let stopped = false;
     const admits = (context: ExecutionContext): boolean => {
       const request = context.getArgByIndex<ArrivedRequest>(0);
       // In `:from-:to`, one argument could run over into the other.
@@ -119,12 +121,13 @@ export class RouteTool {
         filled.length > 1 &&
         filled.some(({ name, wildcard }) => !wildcard && textOf(request.params[name]) !== textOf(values[name]));
       refusal ??= this.isOwn(context) && !spilled ? this.completeRequest(request, parts, args) : this.astray();
+      if (dryRun && !refusal) markDryRun(context, () => (stopped = true));
       return refusal === undefined;
     };
     const request = { method, url, headers, body: parts.body?.bytes, admits };
     const response = await sendDirectly(adapter.getHttpServer() as Server, request, call);
     if (refusal) throw refusal;
-    return { body: resultOf(response, label), ignored: parts.ignored };
+    return { body: stopped ? undefined : resultOf(response, label), ignored: parts.ignored };
   }
 
   /** An argument never replaces a header that the app has made for the caller, nor one that frames the request. */

@@ -6,5 +6,6 @@ export { hasValidators, isDtoClass } from './model/declarations';
 export { checkOptionKeys } from './option-keys';
 export { type PipeRules, pipeRulesOf } from './pipe-rules';
 export { carriedSchemaOf } from './raw/carried-schema';
+export { resolvePointer } from './raw/subschemas';
 export type * from './shape';
 export { methodTypesOf, type StaticType } from './types/static-types';

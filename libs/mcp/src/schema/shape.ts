@@ -29,6 +29,8 @@ export interface ShapeSettings {
   /** Refuse every unknown property, where the default is to drop those that are no near miss. */
   refuseUnknown: boolean;
   maxIssues: number;
+  /** Whether the server has `limits.maxResultChars`, so that its output schemas must allow the note of a cut. */
+  cutsResults?: boolean;
   /** Values are text from a prompt or a URI: a lone string fills a list, and a blank that is not allowed is no value. */
   textual?: boolean;
   /** Values are the variables of a URI template. The app chose their names, so a pipe refuses none as unknown. */

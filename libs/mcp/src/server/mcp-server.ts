@@ -54,6 +54,7 @@ export class McpServer implements Server {
   readonly access: Access;
   readonly recorder: Recorder;
   readonly sessions: SessionStore;
+  readonly records: BackendState['records'];
   readonly pubsub: PubSub;
   readonly states: RequestStates;
   readonly tasks: Tasks;
@@ -84,6 +85,7 @@ export class McpServer implements Server {
     this.recorder = recorder;
     this.state = state;
     this.sessions = state.sessions;
+    this.records = state.records;
     this.pubsub = new PubSub(state);
     this.states = new RequestStates(settings.secrets, namespaceOf(settings), limits.answerTimeoutMs);
     this.resultFooter = JSON.stringify({ resultType: 'complete', _meta: { [Meta.serverInfo]: info } }).slice(1, -1);

@@ -130,7 +130,11 @@ export function settingsOf(options: McpModuleOptions): Settings {
     transports: new Set(transports),
     secrets,
     limits,
-    shapes: { refuseUnknown: unknownArguments === 'refuse', maxIssues: limits.maxErrors },
+    shapes: {
+      refuseUnknown: unknownArguments === 'refuse',
+      maxIssues: limits.maxErrors,
+      cutsResults: limits.maxResultChars < Infinity,
+    },
     tasks: resolveTaskOptions(options.tasks, (options.auth as { header?: string } | undefined)?.header),
   };
 }

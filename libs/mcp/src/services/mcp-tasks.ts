@@ -1,6 +1,7 @@
 import type { Call } from '../call/call';
 import { callOf } from '../call/call-context';
 import type { McpContext } from '../call/mcp-context';
+import { limitSize } from '../execution/result-size';
 import type { McpUser } from '../protocol/caller';
 import type { ToolResult } from '../protocol/types';
 import { clientErrorOf, toMcpError } from '../results/errors';
@@ -84,13 +85,12 @@ export class McpTasks {
 
   /** Ends a task with whatever its tool may return. Rejects if that breaks the tool's `output`. */
   async complete(taskId: string, value?: unknown): Promise<boolean> {
-    const { tasks, catalog } = this.ref.get();
-    const task = await tasks.get(taskId);
+    const server = this.ref.get();
+    const task = await server.tasks.get(taskId);
     if (!task) return false;
-    return this.change(
-      taskId,
-      completion(await toolResultOf(value, catalog.lists.tools.get(task.tool)?.output, false)),
-    );
+    const tool = server.catalog.lists.tools.get(task.tool);
+    const result = await toolResultOf(value, tool?.output, false);
+    return this.change(taskId, completion(tool ? await limitSize(server, tool, result) : result));
   }
 
   /** Ends a task with an error: a 4xx or `toolError()` as the tool's own, and anything else as a failure. */
