@@ -1,9 +1,9 @@
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { PLATFORMS, until } from '../support/app';
 import { said } from '../support/caller';
 import { NETWORK } from '../support/channels';
-import { afterTest } from '../support/cleanup';
 import { connect, ERAS } from '../support/clients';
 import { httpText, openSocket, rawSocket, readToEnd } from '../support/sockets';
 import { listenTo, modern, openSession } from '../support/wire';
@@ -71,17 +71,22 @@ describe.each(PLATFORMS)('app.close() on %s', (platform) => {
     expect((await socketClosed)[0]).toBe(1001);
   });
 
-  it('delivers a long reply that is still on its way', async () => {
+  it('delivers long replies to clients that take seconds to read them', async () => {
     const { url, journal, close } = await serve(platform, { limits });
-    const size = 8_000_000;
-    const response = startCall(url, '2026', 'wait', { tag: 'a', size }, { accept: 'application/json' });
+    const size = 12_000_000;
+    const plain = startCall(url, '2026', 'wait', { tag: 'a', size }, { accept: 'application/json' });
+    const streamed = await startCall(url, '2026', 'wait', { tag: 'b', size });
     await until(() => journal.of('a').length);
-    // The last bytes get one second, which a busy machine can use up. So the clock stands still.
-    const clock = jest.spyOn(Date, 'now').mockReturnValue(Date.now());
-    afterTest(() => clock.mockRestore());
     const closed = close();
-    journal.open({ tag: 'a' } as any);
-    expect(said(await (await response).json())).toHaveLength(size + 4);
+    for (const tag of ['a', 'b']) journal.open({ tag } as any);
+    await sleep(1300);
+    const stream = listenTo(streamed);
+    await stream.done;
+    await sleep(1300);
+    expect([said(stream.messages.at(-1)).length, said(await (await plain).json()).length]).toEqual([
+      size + 4,
+      size + 4,
+    ]);
     await closed;
   });
 

@@ -4,9 +4,9 @@ import { PLATFORMS, until } from '../support/app';
 import { said } from '../support/caller';
 import { NETWORK } from '../support/channels';
 import { ERAS } from '../support/clients';
-import { httpText, openSocket, rawSocket, readToEnd } from '../support/sockets';
-import { modern, modernRequest, openSession, send } from '../support/wire';
-import { serve, toolCall } from './servers';
+import { httpText, openSocket, rawSocket } from '../support/sockets';
+import { listenTo, modern, modernRequest, openSession } from '../support/wire';
+import { serve, startCall, toolCall } from './servers';
 
 const KiB = 1024;
 const limits = { maxBufferedBytes: 256 * KiB };
@@ -14,34 +14,47 @@ const limits = { maxBufferedBytes: 256 * KiB };
 const CHATTER = { tag: 'a', count: 1024, size: 64 * KiB };
 
 describe.each(PLATFORMS)('on %s', (platform) => {
-  describe('a reader that stalls is cut off', () => {
-    it.each(ERAS)("from a call's stream in %s", async (era) => {
+  describe('a reader that falls behind loses log messages, is told how many, and gets the result', () => {
+    function expectAccounted(messages: any[]) {
+      const [notice, reply] = messages.slice(-2);
+      const dropped = Number(/^(\d+) log .* dropped.*maxBufferedBytes/.exec(notice.params.data)![1]);
+      expect(dropped).toBeGreaterThan(CHATTER.count / 2);
+      expect([messages.length - 2 + dropped, reply.result.isError]).toEqual([CHATTER.count, undefined]);
+    }
+
+    it.each(ERAS)("on a call's stream in %s", async (era) => {
       const { url, journal } = await serve(platform, { limits });
-      const [body, headers] = await toolCall(url, era, 'chatter', CHATTER);
-      const socket = await rawSocket(url, httpText('POST /mcp', headers, body));
-      // To a 2025 call, a lost connection is no cancellation.
-      expect(await until(() => journal.of('a')[0])).toBe(era === '2026' ? 'cut' : 'finished');
-      expect((await readToEnd(socket)).length).toBeLessThan((CHATTER.count * CHATTER.size) / 2);
+      const response = await startCall(url, era, 'chatter', CHATTER);
+      expect(await until(() => journal.of('a')[0])).toBe('finished');
+      const stream = listenTo(response);
+      await stream.done;
+      expectAccounted(stream.messages);
     });
 
-    it('from a WebSocket', async () => {
+    it('on a WebSocket', async () => {
       const { url, journal } = await serve(platform, { limits });
       const socket = await openSocket(url);
-      socket.pause();
+      const messages: any[] = [];
+      socket.on('message', (data: Buffer) => messages.push(JSON.parse(data.toString()))).pause();
       socket.send(JSON.stringify((await toolCall(url, '2026', 'chatter', CHATTER))[0]));
-      expect(await until(() => journal.of('a')[0])).toBe('cut');
+      expect(await until(() => journal.of('a')[0])).toBe('finished');
+      socket.resume();
+      await until(() => messages.at(-1)?.result);
+      expectAccounted(messages);
       socket.terminate();
     });
+  });
 
-    it('from the SSE of 2024', async () => {
-      const { url, journal } = await serve(platform, { limits });
-      const socket = await rawSocket(url, httpText('GET /mcp/sse', {}));
-      let text = '';
-      const query = await until(() => /\?sessionId=\S+/.exec((text += socket.read() ?? ''))?.[0]);
-      await send(url + query, (await toolCall(url, '2026', 'chatter', CHATTER))[0]);
-      expect(await until(() => journal.of('a')[0])).toBe('cut');
-    });
+  it('cuts off a reader that never takes the rest of a reply', async () => {
+    const { url, app, journal } = await serve(platform, { limits: { ...limits, keepAliveMs: 20 } });
+    const [body, headers] = await toolCall(url, '2026', 'chatter', CHATTER);
+    const accepted = once(app.getHttpServer(), 'connection');
+    await rawSocket(url, httpText('POST /mcp', headers, body));
+    await once((await accepted)[0], 'close');
+    expect(journal.of('a')).toEqual(['finished']);
+  });
 
+  describe('a reader that stalls is cut off', () => {
     it.each(ERAS)('from its notifications in %s, and gives up its place', async (era) => {
       const { url, app } = await serve(platform, { limits: { ...limits, maxStreams: 1 } });
       const uri = `notes://${'x'.repeat(8000)}`;

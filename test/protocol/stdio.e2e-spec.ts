@@ -117,8 +117,8 @@ describe('serveStdio', () => {
 
   it('ends, and says why, when the client stops reading', async () => {
     const process = start({ limits: { ...limits, maxBufferedBytes: 100_000 } });
-    const [call] = await toolCall('', '2026', 'chatter', { count: 1000, size: 50_000 });
-    process.child.stdin.write(`${JSON.stringify(call)}\n`);
+    const [call] = await toolCall('', '2026', 'big', { size: 50_000 });
+    for (let id = 0; id < 100; id++) process.child.stdin.write(`${JSON.stringify({ ...call, id })}\n`);
     expect(await process.exited).toBe(0);
     await until(() => process.stderr.includes('limits.maxBufferedBytes'));
   });

@@ -51,7 +51,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
   private endpoint: Endpoint | undefined;
   private interceptor: EndpointInterceptor | undefined;
   private readonly contexts = new MessageContexts(() => this.adapter()!.getHttpServer() as Server);
-  private settle: (() => Promise<void>) | undefined;
+  private settle: ((deadline: number) => Promise<void>) | undefined;
   private draining: Promise<void> | undefined;
 
   constructor(private readonly parts: HostParts) {
@@ -182,9 +182,10 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
   }
 
   private async drain(): Promise<void> {
+    const deadline = Date.now() + this.settings.limits.shutdownGraceMs;
     await this.endpoint?.server.drain();
-    await this.endpoint?.streams.close();
-    await this.settle?.();
+    await this.endpoint?.streams.close(deadline);
+    await this.settle?.(deadline);
   }
 
   /** Nest 12 tells the adapter first, which may then refuse all requests. Running calls still need their answers. */

@@ -99,8 +99,8 @@ export function listWork(): Work {
 }
 
 /** A call that streams progress before its result. */
-export function progressWork(): Work {
-  const plain = addWork('count_up');
+export function progressWork(tool: 'count_up' | 'count_at_once'): Work {
+  const plain = addWork(tool);
   const steps = Array.from({ length: PROGRESS_EVENTS }, (_, index) => index + 1);
   return {
     call: { ...plain.call, params: { ...plain.call.params, _meta: { progressToken: 'steps' } } },

@@ -60,6 +60,12 @@ class ProgressTool {
     }
     return add(input);
   }
+
+  @Tool({ description: 'Add two numbers, and report all steps at once' })
+  countAtOnce(input: AddDto, ctx: McpContext): string {
+    for (let step = 1; step <= PROGRESS_EVENTS; step++) ctx.progress(step, PROGRESS_EVENTS);
+    return add(input);
+  }
 }
 
 /** This package with its default options: decorated providers, one for each tool, and class-validator DTOs. */

@@ -75,7 +75,19 @@ export const featuresSuite: Suite<Feature> = {
     progress: (options, id) =>
       against(
         `A call that streams ${PROGRESS_EVENTS} progress events`,
-        { label: 'progress', settings: { server: 'ours', progress: true }, era: 2026, work: progressWork() },
+        { label: 'progress', settings: { server: 'ours', progress: true }, era: 2026, work: progressWork('count_up') },
+        options,
+        id,
+      ),
+    burst: (options, id) =>
+      against(
+        `A call that sends ${PROGRESS_EVENTS} progress events at once`,
+        {
+          label: 'burst',
+          settings: { server: 'ours', progress: true },
+          era: 2026,
+          work: progressWork('count_at_once'),
+        },
         options,
         id,
       ),

@@ -17,6 +17,7 @@ import {
   type McpSample,
   type McpSampleParams,
 } from './mcp-context';
+import { sendNotice } from './notices';
 import { Progress } from './progress';
 import {
   formQuestion,
@@ -138,7 +139,7 @@ class CallContext extends McpContext {
   }
 
   private write(level: McpLogLevel, data: unknown): void {
-    const { client, ended, exchange } = this.call;
+    const { client, ended } = this.call;
     if (ended || !client.logLevel || LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(client.logLevel)) return;
     let text: string;
     try {
@@ -149,7 +150,7 @@ class CallContext extends McpContext {
     } catch {
       text = messageText('notifications/message', { level, data: '(a value that JSON cannot hold)' });
     }
-    exchange.send(text);
+    sendNotice(this.call, text);
   }
 }
 

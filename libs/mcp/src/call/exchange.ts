@@ -23,10 +23,12 @@ export interface Exchange {
   readonly user: McpUser | undefined;
   /** The session or connection, on which cancellations and answers arrive. */
   readonly channel: string | undefined;
-  /** Whether `send` reaches the client. */
+  /** Whether `send` reaches the client while the call runs. */
   readonly streams: boolean;
   /** Sends a message ahead of the reply. */
   send(text: string): void;
+  /** Sends a log or progress message. False if it was dropped, because the client is too far behind. */
+  offer?(text: string): boolean;
   /** Hears that a call waits for something, so that the reply may take long. */
   onWait?(): void;
   /** Calls back when the client goes away, where that cancels the request. */

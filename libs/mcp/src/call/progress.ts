@@ -1,8 +1,10 @@
-import { isRequestId, messageText } from '../protocol/messages';
+import { isRequestId } from '../protocol/messages';
+import { stringify } from '../utils/json';
 import type { Fields } from '../utils/objects';
 import type { Call } from './call';
+import { sendNotice } from './notices';
 
-/** So many reports go out as they come; after that, one in each interval. */
+/** This many reports go out as they come. After that, one goes out in each interval. */
 const BURST = 20;
 const INTERVAL_MS = 50;
 
@@ -12,17 +14,20 @@ interface Report {
   message: string | undefined;
 }
 
-/** One call's progress: only rising values, a flood thinned out, and the last value ahead of the result. */
+/** Reports one call's progress. It sends only rising values, thins out a flood, and sends the last value before the result. */
 export class Progress {
   private highest = -Infinity;
   private allowance = BURST;
   private refilledAt = Date.now();
   private held: Report | undefined;
   private timer: NodeJS.Timeout | undefined;
-  private readonly token: unknown;
+  /** The JSON that each notification begins with. Undefined if the client asked for no progress. */
+  private readonly start: string | undefined;
 
   constructor(private readonly call: Call) {
-    this.token = (call.params._meta as Fields | null | undefined)?.progressToken;
+    const token = (call.params._meta as Fields | null | undefined)?.progressToken;
+    if (isRequestId(token))
+      this.start = `{"jsonrpc":"2.0","method":"notifications/progress","params":{"progressToken":${stringify(token)}`;
     call.onEnd(() => {
       clearTimeout(this.timer);
       if (!call.aborted) this.flush();
@@ -31,7 +36,7 @@ export class Progress {
 
   report(progress: number, total: number | undefined, message: string | undefined): void {
     const { call } = this;
-    if (call.ended || !(call.task || isRequestId(this.token))) return;
+    if (call.ended || !(call.task || this.start)) return;
     if (!Number.isFinite(progress) || progress <= this.highest) return;
     this.highest = progress;
     this.held = { progress, total: Number.isFinite(total) ? total : undefined, message: message?.toString() };
@@ -54,6 +59,10 @@ export class Progress {
     const { progress, total, message } = held;
     if (call.task)
       return call.task.report(message ?? (total === undefined ? `${progress}` : `${progress} of ${total}`));
-    call.exchange.send(messageText('notifications/progress', { progressToken: this.token, progress, total, message }));
+    // Both numbers are finite, so their text is valid JSON.
+    let text = `${this.start},"progress":${progress}`;
+    if (total !== undefined) text += `,"total":${total}`;
+    if (message !== undefined) text += `,"message":${stringify(message)}`;
+    sendNotice(call, `${text}}}`);
   }
 }

@@ -18,28 +18,32 @@ import type { McpLogLevel } from '../protocol/types';
 import { dispatch, receive, replyOfError, unknownId } from '../server/dispatch';
 import type { McpServer } from '../server/mcp-server';
 import { afterMicrotasks } from '../utils/async';
+import type { OutputKind } from './backlog';
 import { checkBatch } from './batch';
 
-/** Who sent a message, and the request that stands for it before the app's guards. */
+/** Who sent a message, and the request that the app's guards see for it. */
 export interface Sender {
   readonly request: McpRequest;
   readonly user: McpUser | undefined;
 }
 
-/** The upgrade was a GET, which a cache or a read-only role would take to be safe. A message is not. */
+/** Guards see a WebSocket's message as a POST. As the GET of the upgrade, a cache or a read-only role would let it pass. */
 const AS_POST = { method: { value: 'POST', enumerable: true, writable: true } };
 
 /** One client on a channel that carries all its messages both ways: stdio, a WebSocket or the SSE of 2024. */
 export class Connection implements SessionControls {
   readonly id = randomUUID();
   private client: Client | undefined;
-  /** That of the handshake, or of the last request. */
+  /** The revision of the handshake, or of the last request. */
   private revision: Revision | undefined;
   private readonly topics = new Map<string, () => void>();
   private readonly leave: () => void;
-  /** Set while `initialize` runs: what the client sent behind it must find it done. */
+  /** Set while `initialize` runs. Messages that the client sent after it wait for it. */
   private handshake: Promise<unknown> | undefined;
-  /** A message begins once the one before it is answered or waits, so that a burst of quick ones passes no limit. */
+  /**
+   * A message begins once the one before it is answered or has to wait. Otherwise a burst of quick requests would all
+   * count as running at once, and exceed `maxCallsPerConnection`.
+   */
   private nextTurn = Promise.resolve();
   private pending = 0;
   private hungUp = false;
@@ -48,7 +52,8 @@ export class Connection implements SessionControls {
   constructor(
     private readonly server: McpServer,
     private readonly transport: 'stdio' | 'websocket' | 'sse',
-    private readonly output: (text: string, isReply: boolean) => void,
+    /** Writes a message. False if it was dropped, because the client is too far behind. */
+    private readonly output: (text: string, kind: OutputKind) => boolean,
   ) {
     this.leave = server.pubsub.on(Topic.channel(this.id), (signal) => {
       if (signal.type === 'send') this.write(signal.text);
@@ -71,7 +76,7 @@ export class Connection implements SessionControls {
     if (isBatch) checkBatch(input, this.client?.revision);
     return Promise.all([input].flat().map((message) => this.handle(message, sender))).then((replies) => {
       const texts = replies.filter(Boolean).join(',');
-      if (texts) this.write(isBatch ? `[${texts}]` : texts, true);
+      if (texts) this.write(isBatch ? `[${texts}]` : texts, 'reply');
     });
   }
 
@@ -80,7 +85,7 @@ export class Connection implements SessionControls {
     this.write(this.errorText(null, error));
   }
 
-  /** The client sends no more, but still reads. Resolves once all that it sent has begun. */
+  /** Notes that the client sends no more, though it still reads. Resolves once all of its requests have begun. */
   async hangUp(): Promise<void> {
     await this.nextTurn;
     await this.handshake;
@@ -104,7 +109,7 @@ export class Connection implements SessionControls {
 
   subscribe(topic: string): boolean {
     if (this.closed || this.topics.has(topic)) return true;
-    // One of the topics is that of the lists.
+    // The subscription to changed lists does not count against the limit.
     if (this.topics.size > this.server.limits.maxSubscriptions) return false;
     const leave = this.server.pubsub.on(topic, (signal) => {
       if (signal.type === 'notification') this.write(messageText(signal.method, signal.params));
@@ -166,7 +171,8 @@ export class Connection implements SessionControls {
       channel: this.id,
       streams: true,
       hungUp: () => this.hungUp,
-      send: (text) => this.write(text),
+      send: (text) => void this.write(text),
+      offer: (text) => this.write(text, 'notice'),
       open: (client) => {
         this.client = { ...client, sessionId: this.id };
         this.revision = client.revision;
@@ -176,7 +182,7 @@ export class Connection implements SessionControls {
     };
   }
 
-  private write(text: string, isReply = false): void {
-    if (!this.closed) this.output(text, isReply);
+  private write(text: string, kind: OutputKind = 'message'): boolean {
+    return this.closed || this.output(text, kind);
   }
 }

@@ -1,23 +1,28 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** How long the last bytes of a stream may take at shutdown. */
-const FLUSH_MS = 1000;
+/** How long a connection may take to close once it has sent everything, or once the grace time is over. */
+const CLOSE_MS = 1000;
 
-/** Waits for the last bytes to leave at shutdown, but not for a reader that has stalled. */
-export async function flushed(isDone: () => boolean): Promise<void> {
-  const deadline = Date.now() + FLUSH_MS;
-  while (!isDone() && Date.now() < deadline) await sleep(5);
+/** Waits at shutdown until `isClosed`. A connection that still has bytes to send may take until `deadline`. */
+export async function untilClosed(isClosed: () => boolean, isSending: () => boolean, deadline: number): Promise<void> {
+  let end = Date.now() + CLOSE_MS;
+  while (!isClosed() && Date.now() < end) {
+    if (Date.now() < deadline && isSending()) end = Date.now() + CLOSE_MS;
+    await sleep(5);
+  }
 }
 
 /** A response or socket that stays open. */
 export interface OpenStream {
+  /** The bytes that wait for the client to read. */
+  readonly unsent: number;
   /** Called each `keepAliveMs`. */
   tick(): void;
   end(): void;
   destroy(): void;
 }
 
-/** A server's open streams, on one timer. Each removes itself as it closes. */
+/** A server's open streams, which share one keep-alive timer. Each removes itself as it closes. */
 export class OpenStreams {
   private readonly streams = new Set<OpenStream>();
   private timer: NodeJS.Timeout | undefined;
@@ -33,11 +38,13 @@ export class OpenStreams {
     this.streams.delete(stream);
   }
 
-  /** Ends them all, and cuts off those whose reader does not take the rest. */
-  async close(): Promise<void> {
+  /** Ends them all, and cuts off those whose client has not read the rest by `deadline`. */
+  async close(deadline: number): Promise<void> {
+    const { streams } = this;
     clearInterval(this.timer);
-    for (const stream of this.streams) stream.end();
-    await flushed(() => this.streams.size === 0);
-    for (const stream of this.streams) stream.destroy();
+    for (const stream of streams) stream.end();
+    const isSending = (): boolean => [...streams].some(({ unsent }) => unsent > 0);
+    await untilClosed(() => streams.size === 0, isSending, deadline);
+    for (const stream of streams) stream.destroy();
   }
 }

@@ -9,7 +9,7 @@ import { LineReader } from './line-reader';
 
 const logger = new Logger('Mcp');
 
-/** Standard output, once nothing else can reach it. */
+/** The real standard output, which carries the protocol's messages alone. */
 export interface ProtocolOutput {
   write(text: string, done?: () => void): void;
 }
@@ -30,10 +30,16 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
       resolve();
     };
     const backlog = new Backlog(limits.maxBufferedBytes);
-    const connection = new Connection(server, 'stdio', (text, isReply) => {
-      if (backlog.admits(process.stdout.writableLength, text, isReply)) return output.write(`${text}\n`);
-      logger.error(`The client has stopped reading: the limit is ${limits.maxBufferedBytes} (limits.maxBufferedBytes)`);
-      gone();
+    const connection = new Connection(server, 'stdio', (text, kind) => {
+      const verdict = backlog.judge(process.stdout.writableLength, text, kind);
+      if (verdict === 'write') output.write(`${text}\n`);
+      if (verdict === 'disconnect') {
+        logger.error(
+          `The client has stopped reading: the limit is ${limits.maxBufferedBytes} (limits.maxBufferedBytes)`,
+        );
+        gone();
+      }
+      return verdict !== 'drop';
     });
     const sender = { request: { headers: Object.freeze({}) }, user: undefined };
     const lines = new LineReader(

@@ -4,8 +4,9 @@ import type { McpRequest, McpUser } from '../../protocol/caller';
 import type { Client } from '../../protocol/client';
 import type { Reply } from '../../server/dispatch';
 import { type Awaitable, ignore } from '../../utils/async';
+import type { OutputKind } from '../backlog';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
-import { closeAfter, type HttpResponse, isUnwritable, rawOf, sendJson, setHeader } from './http-response';
+import { closeAfter, type HttpResponse, isBuffered, isUnwritable, rawOf, sendJson, setHeader } from './http-response';
 import { attach, openSession, sessionControlsOf } from './sessions';
 
 /** One POST and its response: plain JSON, unless a call sends something ahead of its result. */
@@ -14,11 +15,11 @@ export class HttpExchange implements Exchange {
   /** The client of the session that the request names. */
   session: Client | undefined;
 
-  /** Set for `initialize`, whose reply has a header that is known only at its end. */
+  /** Set for `initialize`, which must not stream: its session id is a header, and is known only at the end. */
   handshake = false;
 
   private stream: EventStream | undefined;
-  /** Set where the stream can be resumed. */
+  /** The stream's name in its session, if the client can resume it. */
   private name: string | undefined;
   private seq = 0;
   private stored: Awaitable<void> | undefined;
@@ -37,20 +38,24 @@ export class HttpExchange implements Exchange {
   }
 
   get streams(): boolean {
-    if (this.stream) return !this.stream.closed || this.name !== undefined;
-    return !this.handshake && !isUnwritable(this.response) && this.acceptsStreams();
+    return this.takesMessages() && !isBuffered(this.response);
   }
 
   send(text: string): void {
-    if (!this.finished && this.streams) this.emit(text, false);
+    if (!this.finished && this.takesMessages()) this.emit(text, 'message');
   }
 
-  /** While a call waits its session is not idle, and a long silence becomes a stream that is kept alive. */
+  offer(text: string): boolean {
+    return this.finished || !this.takesMessages() || this.emit(text, 'notice');
+  }
+
+  /** Keeps the session from expiring while the call waits, and begins a stream if the call is silent for long. */
   onWait(): void {
     const { channel, host } = this;
     if (this.endWait) return;
     const release = channel === undefined ? undefined : host.busy.hold(channel);
-    const timer = setTimeout(() => this.streams && this.begin().write(COMMENT), host.server.limits.keepAliveMs);
+    const keepAlive = (): unknown => this.streams && this.begin().write(COMMENT);
+    const timer = this.stream ? undefined : setTimeout(keepAlive, host.server.limits.keepAliveMs);
     this.endWait = () => {
       clearTimeout(timer);
       release?.();
@@ -83,7 +88,7 @@ export class HttpExchange implements Exchange {
     return this.channel === undefined ? undefined : sessionControlsOf(this.host.server, this.channel);
   }
 
-  /** Sends the reply to a lone request. */
+  /** Sends the reply to a request that is not part of a batch. */
   finish({ text, status, headers }: Reply): void {
     if (text === undefined || this.stream || (status === 200 && this.onlyStreams())) {
       return this.finishStream(text === undefined ? [] : [text]);
@@ -91,7 +96,7 @@ export class HttpExchange implements Exchange {
     this.finishJson(status, text, headers);
   }
 
-  /** Sends the replies to a batch. It has a refusal's headers if one member was refused, and its status if all were. */
+  /** Sends the replies to a batch, with the headers of the first refusal, and its status too if all were refused. */
   finishBatch(replies: Reply[]): void {
     const texts = replies.map(({ text }) => text!);
     const status = replies.some((one) => one.status === 200) ? 200 : replies[0]?.status;
@@ -110,11 +115,17 @@ export class HttpExchange implements Exchange {
   private finishStream(texts: string[]): void {
     this.finished = true;
     this.endWait?.();
-    // A stream that begins at its end has nothing to resume.
+    // A stream that carries nothing but replies gets no name, since there is no earlier event to resume it from.
     this.stream ??= new EventStream(this.host, this.response);
-    texts.forEach((text, index) => this.emit(text, index === texts.length - 1));
+    texts.forEach((text, index) => this.emit(text, 'reply', index === texts.length - 1));
     if (texts.length === 0) this.store('', true);
     this.stream.end();
+  }
+
+  /** Whether a message can go ahead of the reply. A host that buffers responses delivers it together with the reply. */
+  private takesMessages(): boolean {
+    if (this.stream) return !this.stream.closed || this.name !== undefined;
+    return !this.handshake && !isUnwritable(this.response) && this.acceptsStreams();
   }
 
   private acceptsStreams(): boolean {
@@ -127,8 +138,11 @@ export class HttpExchange implements Exchange {
     return !!accept && !accept.includes('application/') && !accept.includes('*/*') && this.acceptsStreams();
   }
 
-  private emit(text: string, last: boolean): void {
-    this.begin().write(eventOf(text, this.store(text, last)), this.finished);
+  /** False if `text` was dropped. */
+  private emit(text: string, kind: OutputKind, last = false): boolean {
+    const written = this.begin().write(eventOf(text, this.nextEventId()), kind);
+    if (written) this.store(text, last);
+    return written;
   }
 
   private begin(): EventStream {
@@ -138,16 +152,21 @@ export class HttpExchange implements Exchange {
     if (!this.session || stream.closed) return stream;
     this.name = randomBytes(9).toString('base64url');
     attach(this.host, stream, this.channel!, this.name);
-    if (this.session.revision.primesStreams) stream.write(RETRY + eventOf('', this.store('', false)));
+    if (this.session.revision.primesStreams) {
+      stream.write(RETRY + eventOf('', this.nextEventId()));
+      this.store('', false);
+    }
     return stream;
   }
 
-  /** Keeps an event for a resumed stream, and gives its id. The live stream does not depend on that. */
-  private store(data: string, last: boolean): string | undefined {
-    const { name } = this;
-    if (name === undefined) return undefined;
-    const seq = ++this.seq;
-    this.stored = this.host.server.sessions.append(this.channel!, name, { data, seq, last })?.catch(ignore);
-    return `${name}:${seq}`;
+  private nextEventId(): string | undefined {
+    return this.name === undefined ? undefined : `${this.name}:${this.seq + 1}`;
+  }
+
+  /** Keeps an event for a client that resumes the stream. If the store fails, the live stream still goes on. */
+  private store(data: string, last: boolean): void {
+    if (this.name === undefined) return;
+    const event = { data, seq: ++this.seq, last };
+    this.stored = this.host.server.sessions.append(this.channel!, this.name, event)?.catch(ignore);
   }
 }

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
-import { PassThrough, type Writable } from 'node:stream';
+import { Duplex, PassThrough, type Writable } from 'node:stream';
 
-/** The little of Fastify's reply that is used here. */
+/** The part of Fastify's reply that is used here. */
 interface FastifyReply {
   raw: ServerResponse;
   request: { headers: IncomingHttpHeaders };
@@ -33,6 +33,16 @@ export function isUnwritable(response: HttpResponse): boolean {
   return raw.headersSent || raw.destroyed || raw.writableEnded;
 }
 
+/**
+ * Whether the host collects the whole response before it sends any of it, as the Lambda adapters and Fastify's `inject`
+ * do. They have no connection, and give Node a stand-in for the socket.
+ */
+export function isBuffered(response: HttpResponse): boolean {
+  const raw: ServerResponse & { _lightMyRequest?: { stream?: unknown } } = rawOf(response);
+  // `inject` does stream when it is given `payloadAsStream`, which shows in no public property.
+  return Boolean(raw.socket) && !(raw.socket instanceof Duplex) && !raw._lightMyRequest?.stream;
+}
+
 /** Sets a header of a response that has not begun. */
 export function setHeader(response: HttpResponse, name: string, value: string): void {
   if ('raw' in response) response.header(name, value);
@@ -49,24 +59,45 @@ export function sendJson(response: HttpResponse, status: number, text?: string, 
   if (isUnwritable(response)) return;
   setHeaders(response, headers);
   if (text !== undefined) setHeader(response, 'content-type', 'application/json; charset=utf-8');
-  if ('raw' in response) return void response.code(status).send(text);
-  response.statusCode = status;
-  response.end(text);
+  sendBody(response, status, text);
+}
+
+/** Sends an event stream that is already complete. */
+export function sendWholeStream(response: HttpResponse, events: string): void {
+  if (isUnwritable(response)) return;
+  setStreamHeaders(response);
+  sendBody(response, 200, events);
+  if (!('raw' in response)) ignoreLateHeaders(response);
 }
 
 /** Begins an event stream, and gives what to write it to. */
 export function beginStream(response: HttpResponse): Writable {
-  setHeaders(response, STREAM_HEADERS);
+  setStreamHeaders(response);
   if ('raw' in response) {
-    // @fastify/compress pays no heed to `no-transform`, and would hold events back if told to compress all text.
-    response.request.headers['x-no-compression'] = 'true';
     const stream = new PassThrough();
     response.code(200).send(stream);
     return stream;
   }
   response.writeHead(200);
-  // An interceptor that sets a header after the handler must not fail a call because it reported progress.
-  return Object.assign(response, { setHeader: () => response, removeHeader() {} });
+  ignoreLateHeaders(response);
+  return response;
+}
+
+/** An interceptor that sets a header after the handler must not fail a call because it reported progress. */
+function ignoreLateHeaders(response: ServerResponse): void {
+  Object.assign(response, { setHeader: () => response, removeHeader() {} });
+}
+
+function sendBody(response: HttpResponse, status: number, text: string | undefined): void {
+  if ('raw' in response) return void response.code(status).send(text);
+  response.statusCode = status;
+  response.end(text);
+}
+
+function setStreamHeaders(response: HttpResponse): void {
+  setHeaders(response, STREAM_HEADERS);
+  // @fastify/compress pays no heed to `no-transform`, and would hold events back if told to compress all text.
+  if ('raw' in response) response.request.headers['x-no-compression'] = 'true';
 }
 
 function setHeaders(response: HttpResponse, headers: Headers): void {

@@ -24,7 +24,7 @@ export class LegacySse {
     const owner = server.access.ownershipOf(user);
     const release = server.reserveStream();
     const stream = new EventStream(this.host, response);
-    const connection = new Connection(server, 'sse', (text, isReply) => stream.write(eventOf(text), isReply));
+    const connection = new Connection(server, 'sse', (text, kind) => stream.write(eventOf(text), kind));
     this.open.set(connection.id, { connection, owner });
     stream.onClose(() => {
       this.open.delete(connection.id);
@@ -32,7 +32,7 @@ export class LegacySse {
       release();
     });
     stream.endWith(user, false);
-    // Relative, so that it holds behind a proxy that strips a prefix.
+    // The URL is relative, so that it holds behind a proxy that strips a prefix.
     stream.write(`event: endpoint\ndata: ?sessionId=${connection.id}\n\n`);
   }
 

@@ -57,7 +57,7 @@ export async function followSession(
   stream.write(client.revision.primesStreams ? RETRY + eventOf('', `${name}:${following.after}`) : COMMENT);
   listener = (event) => {
     if (event.data || client.revision.primesStreams)
-      stream.write(eventOf(event.data, `${name}:${event.seq}`), event.last);
+      stream.write(eventOf(event.data, `${name}:${event.seq}`), event.last ? 'reply' : 'message');
     if (event.last) stream.end();
   };
   early.splice(0).forEach(listener);

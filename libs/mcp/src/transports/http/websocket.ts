@@ -54,13 +54,25 @@ export class WebSockets {
     const { server, streams } = this.host;
     const { limits } = server;
     const backlog = new Backlog(limits.maxBufferedBytes);
-    const connection = new Connection(server, 'websocket', (text, isReply) => {
-      if (backlog.admits(ws.bufferedAmount, text, isReply)) ws.send(text);
-      else ws.terminate();
+    const connection = new Connection(server, 'websocket', (text, kind) => {
+      const verdict = backlog.judge(ws.bufferedAmount, text, kind);
+      if (verdict === 'write') ws.send(text);
+      if (verdict === 'disconnect') ws.terminate();
+      return verdict !== 'drop';
     });
     let unanswered = 0;
+    let unsentAtPing = 0;
     const stream: OpenStream = {
-      tick: () => (++unanswered > MAX_UNANSWERED_PINGS ? ws.terminate() : ws.ping()),
+      get unsent() {
+        return ws.bufferedAmount;
+      },
+      tick() {
+        // A client that is working through a backlog is alive, though it has not reached the pings yet.
+        if (ws.bufferedAmount < unsentAtPing) unanswered = 0;
+        unsentAtPing = ws.bufferedAmount;
+        if (++unanswered > MAX_UNANSWERED_PINGS) ws.terminate();
+        else ws.ping();
+      },
       end: () => ws.close(GOING_AWAY, 'The server is shutting down'),
       destroy: () => ws.terminate(),
     };
@@ -70,8 +82,8 @@ export class WebSockets {
     });
     streams.add(stream);
     ws.on('error', ignore).on('pong', () => (unanswered = 0));
-    // `ws` answers each ping by itself, whether or not the client reads.
-    ws.on('ping', () => void (backlog.admits(ws.bufferedAmount, '', false) || ws.terminate()));
+    // `ws` answers each ping by itself, so pongs would pile up for a client that sends pings and never reads.
+    ws.on('ping', () => void (backlog.judge(ws.bufferedAmount, '', 'message') === 'write' || ws.terminate()));
     const read = (data: Buffer, from: Sender): Awaitable<void> =>
       data.length > limits.maxMessageBytes ? connection.refuse(tooLarge(limits)) : connection.read(data, from);
     ws.on('message', this.contexts.listener(ws, upgrade, sender, read));
