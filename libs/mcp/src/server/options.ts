@@ -30,6 +30,8 @@ export interface McpModuleOptions extends AccessOptions {
   pluginMetadata?: () => Promise<object>;
   /** Default `['http']`. `sse` is the HTTP+SSE transport of 2024. An empty list serves no endpoint. */
   transports?: (typeof TRANSPORTS)[number][];
+  /** Serves a page at `<endpoint>/explorer`, on which a person can read and try what the server offers. */
+  explorer?: boolean;
   /** Seals `requestState`. Of a list the first seals and all open. Default: random for each process. */
   secret?: string | readonly string[];
   limits?: Partial<Limits>;
@@ -58,6 +60,7 @@ const KEYS = [
   'include',
   'pluginMetadata',
   'transports',
+  'explorer',
   'secret',
   'limits',
   'backend',
@@ -111,6 +114,11 @@ export function settingsOf(options: McpModuleOptions): Settings {
     [
       !Array.isArray(transports) || !transports.every((one) => TRANSPORTS.includes(one)),
       `transports must be a list of ${TRANSPORTS.join(', ')}. For stdio, call serveStdio(AppModule)`,
+    ],
+    [typeof (options.explorer ?? false) !== 'boolean', 'explorer must be true or false'],
+    [
+      options.explorer === true && Array.isArray(transports) && !transports.includes('http'),
+      "the explorer is a client of the 'http' transport. Add that to transports, or remove explorer",
     ],
     [!Array.isArray(options.include ?? []), 'include must be a list of modules'],
     [!secrets.every(isText), 'secret must be a string that is not empty, or a list of them'],
