@@ -43,13 +43,21 @@ function compare(a: string, b: string): number {
 function constraintOf(validation: Validation, name: string | undefined = 'custom', async = false): Constraint {
   const constraints = validation.constraints ?? [];
   const conditional = validation.validateIf !== undefined;
-  const common = { name, each: Boolean(validation.each), conditional, constraints };
+  const each = Boolean(validation.each);
   // A built-in validator has no state, so it needs no instance from a container.
   const validator = validation.constraintCls!.prototype as ValidatorConstraintInterface;
   const args = valueOnlyArguments(constraints);
   const original = !async && Object.hasOwn(SHORTCUTS, name) && isOriginal(name, validator, constraints);
   if (!original && (async || !hasMeaning(name) || !isBuiltIn(name, validator, args))) {
-    return { ...common, builtIn: false, meaning: customMeaning(validation, name), rule: undefined };
+    return {
+      name,
+      each,
+      conditional,
+      constraints,
+      builtIn: false,
+      meaning: customMeaning(validation, name),
+      rule: undefined,
+    };
   }
   let meaning = meaningOf(name, constraints);
   const passes = (value: unknown): boolean => {
@@ -75,7 +83,7 @@ function constraintOf(validation: Validation, name: string | undefined = 'custom
     return fill(typeof template === 'function' ? template(about) : template, about);
   };
   const rule = conditional ? undefined : { test, shortcut, message, worded: Boolean(validation.message), constraints };
-  return { ...common, builtIn: true, meaning, rule };
+  return { name, each, conditional, constraints, builtIn: true, meaning, rule };
 }
 
 function customMeaning({ message }: Validation, name: string): Meaning {

@@ -28,7 +28,7 @@ export function gapOf(model: DtoModel): string | undefined {
 
 /** What the plan does not cover of one property, in words that follow its name. `sample` is a fresh instance. */
 export function fieldGap(
-  field: Omit<FieldModel, 'gap'>,
+  field: FieldModel,
   declaration: Declaration,
   constraints: Constraint[],
   sample: Fields,
@@ -62,7 +62,7 @@ function isPlanned(validation: Validation): boolean {
   return known && Object.entries(validation).every(([key, value]) => value == null || PLANNED_MEMBERS.includes(key));
 }
 
-function isPlannedType({ value, nested, replaced }: Omit<FieldModel, 'gap'>, { type, property }: Declaration): boolean {
+function isPlannedType({ value, nested, replaced }: FieldModel, { type, property }: Declaration): boolean {
   const { kind, dto } = leafOf(value);
   if (value.set || value.kind === 'map' || kind === 'union' || (nested && !dto)) return false;
   if (dto && carriedSchemaOf(dto.type)) return false;

@@ -67,7 +67,7 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
   const aliases = purpose === 'output' ? [] : (options.aliases ?? []);
   const setter = samples[0] !== undefined && property in Object.getPrototypeOf(samples[0]);
   const ordinary = !opaque && !aliases.length && !presence.conditions.length;
-  const field = {
+  const field: FieldModel = {
     name,
     property,
     key: purpose === 'input' ? property : name,
@@ -94,8 +94,10 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
     options,
     replaced,
     reviver: declaration.reviver,
+    gap: undefined,
   };
-  return { ...field, gap: purpose === 'input' ? fieldGap(field, declaration, constraints, samples[0]) : undefined };
+  if (purpose === 'input') field.gap = fieldGap(field, declaration, constraints, samples[0]);
+  return field;
 }
 
 /** Whether class-validator may let null through. A validator of the app's own is asked at each call. */
