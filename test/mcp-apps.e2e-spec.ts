@@ -7,7 +7,7 @@ const csp = { connectDomains: ['https://api.example'] };
 
 @Injectable()
 class Gauge {
-  @Tool({ ui: 'ui://gauge', meta: { ui: { visibility: ['app'] }, other: 1 } })
+  @Tool({ ui: 'ui://gauge', meta: { ui: { visibility: ['model', 'app'] }, other: 1 } })
   measure() {
     return 3;
   }
@@ -29,7 +29,7 @@ describe('MCP Apps', () => {
     const mimeType = 'text/html;profile=mcp-app';
     expect(client.getServerCapabilities().extensions).toEqual({ 'io.modelcontextprotocol/ui': {} });
     expect((await client.listTools()).tools[0]._meta).toEqual({
-      ui: { resourceUri: 'ui://gauge', visibility: ['app'] },
+      ui: { resourceUri: 'ui://gauge', visibility: ['model', 'app'] },
       other: 1,
     });
     expect((await client.listResources()).resources).toEqual([{ uri: 'ui://gauge', name: 'page', mimeType }]);

@@ -1,3 +1,4 @@
+import { isAppOnly } from '../protocol/apps';
 import type { Entry } from './entries';
 import { FirstPages, type Listed } from './paging';
 
@@ -8,6 +9,8 @@ export class EntryList<T extends Entry> {
   used = false;
   /** How many entries have scopes. */
   scoped = 0;
+  /** How many entries are tools that only the page of an MCP App may call. */
+  appOnly = 0;
 
   private readonly entries = new Map<string, T>();
   private ordered: T[] | undefined;
@@ -45,6 +48,7 @@ export class EntryList<T extends Entry> {
 
   private changed(entry: T, by: number): void {
     if (entry.scopes.length > 0) this.scoped += by;
+    if (entry.kind === 'tool' && isAppOnly(entry.meta)) this.appOnly += by;
     this.ordered = undefined;
     this.firstPages = new FirstPages();
   }

@@ -1,3 +1,6 @@
+import { unescape } from 'node:querystring';
+import { climbs, hasParentSegment, replacesFolder } from './file-paths';
+
 /** The decoded values that a URI gives a template's variables. An exploded variable (`{/path*}`) is a list. */
 export type UriVariables = Record<string, string | string[]>;
 
@@ -31,11 +34,15 @@ export class UriTemplate {
   /** Compared item by item: the greater is the more specific template. */
   readonly specificity: readonly number[];
 
+  /** Whether it is a `file:` template, whose variables must not lead out of its folder. */
+  readonly namesFiles: boolean;
+
   private readonly steps: Step[] = [];
   private readonly query = new Map<string, Variable>();
 
   constructor(private readonly template: string) {
     if (!SCHEME.test(template)) this.fail('it has no scheme. Start it with one, as in "orders://{id}"');
+    this.namesFiles = /^file:/i.test(template);
     const pieces = (normalizeUri(template) ?? this.fail('it is not well-formed Unicode')).split(/\{([^{}]*)\}/);
     const names = pieces.flatMap((piece, index) => (index % 2 ? this.addExpression(piece) : this.addLiteral(piece)));
     this.variables = [...new Set(names)];
@@ -52,13 +59,19 @@ export class UriTemplate {
     ];
   }
 
-  /** The variables of `uri`, without absent optional ones; undefined if it does not match or is badly encoded. */
+  /**
+   * The variables of `uri`, without absent optional ones. Undefined if it does not match, is badly encoded, or could
+   * lead out of the folder of a `file:` template.
+   */
   match(uri: string): UriVariables | undefined {
     const normal = normalizeUri(uri);
     if (!normal?.startsWith(this.literals[0])) return undefined;
     const found: Found = [];
     const rest = this.query.size ? this.takeQuery(normal, found) : normal;
-    return this.takeSteps(rest, found) ? decodeAll(found) : undefined;
+    const variables = this.takeSteps(rest, found) ? decodeAll(found) : undefined;
+    if (!variables || !this.namesFiles) return variables;
+    // The whole URI is checked too, because `{name}.{ext}` can make `..` of harmless parts.
+    return hasParentSegment(normal) || Object.values(variables).flat().some(climbs) ? undefined : variables;
   }
 
   private addLiteral(text: string): string[] {
@@ -139,14 +152,14 @@ export class UriTemplate {
       const end = uri.startsWith(lead, at) ? shortestEnd(uri, at + lead.length, value, fits[index + 1]) : -1;
       if (end < 0) continue;
       const items = itemsOf(uri.slice(at + lead.length, end), value);
-      if (!items) return false;
+      if (!items || (this.namesFiles && isRooted(items, uri.slice(0, at + lead.length), value))) return false;
       found.push([value.variable, items]);
       at = end;
     }
     return true;
   }
 
-  /** `fits[s][i]` says that the steps from `s` on match the URI from `i` on. With it, no choice is ever undone. */
+  /** `fits[s][i]` says that the steps from `s` on match the URI from `i` on. With this table, matching never backtracks. */
   private fitsFrom(uri: string): Uint8Array[] {
     let next = new Uint8Array(uri.length + 1);
     next[uri.length] = 1;
@@ -188,7 +201,7 @@ export function normalizeUri(uri: string): string | undefined {
   }
 }
 
-/** Whether a value can start here: `;page` is no start of `;pages=2`. */
+/** Whether a value can start here. The variable `;page` must not match the start of `;pages=2`. */
 function opens(uri: string, at: number, value: Value): boolean {
   return value.operator !== ';' || uri[at] === '=' || uri[at] === ';';
 }
@@ -209,6 +222,11 @@ function itemsOf(text: string, { variable, operator }: Value): string[] | undefi
     return pairs.map((pair) => pair.slice(variable.name.length + 1));
   }
   return variable.explode ? text.split(operator === '.' || operator === '/' ? operator : ',') : [text];
+}
+
+/** Whether a part of a `file:` URI's path is an absolute path of its own. */
+function isRooted(items: string[], before: string, { operator }: Value): boolean {
+  return !/[?#]/.test(before) && items.some((item) => replacesFolder(unescape(item), before, operator === '+'));
 }
 
 function decodeAll(found: Found): UriVariables | undefined {

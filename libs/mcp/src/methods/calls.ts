@@ -4,7 +4,6 @@ import { outsideEndpointInterceptors } from '../enhancers/endpoint-context';
 import { execute } from '../execution/execute';
 import { inputRequired } from '../execution/rounds';
 import { asksForTask } from '../execution/task-support';
-import { ErrorCode, McpError } from '../protocol/errors';
 import type { ToolResult } from '../protocol/types';
 import { clientErrorOf } from '../results/errors';
 import type { Fields } from '../utils/objects';
@@ -36,10 +35,6 @@ export async function readResource(server: Server, call: Call): Promise<Fields> 
     if (!match) throw revision.resourceNotFound(uri);
     return await respond(server, match.entry, call, match.variables);
   } catch (error) {
-    // A handler written for 2025 may throw a code that 2026 forbids.
-    if (error instanceof McpError && error.code === ErrorCode.resourceNotFound) {
-      throw new McpError(revision.resourceNotFound(uri).code, error.message, error.data);
-    }
     const clientError = clientErrorOf(error);
     throw clientError?.status === 404 ? revision.resourceNotFound(uri, clientError.message) : error;
   }

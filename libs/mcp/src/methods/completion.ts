@@ -2,7 +2,8 @@ import type { Type } from '@nestjs/common';
 import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import type { McpCompleter } from '../catalog/completer';
-import type { PromptEntry } from '../catalog/entries';
+import type { PromptEntry, ResourceEntry } from '../catalog/entries';
+import { climbs } from '../catalog/file-paths';
 import { authorize } from '../execution/authorize';
 import { invalidParams } from '../protocol/errors';
 import { type Fields, isFields } from '../utils/objects';
@@ -24,7 +25,9 @@ export async function complete(server: Server, call: Call): Promise<Fields> {
 
   const given = isFields(context) && isFields(context.arguments) ? Object.entries(context.arguments) : [];
   const others = Object.fromEntries(given.filter((pair): pair is [string, string] => typeof pair[1] === 'string'));
-  const values = await suggest(entry, name, typed, others, call);
+  // A completer of file names would list what lies outside its folder.
+  const outside = (entry as ResourceEntry).template?.namesFiles && [typed, ...Object.values(others)].some(climbs);
+  const values = outside ? [] : await suggest(entry, name, typed, others, call);
   const { length } = values;
   return {
     completion: { values: values.slice(0, MAX_VALUES).map(String), total: length, hasMore: length > MAX_VALUES },

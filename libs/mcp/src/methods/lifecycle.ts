@@ -88,6 +88,6 @@ function capabilitiesOf(server: Server, revision: Revision, call: Call): Fields 
     const list = call.user || call.local ? {} : undefined;
     capabilities.tasks = { list, cancel: {}, requests: { tools: { call: {} } } };
   }
-  if (lists.tools.all().some(({ ui }) => ui)) extensions[Extension.ui] = {};
+  if (lists.tools.all().some(({ ui, meta }) => ui ?? meta?.ui)) extensions[Extension.ui] = {};
   return Object.keys(extensions).length > 0 ? { ...capabilities, extensions } : capabilities;
 }

@@ -7,6 +7,7 @@ import type { Entry, ResourceEntry } from '../catalog/entries';
 import { byKey } from '../catalog/entry-list';
 import { keyOfCursor, type Listed, pageOf } from '../catalog/paging';
 import type { ListName } from '../catalog/sources';
+import { hidesAppOnlyTools, isAppOnly } from '../protocol/apps';
 import { isForClient, logFailure } from '../results/errors';
 import { needsChallengeInResult, withSecuritySchemes } from './chatgpt';
 import type { Method, Server } from './method';
@@ -24,7 +25,8 @@ export function lister(list: List): Method {
     const page = (items: readonly Listed[]): string => pageOf(list, items, from, limits.pageSize, revision);
     const changing = sources.supply(suppliedAs(list)) || (list === 'resources' && listersOf(server).length > 0);
     const personal = access.authenticates || call.user !== undefined;
-    const filtered = changing || access.filters || entryList.scoped > 0 || (access.authenticates && !call.user);
+    const restricted = entryList.scoped > 0 || entryList.appOnly > 0;
+    const filtered = changing || restricted || access.filters || (access.authenticates && !call.user);
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
@@ -35,15 +37,22 @@ export function lister(list: List): Method {
     if (changing) return page(await itemsOf(server, list, call)) + hints;
 
     const all: readonly Entry[] = entryList.all();
-    const items = filtered ? all.filter(access.viewOf(call.user, call.exchange.request, call.local)) : all;
+    const items = filtered ? all.filter(shownTo(server, call)) : all;
     return (from === undefined ? entryList.firstPages.of(revision, items, page) : page(items)) + hints;
   };
 }
 
+/** Says which entries a caller's lists hold. A client without MCP Apps would show an app-only tool to its model. */
+export function shownTo({ access }: Server, call: Call): (entry: Entry) => boolean {
+  const permitted = access.viewOf(call.user, call.exchange.request, call.local);
+  if (hidesAppOnlyTools(call.client)) return permitted;
+  return (entry) => !(entry.kind === 'tool' && isAppOnly(entry.meta)) && permitted(entry);
+}
+
 /** The catalog's entries together with those that sources and listers have for this call. */
 async function itemsOf(server: Server, list: List, call: Call): Promise<Listed[]> {
-  const { catalog, sources, access } = server;
-  const shown = access.viewOf(call.user, call.exchange.request, call.local);
+  const { catalog, sources } = server;
+  const shown = shownTo(server, call);
   const entryList = catalog.lists[list];
   const fixed = (entryList.all() as readonly Entry[]).filter(shown);
   const supplied = await sources.list(suppliedAs(list), contextOf(call));

@@ -14,7 +14,7 @@ export const ErrorCode = {
   unsupportedVersion: -32022,
 } as const;
 
-/** Throw it from a handler to answer with exactly this JSON-RPC error. The client sees `message` and `data`. */
+/** Throw it from a handler to answer with this JSON-RPC error. The client sees `message` and `data`. */
 export class McpError extends Error {
   override readonly name: string = 'McpError';
 

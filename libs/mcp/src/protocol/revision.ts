@@ -1,8 +1,8 @@
 import { defined, type Fields, isFields } from '../utils/objects';
 import { quote } from '../utils/text';
-import { ErrorCode, McpError } from './errors';
+import { ErrorCode, McpError, missingCapability } from './errors';
 import { formWithoutLists } from './form-without-lists';
-import type { ContentBlock, ToolResult } from './types';
+import type { ClientCapabilities, ContentBlock, ToolResult } from './types';
 
 /** The keys that the protocol keeps in `_meta`. */
 export const Meta = {
@@ -45,6 +45,8 @@ export class Revision {
   readonly tasks: 'core' | 'extension' | undefined;
   /** An error that answers no known request has no `id`, where JSON-RPC has null. */
   readonly omitsId: boolean;
+  /** Whether the entries of a list have their `_meta`. */
+  readonly listsMeta: boolean;
   private readonly hasStructuredContent: boolean;
 
   constructor(readonly version: string) {
@@ -54,11 +56,21 @@ export class Revision {
     this.primesStreams = this.since('2025-11-25') && !this.stateless;
     this.tasks = this.stateless ? 'extension' : this.primesStreams ? 'core' : undefined;
     this.omitsId = this.since('2025-11-25');
+    this.listsMeta = this.since(FIELD_SINCE._meta!);
   }
 
   /** The HTTP status of an error response. */
   statusOf(code: number): number {
     return (this.stateless && STATUS_OF_CODE.get(code)) || 200;
+  }
+
+  /** An error with a code that this revision allows. 2026-07-28 retired two codes, and reserves those from -32020 down. */
+  error(error: McpError): McpError {
+    const { code, message, data } = error;
+    if (!this.stateless) return error;
+    if (code === ErrorCode.resourceNotFound) return new McpError(ErrorCode.invalidParams, message, data);
+    const reserved = code >= -32099 && code < ErrorCode.unsupportedVersion;
+    return reserved ? new McpError(ErrorCode.internal, message, data) : error;
   }
 
   /** The error for a URI that leads to no resource. Each era has its own code for it. */
@@ -107,19 +119,28 @@ export class Revision {
     return { type: 'resource', resource, annotations };
   }
 
-  /** The parameters of an elicitation. `id` names the question within its call. */
-  elicitation(params: Fields, id: () => string): Fields {
-    if (this.stateless) return params;
-    if (params.mode === 'url') return { ...params, elicitationId: id() };
-    if (this.primesStreams) return params;
+  /** The parameters of an elicitation. `newId` makes the id that a URL question has under 2025-11-25. */
+  elicitation(params: Fields, newId: () => string): Fields {
+    if (this.stateless) return defined({ ...params, elicitationId: undefined });
+    if (params.mode === 'url') return { ...params, elicitationId: params.elicitationId ?? newId() };
+    if (this.since('2025-11-25')) return params;
     return defined({ ...params, mode: undefined, requestedSchema: formWithoutLists(params.requestedSchema as Fields) });
   }
 
-  /** The parameters of a sampling request. Before 2025-11-25 a message holds one block, so a list becomes several. */
-  sampling(params: Fields): Fields {
-    if (this.since('2025-11-25') || !Array.isArray(params.messages)) return params;
+  /** The parameters of a sampling request. Throws -32021 for audio where the revision has none. */
+  sampling(params: Fields, capabilities: ClientCapabilities): Fields {
+    if (this.since('2025-11-25')) {
+      // A client may ignore `includeContext`, so leaving it out changes nothing that a handler could rely on.
+      const allowed = capabilities.sampling?.context || params.includeContext === 'none';
+      return allowed ? params : defined({ ...params, includeContext: undefined });
+    }
+    // Earlier revisions have one block in a message, so a list of blocks becomes several messages.
     const split = (message: Fields): Fields[] => [message.content].flat().map((content) => ({ ...message, content }));
-    return { ...params, messages: (params.messages as Fields[]).flatMap(split) };
+    const messages = (params.messages as Fields[]).flatMap(split);
+    if (!this.since('2025-03-26') && messages.some(({ content }) => (content as Fields).type === 'audio')) {
+      throw missingCapability('audio in sampling, which came with revision 2025-03-26', { sampling: {} });
+    }
+    return { ...params, messages };
   }
 
   private since(version: string): boolean {

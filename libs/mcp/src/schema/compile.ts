@@ -84,14 +84,13 @@ export function compileOutput(source: ShapeSource, settings: ShapeSettings): Out
   });
 }
 
-/** What a person is asked for in an elicitation form. A raw schema must be flat too, and is sent as it is. */
+/** What a person is asked for in an elicitation form. Its `schema` holds only what a form allows. */
 export function compileForm(source: ShapeSource, settings: ShapeSettings): InputShape {
   return cached(forms, source, settings, () => {
     const input = compileInput(source, { ...settings, textual: true });
     if (isStandardSchema(source))
       return { ...input, schema: formSchemaOf(input.schema, `The ${source['~standard'].vendor} schema`) };
-    const schema = formSchemaOf(input.schema, isDtoClass(source) ? source.name : 'The form');
-    return isDtoClass(source) ? { ...input, schema } : input;
+    return { ...input, schema: formSchemaOf(input.schema, isDtoClass(source) ? source.name : 'The form') };
   });
 }
 

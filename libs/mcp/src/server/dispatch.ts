@@ -77,7 +77,8 @@ export function replyOfError(
   revision?: Revision,
 ): Reply {
   if (thrown instanceof Cancelled) return { text: undefined, status: 200, outcome: 'cancelled' };
-  const error = toMcpError(thrown, where);
+  const given = toMcpError(thrown, where);
+  const error = revision?.error(given) ?? given;
   const { status, headers } =
     error instanceof Refusal ? error : { status: revision?.statusOf(error.code), headers: undefined };
   try {
