@@ -34,7 +34,7 @@ const RESERVED =
 /** Checks a tool's declaration and does all the work that can be done ahead of a call. */
 export function compileTool(options: McpToolOptions, binding: Binding, settings: ShapeSettings): ToolEntry {
   const { name, origin } = binding;
-  const { annotations, task, ui, confirm, maxResultChars } = options;
+  const { annotations, task, ui, confirm, maxResultChars, toolsets = [] } = options;
   const base = compileBase('tool', options, binding, settings);
   if (!/^[a-zA-Z0-9_-]{1,64}$/.test(name)) {
     new Logger('Mcp').warn(
@@ -51,6 +51,9 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
   }
   if (maxResultChars !== undefined && !(typeof maxResultChars === 'number' && maxResultChars >= 1)) {
     throw new Error('maxResultChars must be a positive number');
+  }
+  if (!Array.isArray(toolsets) || !toolsets.every((one) => typeof one === 'string' && /^[^,]*[^,\s][^,]*$/.test(one))) {
+    throw new Error('toolsets must be a list of names without commas');
   }
   if (options.output && options.outputSchema) throw new Error('it has both output and outputSchema. Keep one');
   const source = options.output ?? options.outputSchema;
@@ -70,7 +73,7 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
     header,
     steps: base.input.namesAlong?.(path) ?? path.map((step) => [step]),
   }));
-  return Object.assign(base, { output, headers, confirm, maxResultChars, task, ui });
+  return Object.assign(base, { output, headers, confirm, maxResultChars, task, ui, toolsets });
 }
 
 /** As `compileTool`, for a prompt. */

@@ -46,6 +46,8 @@ export interface McpToolOptions<Input = object> extends ListedOptions<Input> {
   confirm?: boolean | ((args: Fields) => Awaitable<string>);
   /** Overrides `limits.maxResultChars`. */
   maxResultChars?: number;
+  /** The groups by which a client can choose this tool. Default: its `@ApiTags`. */
+  toolsets?: string[];
 }
 
 /** A resource that a template's lister found. `name` defaults to the URI. */
@@ -77,7 +79,7 @@ const LISTED = [...HANDLER, 'title', 'description', 'icons', 'meta'] as const;
 
 /** The names of each kind's options. */
 export const OPTION_KEYS = {
-  tool: [...LISTED, 'output', 'outputSchema', 'annotations', 'task', 'ui', 'confirm', 'maxResultChars'],
+  tool: [...LISTED, 'output', 'outputSchema', 'annotations', 'task', 'ui', 'confirm', 'maxResultChars', 'toolsets'],
   resource: [...LISTED, 'uri', 'mimeType', 'size', 'annotations', 'ttlMs', 'list', 'complete'],
   prompt: [...LISTED, 'complete'],
   method: HANDLER,

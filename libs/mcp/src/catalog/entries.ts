@@ -50,6 +50,7 @@ export interface ToolEntry extends Entry {
   readonly ui: string | undefined;
   readonly confirm: McpToolOptions['confirm'];
   readonly maxResultChars: number | undefined;
+  readonly toolsets: readonly string[];
 }
 
 /** A prompt. */

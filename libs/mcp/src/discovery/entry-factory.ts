@@ -26,6 +26,7 @@ import type { Fields } from '../utils/objects';
 import { Mistakes } from './mistakes';
 import { type Served, servedBy } from './route-tools';
 import { type DeclaringClass, scan } from './scan';
+import { withDefaultToolsets } from './tagged-toolsets';
 import { settleNames } from './tool-names';
 
 const COMPILERS = { tool: compileTool, resource: compileResource, prompt: compilePrompt, method: compileMethod };
@@ -73,15 +74,16 @@ export class EntryFactory {
   }
 
   private entryOf(declaration: Served, origin: string): Entry | undefined {
-    const { declaring, kind, key, options, name } = declaration;
+    const { declaring, kind, key, name } = declaration;
     const { module, wrapper, type } = declaring;
-    checkOptionKeys(options, OPTION_KEYS[kind], origin);
+    checkOptionKeys(declaration.options, OPTION_KEYS[kind], origin);
     const method = methodOf(type, declaration);
+    const options = kind === 'tool' ? withDefaultToolsets(declaration.options, [type, method]) : declaration.options;
     if (isRoute(method) && declaring.isController) {
       const { config, modules } = this.container;
       const app = { config, modules, adapter: this.adapter, identifies: this.identifies };
       if (enhancersOf(this.container, module, [type, method]).guards.length > 0) this.guardedRoutes.push(origin);
-      return routeEntry(this.routeOf(declaring, key), { ...declaration, origin }, app, this.settings);
+      return routeEntry(this.routeOf(declaring, key), { ...declaration, options, origin }, app, this.settings);
     }
 
     const typed = methodTypesOf(type, key);
