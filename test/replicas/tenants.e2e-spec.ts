@@ -62,7 +62,7 @@ describeRedis("a task's tenant", () => {
   };
   const run = async (url: string, tool: string, tenant: string) => {
     const headers = { 'x-org': tenant, 'x-tenant-id': tenant, authorization: `Bearer hunter2.${tenant}` };
-    const client = await taskClient('extension', `${url}?shop=${tenant}`, { ...headers, 'x-tenant-token': 'hunter2' });
+    const client = await taskClient('extension', `${url}?shop=${tenant}`, { ...headers, 'x-tenant-key': 'hunter2' });
     return textOf((await client.outcome(await client.start(tool))).result);
   };
   const stored = async () => JSON.stringify(await dump(cluster.redis.client, cluster.prefix));

@@ -59,8 +59,8 @@ describeBackends('the life of a task', (start) => {
 
     it('fails with an error that JSON cannot hold, and does not run again', async () => {
       const { client, bench } = await begin();
-      const { error } = await client.outcome(await client.start('break_down', { name: 'bigint' }));
-      expect([error.code, bench.events]).toEqual([-32603, ['break bigint']]);
+      const { error } = await client.outcome(await client.start('break_down', { name: 'circle' }));
+      expect([error.code, bench.events]).toEqual([-32603, ['break circle']]);
     });
 
     it("is bound by its tool's timeoutMs, and not by limits.timeoutMs", async () => {

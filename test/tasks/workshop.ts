@@ -122,5 +122,7 @@ export class Workshop {
 function errorOf(name: string): Error {
   if (name === 'conflict') return new ConflictException('Out of stock');
   if (name === 'protocol') return new McpError(4711, 'No such thing', { hint: 'none' });
-  return name === 'bigint' ? new McpError(4711, 'Unwritable', { n: 1n }) : new Error('password=hunter2');
+  const circle: Record<string, unknown> = {};
+  circle.self = circle;
+  return name === 'circle' ? new McpError(4711, 'Unwritable', circle) : new Error('password=hunter2');
 }

@@ -24,7 +24,9 @@ export function keepLease(renew: () => Promise<boolean>, onLost: () => void): ()
   };
   const heldSince = (since: number): void => {
     clearTimeout(expiry);
-    expiry = setTimeout(lose, Math.max(1, since + LEASE_MS - MARGIN_MS - performance.now())).unref();
+    // The last second has a timer of its own. If the event loop was blocked, that leaves time for the overdue renewal.
+    const lastSecond = (): void => void (expiry = setTimeout(lose, 1000).unref());
+    expiry = setTimeout(lastSecond, Math.max(1, since + LEASE_MS - MARGIN_MS - 1000 - performance.now())).unref();
   };
   const renewNow = async (): Promise<void> => {
     // The store may have renewed it at any time after the request left, so the new lease is counted from then.

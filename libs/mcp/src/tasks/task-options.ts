@@ -13,7 +13,7 @@ export interface McpTaskOptions {
   maxAttempts?: number;
   /** False leaves the running of tasks to other replicas. */
   worker?: boolean;
-  /** The request's headers that a task keeps, and never a credential. Default: those with "tenant" in their name. */
+  /** The request's headers that a task keeps, and never a credential. Default: those named like `x-tenant-id`. */
   headers?: readonly string[];
   /** A store of the app's own, in place of the backend's. */
   store?: McpTaskStore;

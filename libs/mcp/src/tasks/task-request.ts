@@ -6,6 +6,8 @@ import { type Fields, isFields } from '../utils/objects';
 const CREDENTIAL =
   /authorization|cookie|token|secret|passw|credential|signature|assertion|jwt|api[-_]?key|session[-_]?id|rawHeaders/i;
 
+const TENANT_HEADER = /tenant([-_]?(id|name|slug|code))?$/;
+
 const UNKNOWN_TENANT =
   "A task cannot use a durable provider, because the app's ContextIdStrategy finds the tenant in something that a " +
   'task cannot keep, such as a credential. Let the strategy read another header, or a property of the request.';
@@ -28,7 +30,7 @@ export class RequestKeeper {
   /** A worker has no `AsyncLocalStorage` of the request, so the trial of the kept parts must have none either. */
   private readonly bootContext = new AsyncResource('McpTaskRequest');
 
-  /** Without `headers`, those that have "tenant" in their name are kept. */
+  /** Without `headers`, those with a name like `x-tenant-id` are kept. */
   constructor(
     private readonly headers: readonly string[] | undefined,
     private readonly authHeader: string | undefined,
@@ -37,7 +39,7 @@ export class RequestKeeper {
   /** Undefined where there is nothing to keep. */
   keep(request: McpRequest, user: McpUser | undefined): KeptRequest | undefined {
     const parts: Fields = {};
-    const names = this.headers ?? Object.keys(request.headers).filter((name) => name.includes('tenant'));
+    const names = this.headers ?? Object.keys(request.headers).filter((name) => TENANT_HEADER.test(name));
     for (const name of names) this.store(parts, ['headers', name], request.headers[name]);
     const tenant = tenantOf(request);
     if (tenant === undefined) return Object.keys(parts).length > 0 ? { parts } : undefined;
