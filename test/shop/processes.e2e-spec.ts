@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { StdioClientTransport as Stdio2 } from '@modelcontextprotocol/client/stdio';
 import { StdioClientTransport as Stdio1 } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { until } from '../support/app';
+import { afterTest } from '../support/cleanup';
 import { type ClientOptions, connect, ERAS, textOf } from '../support/clients';
-import { fromSource } from '../support/processes';
+import { fromSource, kill } from '../support/processes';
+import { freePort } from '../support/sockets';
 import { post } from '../support/wire';
 import { tour } from './tour';
 
@@ -30,6 +32,23 @@ describe.each(ERAS)('the shop on stdio, with the %s client', (era) => {
 });
 
 describe("the shop's main.ts", () => {
+  it('keeps serving a 2025 client through a restart', async () => {
+    const port = await freePort();
+    const launch = async () => {
+      const env = { ...process.env, PORT: `${port}` };
+      const child = spawn(process.execPath, argsOf('main.ts'), { env, stdio: ['ignore', 'pipe', 'inherit'] });
+      afterTest(() => kill(child));
+      await once(child.stdout, 'data');
+      return child;
+    };
+    const first = await launch();
+    const client = await connect('2025', `http://127.0.0.1:${port}/mcp`);
+    first.kill('SIGTERM');
+    await once(first, 'exit');
+    await launch();
+    expect(textOf(await client.call('search_products', { search: 'teapot' }))).toContain('Cast-iron teapot');
+  });
+
   it('listens on loopback at PORT, says how to connect, and stops on a signal', async () => {
     const env = { ...process.env, PORT: '0' };
     const child = spawn(process.execPath, argsOf('main.ts'), { env, stdio: ['ignore', 'pipe', 'inherit'] });

@@ -20,6 +20,7 @@ export type {
 } from './backend/backend';
 export { keepLease, LEASE_MS } from './backend/lease';
 export type { RecordStore, RecordWrite } from './backend/record-store';
+export type { StreamCounter } from './backend/stream-counter';
 export { type CountedTask, type TaskJob, type TaskQueue, tooManyTasksOfCaller } from './backend/task-store';
 export type { McpClientInfo, McpRoot, McpSample, McpSampleParams } from './call/mcp-context';
 export {

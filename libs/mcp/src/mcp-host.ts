@@ -22,12 +22,14 @@ import { type McpModuleOptions, type Settings, settingsOf } from './server/optio
 import type { ServerRef } from './services/server-ref';
 import type { McpTelemetry } from './telemetry/mcp-telemetry';
 import { Recorder } from './telemetry/recorder';
+import { bodyIfParsed } from './transports/http/body';
 import { readBodiesAt } from './transports/http/body-parsers';
 import { Endpoint } from './transports/http/endpoint';
+import { excludeFromPrefix, ignoreTrailingSlash } from './transports/http/endpoint-paths';
 import { EndpointInterceptor } from './transports/http/endpoint.interceptor';
 import type { HttpResponse } from './transports/http/http-response';
 import { watchLeftoverConnections } from './transports/http/leftover-connections';
-import { placeController, type RequestHandler } from './transports/http/mcp.controller';
+import { pathsOf, placeController, type RequestHandler } from './transports/http/mcp.controller';
 import { MessageContexts } from './transports/http/message-contexts';
 import { routeUpgrades } from './transports/http/upgrades';
 
@@ -67,11 +69,12 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
       secrets: this.settings.secrets,
       shared: parts.options.backend?.shared ?? false,
       recorder: this.recorder,
-      calledEntry: (request) => calledEntry(this.catalog, request, this.settings.limits.maxUriLength),
+      calledEntry: (request) =>
+        calledEntry(this.catalog, request.headers, bodyIfParsed(request), this.settings.limits.maxUriLength),
       scopes: () => this.catalog.scopes(),
       rateLimiter: (...rule) => this.state!.rateLimiter(...rule),
     });
-    placeController(parts.controller, this.settings);
+    placeController(parts.controller, pathsOf(this.settings));
   }
 
   /** The hosts of an app. */
@@ -118,7 +121,12 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
       ({ settings }) => settings.path === path && settings.transports.size > 0,
     );
     if (rivals.length > 1) throw new Error(`McpModule: two servers have the path ${path}. Give each forRoot its own.`);
+    const [, ssePath] = pathsOf(this.settings);
+    const [own, ofSse] = this.patternsOf('get');
+    if (own === path && ofSse !== ssePath)
+      placeController(this.parts.controller, [path, ...excludeFromPrefix(container.config, ssePath)]);
     const patterns = this.patternsOf('post');
+    ignoreTrailingSlash(adapter, patterns);
     readBodiesAt(adapter, patterns, limits);
     this.settle = watchLeftoverConnections(adapter.getHttpServer() as Server, patterns);
     this.access.mount(adapter, patterns);
@@ -149,7 +157,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     await this.orClose(async () => {
       await access.authorizationServer?.open(state);
       const server = new McpServer({ options, settings, catalog, sources, access, recorder, state });
-      this.endpoint = new Endpoint(server, settings.transports, this.contexts);
+      this.endpoint = new Endpoint(server, settings, this.contexts);
       ref.set(server);
     });
   }

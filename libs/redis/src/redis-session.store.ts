@@ -22,8 +22,16 @@ export class RedisSessionStore implements SessionStore {
     ) as typeof this.lua;
   }
 
-  async create(session: Session): Promise<boolean> {
-    return (await this.lua.create(session.id, JSON.stringify(session), this.limits.maxSessions)) === 1;
+  async create(session: Session, caller?: string): Promise<boolean | 'caller'> {
+    const { maxSessions, maxSessionsPerCaller } = this.limits;
+    const reply = await this.lua.create(
+      session.id,
+      JSON.stringify(session),
+      maxSessions,
+      caller ?? '',
+      maxSessionsPerCaller,
+    );
+    return reply === 2 ? 'caller' : reply === 1;
   }
 
   async get(id: string): Promise<Session | undefined> {

@@ -6,6 +6,7 @@ import { RedisConnections } from './redis-connections';
 import { redisRateLimiter } from './redis-rate-limiter';
 import { RedisRecordStore } from './redis-record.store';
 import { RedisSessionStore } from './redis-session.store';
+import { RedisStreamCounter } from './redis-stream.counter';
 import { RedisTaskStore } from './redis-task.store';
 import { RedisBus } from './redis.bus';
 import { Replication } from './replication';
@@ -35,7 +36,9 @@ async function open(
   const bus = new RedisBus(redis, `${channel}:bus`);
   const replication = new Replication(redis);
   const queue = new BullTaskQueue(redis, replication, root);
+  const streams = new RedisStreamCounter(redis, `${root}:`, limits);
   const close = async (): Promise<void> => {
+    streams.close();
     await queue.close();
     replication.close();
     await redis.close();
@@ -52,6 +55,7 @@ async function open(
     sessions: new RedisSessionStore(redis, channels, `${root}:`, `${channel}:stream:`, limits),
     tasks: new RedisTaskStore(redis, replication, `${root}:`, limits),
     records: new RedisRecordStore(redis, `${root}:`),
+    streams,
     bus,
     queue,
     rateLimiter: (name, limit, windowMs) =>

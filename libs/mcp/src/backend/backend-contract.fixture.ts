@@ -136,12 +136,26 @@ export function backendContract(make: () => McpBackend): void {
 
     it('keeps replayEvents over all streams, and forgets only those that have ended', async () => {
       const state = await withSession({ replayEvents: 2 });
-      await state.sessions.append('s', 'done', { data: 'x', seq: 1, last: true });
+      await state.sessions.append('s', 'done', { data: '', seq: 1, last: true });
       await state.sessions.append('s', 'slow', { data: 'x', seq: 1 });
       for (const data of ['a', 'b', 'c']) await state.sessions.append('s', 'main', { data });
       expect((await follow(state, 's', 'main', 0)).data()).toEqual(['b', 'c']);
       expect((await follow(state, 's', 'done', 0)).following).toBeUndefined();
       expect((await follow(state, 's', 'slow', 1)).following?.after).toBe(1);
+    });
+
+    it('lets only other results push a result out of the buffer', async () => {
+      const state = await withSession({ replayEvents: 2, replayBytes: 8 });
+      const finish = async (name: string, data: string) => {
+        await state.sessions.append('s', name, { data, seq: 2, last: true });
+        for (let n = 0; n < 10; n++) await state.sessions.append('s', 'main', { data: `${n}` });
+      };
+      const kept = (...names: string[]) =>
+        Promise.all(names.map(async (name) => (await follow(state, 's', name, 1)).data()));
+      await finish('a', 'more than eight');
+      expect(await kept('a', 'main')).toEqual([['more than eight'], ['8', '9']]);
+      for (const name of ['b', 'c', 'd']) await finish(name, name);
+      expect(await kept('a', 'b', 'c', 'd')).toEqual([[], [], ['c'], ['d']]);
     });
 
     it('bounds the streams that never end', async () => {

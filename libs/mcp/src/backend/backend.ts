@@ -3,6 +3,7 @@ import type { Limits } from '../protocol/limits';
 import type { ClientCapabilities, Implementation, McpLogLevel } from '../protocol/types';
 import type { Awaitable } from '../utils/async';
 import type { RecordStore } from './record-store';
+import type { StreamCounter } from './stream-counter';
 import type { McpTaskStore, TaskQueue } from './task-store';
 
 /** What a 2025-era client settled in its handshake. */
@@ -37,8 +38,8 @@ export interface Following {
  * `sessionIdleMs`; a write to a session that is gone does nothing.
  */
 export interface SessionStore {
-  /** False when `maxSessions` exist. */
-  create(session: Session): Awaitable<boolean>;
+  /** False when `maxSessions` exist. With a `caller`, `'caller'` when they have `maxSessionsPerCaller`. */
+  create(session: Session, caller?: string): Awaitable<boolean | 'caller'>;
   /** Restarts the idle time. */
   get(id: string): Awaitable<Session | undefined>;
   setLogLevel(id: string, level: McpLogLevel): Awaitable<void>;
@@ -53,7 +54,8 @@ export interface SessionStore {
   /**
    * Buffers an event and hands it to the stream's followers on every replica, in the order of the calls. A stream's
    * only writer gives its own `seq`, so that it need not wait; otherwise the store counts. A session keeps its newest
-   * events, within `replayEvents`, `replayBytes` (the newest is always kept) and `replayMs`.
+   * events, within `replayEvents`, `replayBytes` (the newest is always kept) and `replayMs`. Results that newer events
+   * push out are kept apart, within the same limits again.
    */
   append(id: string, stream: string, event: { data: string; seq?: number; last?: boolean }): Awaitable<void>;
   /**
@@ -79,6 +81,7 @@ export interface Bus {
 /** One server's shared state. While it is out of reach, each operation fails fast with `unavailable()`. */
 export interface BackendState {
   readonly sessions: SessionStore;
+  readonly streams: StreamCounter;
   readonly bus: Bus;
   readonly tasks: McpTaskStore;
   readonly queue: TaskQueue;

@@ -12,6 +12,7 @@ interface Follower {
 /** The collections are made on first use, so that an idle session costs next to nothing. */
 interface Held {
   session: Session;
+  readonly caller: string | undefined;
   usedAt: number;
   topics: Set<string> | undefined;
   replay: ReplayBuffer | undefined;
@@ -22,6 +23,7 @@ interface Held {
 export class MemorySessionStore implements SessionStore {
   private readonly held = new Map<string, Held>();
   private readonly subscribers = new Map<string, Set<Held>>();
+  private readonly byCaller = new Map<string, Set<string>>();
   private readonly deliveries: [Held, Follower, StreamEvent][] = [];
   private delivering = false;
   /** No session expires before this, so a full store need not search itself for each refusal. */
@@ -29,13 +31,23 @@ export class MemorySessionStore implements SessionStore {
 
   constructor(private readonly limits: Limits) {}
 
-  create(session: Session): boolean {
+  create(session: Session, caller?: string): boolean | 'caller' {
     const now = Date.now();
+    if (caller !== undefined && this.isAtLimit(caller, now)) return 'caller';
     if (this.held.size >= this.limits.maxSessions) {
       if (now >= this.nextExpiry) this.sweep();
       if (this.held.size >= this.limits.maxSessions) return false;
     }
-    this.held.set(session.id, { session, usedAt: now, topics: undefined, replay: undefined, followers: undefined });
+    this.held.set(session.id, {
+      session,
+      caller,
+      usedAt: now,
+      topics: undefined,
+      replay: undefined,
+      followers: undefined,
+    });
+    if (caller !== undefined)
+      this.byCaller.set(caller, (this.byCaller.get(caller) ?? new Set<string>()).add(session.id));
     return true;
   }
 
@@ -56,6 +68,8 @@ export class MemorySessionStore implements SessionStore {
     const held = this.held.get(id);
     if (!held) return;
     this.held.delete(id);
+    const ofCaller = held.caller === undefined ? undefined : this.byCaller.get(held.caller);
+    if (ofCaller?.delete(id) && ofCaller.size === 0) this.byCaller.delete(held.caller!);
     held.followers?.clear();
     for (const topic of held.topics ?? []) this.leave(held, topic);
   }
@@ -133,6 +147,15 @@ export class MemorySessionStore implements SessionStore {
     if (!held || now - held.usedAt < this.limits.sessionIdleMs) return held;
     this.delete(id);
     return undefined;
+  }
+
+  private isAtLimit(caller: string, now: number): boolean {
+    const ids = this.byCaller.get(caller);
+    const max = this.limits.maxSessionsPerCaller;
+    if (!ids || ids.size < max) return false;
+    // Looking a session up removes it if it has expired.
+    for (const id of ids) this.find(id, now);
+    return ids.size >= max;
   }
 
   private leave(held: Held, topic: string): void {

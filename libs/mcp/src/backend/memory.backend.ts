@@ -4,6 +4,7 @@ import { MemoryRecordStore } from './memory-record.store';
 import { MemorySessionStore } from './memory-session.store';
 import { MemoryTaskQueue } from './memory-task.queue';
 import { MemoryTaskStore } from './memory-task.store';
+import { MemoryStreamCounter } from './stream-counter';
 
 const SWEEP_MS = 10_000;
 
@@ -28,6 +29,7 @@ function open({ limits }: BackendScope): BackendState {
     tasks,
     queue,
     records,
+    streams: new MemoryStreamCounter(limits.maxStreamsPerCaller),
     // There is no other replica to tell or to hear.
     bus: { publish() {}, listen() {} },
     rateLimiter(name, limit, windowMs) {

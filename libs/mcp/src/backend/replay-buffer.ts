@@ -18,11 +18,18 @@ interface Entry {
   readonly at: number;
 }
 
+/** Events, oldest first, and their size. */
+interface Queue {
+  readonly entries: Entry[];
+  bytes: number;
+}
+
 /** The newest events of one session, over all of its streams. */
 export class ReplayBuffer {
   private readonly streams = new Map<string, StreamState>();
-  private readonly entries: Entry[] = [];
-  private bytes = 0;
+  private readonly newest: Queue = { entries: [], bytes: 0 };
+  /** Results that newer events pushed out. Only other results can push them out of here. */
+  private readonly results: Queue = { entries: [], bytes: 0 };
 
   constructor(private readonly limits: Limits) {}
 
@@ -39,7 +46,7 @@ export class ReplayBuffer {
   open(name: string): StreamState {
     let stream = this.streams.get(name);
     if (!stream) {
-      if (this.streams.size >= 2 * this.limits.replayEvents) this.forgetSilentStream();
+      if (this.streams.size - this.results.entries.length >= 2 * this.limits.replayEvents) this.forgetSilentStream();
       stream = { name, seq: 0, ended: false, counted: true, buffered: 0 };
       this.streams.set(name, stream);
     }
@@ -54,31 +61,45 @@ export class ReplayBuffer {
     stream.buffered++;
     const event = { seq: stream.seq, data, last };
     const entry = { stream, event, bytes: Buffer.byteLength(data), at: Date.now() };
-    this.entries.push(entry);
-    this.bytes += entry.bytes;
+    push(this.newest, entry);
     this.trim(entry.at);
     return event;
   }
 
   eventsAfter(stream: StreamState, after: number): StreamEvent[] {
-    return this.entries.filter((entry) => entry.stream === stream && entry.event.seq > after).map(({ event }) => event);
+    return [...this.results.entries, ...this.newest.entries]
+      .filter((entry) => entry.stream === stream && entry.event.seq > after)
+      .map(({ event }) => event);
   }
 
   /** Drops the oldest events until every limit holds. */
   trim(now: number): void {
-    const { entries, limits } = this;
-    while (
-      entries.length > limits.replayEvents ||
-      (entries.length > 1 && this.bytes > limits.replayBytes) ||
-      (entries.length > 0 && entries[0].at + limits.replayMs <= now)
-    ) {
-      const { stream, bytes } = entries.shift()!;
-      this.bytes -= bytes;
-      if (--stream.buffered === 0 && stream.ended && !stream.counted) this.streams.delete(stream.name);
+    const { newest, results } = this;
+    for (let entry; (entry = this.takeExcess(newest, now));) {
+      if (entry.event.last && entry.bytes > 0) push(results, entry);
+      else this.drop(entry);
     }
+    for (let entry; (entry = this.takeExcess(results, now));) this.drop(entry);
   }
 
-  /** A call that is slow keeps its stream after its events have gone, but those that never end must not pile up. */
+  /** Takes the oldest event off a queue that exceeds a limit. */
+  private takeExcess(queue: Queue, now: number): Entry | undefined {
+    const { entries } = queue;
+    const { replayEvents, replayBytes, replayMs } = this.limits;
+    const exceeds =
+      entries.length > replayEvents ||
+      (entries.length > 1 && queue.bytes > replayBytes) ||
+      (entries.length > 0 && entries[0].at + replayMs <= now);
+    if (!exceeds) return undefined;
+    queue.bytes -= entries[0].bytes;
+    return entries.shift();
+  }
+
+  private drop({ stream }: Entry): void {
+    if (--stream.buffered === 0 && stream.ended && !stream.counted) this.streams.delete(stream.name);
+  }
+
+  /** A slow call's stream is remembered after its events have gone, but streams that never end must not pile up. */
   private forgetSilentStream(): void {
     for (const stream of this.streams.values()) {
       if (stream.buffered === 0 && !stream.counted) {
@@ -87,4 +108,9 @@ export class ReplayBuffer {
       }
     }
   }
+}
+
+function push(queue: Queue, entry: Entry): void {
+  queue.entries.push(entry);
+  queue.bytes += entry.bytes;
 }

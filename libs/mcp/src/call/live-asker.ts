@@ -46,7 +46,7 @@ export class LiveAsker implements Asker {
     if (call.ended) throw call.aborted ?? new Error(`The question ${quote(key)} comes after the end of its call`);
     if (exchange.hungUp?.()) throw unanswerable(key);
     if (!exchange.streams || exchange.channel === undefined) {
-      const message = `The question ${quote(key)} has no way to reach the client, which must accept text/event-stream`;
+      const message = `The question ${quote(key)} has no way to reach the client, which must accept text/event-stream from a host that streams`;
       throw new McpError(codeOfStatus(406), message);
     }
     const max = host.limits.answerTimeoutMs;

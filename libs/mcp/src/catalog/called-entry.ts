@@ -1,4 +1,4 @@
-import type { McpRequest } from '../protocol/caller';
+import type { IncomingHttpHeaders } from 'node:http';
 import { type Fields, isFields } from '../utils/objects';
 import type { Catalog } from './catalog';
 import type { Entry } from './entries';
@@ -7,9 +7,13 @@ import type { Entry } from './entries';
  * The declared entry that an HTTP request calls, as far as that shows before its message has been checked. A 2026
  * request says it in its headers. Sources are not asked, since they need a caller.
  */
-export function calledEntry(catalog: Catalog, request: McpRequest, maxUriLength: number): Entry | undefined {
-  const { headers } = request;
-  const { method = headers['mcp-method'], params } = fieldsOf((request as { body?: unknown }).body);
+export function calledEntry(
+  catalog: Catalog,
+  headers: IncomingHttpHeaders,
+  body: unknown,
+  maxUriLength: number,
+): Entry | undefined {
+  const { method = headers['mcp-method'], params } = fieldsOf(body);
   const { ref } = fieldsOf(params);
   const { name = headers['mcp-name'], uri = headers['mcp-name'], type } = fieldsOf(ref ?? params);
   const { tools, prompts, resourceTemplates, methods } = catalog.lists;

@@ -21,8 +21,8 @@ export function offers({ catalog: { lists }, sources }: Server, listName: ListNa
 /** The session or connection of a call. Throws for a client that skipped the handshake. */
 export function requireSession(call: Call): SessionControls {
   const session = call.exchange.sessionControls?.();
-  if (!session) throw invalidRequest(`${call.method} needs a session. Send initialize first`);
-  return session;
+  if (session) return session;
+  throw invalidRequest(`${call.method} needs a session. Send initialize first, to a server that keeps sessions`);
 }
 
 /** `server/discover`. */
@@ -75,10 +75,12 @@ export async function setLogLevel(_server: Server, call: Call): Promise<Fields> 
 
 function capabilitiesOf(server: Server, revision: Revision, call: Call): Fields {
   const { lists } = server.catalog;
-  const capabilities: Fields = { logging: {} };
-  if (offers(server, 'tools')) capabilities.tools = { listChanged: true };
-  if (offers(server, 'prompts')) capabilities.prompts = { listChanged: true };
-  if (offers(server, 'resources')) capabilities.resources = { subscribe: true, listChanged: true };
+  // Without a session, a 2025 client has no stream for notifications, and nowhere to keep its log level.
+  const notifies = revision.stateless || server.options.sessions !== false || call.exchange.transport !== 'http';
+  const capabilities: Fields = notifies ? { logging: {} } : {};
+  if (offers(server, 'tools')) capabilities.tools = { listChanged: notifies };
+  if (offers(server, 'prompts')) capabilities.prompts = { listChanged: notifies };
+  if (offers(server, 'resources')) capabilities.resources = { subscribe: notifies, listChanged: notifies };
   if (capabilities.prompts || lists.resourceTemplates.used || server.sources.supply('resources')) {
     capabilities.completions = {};
   }

@@ -3,6 +3,7 @@ import type { McpContext } from '../call/mcp-context';
 import type { Catalog } from '../catalog/catalog';
 import type { Sources } from '../catalog/sources';
 import type { ExecutionHost } from '../execution/execute';
+import type { McpRequest, McpUser } from '../protocol/caller';
 import { ErrorCode, invalidParams, McpError } from '../protocol/errors';
 import type { Implementation } from '../protocol/types';
 import type { Tasks } from '../tasks/tasks';
@@ -16,6 +17,7 @@ export interface Server extends ExecutionHost {
   readonly options: {
     readonly instructions?: string;
     readonly cacheTtlMs?: number;
+    readonly sessions?: boolean;
     onInitialize?(ctx: McpContext): unknown;
   };
   readonly catalog: Catalog;
@@ -23,8 +25,8 @@ export interface Server extends ExecutionHost {
   readonly tasks: Tasks;
   /** Makes this process a worker, if it may be one. */
   startWorker(): void;
-  /** Counts a listening stream against `maxStreams`, or throws. Gives the function that releases it. */
-  reserveStream(): () => void;
+  /** Counts a listening stream against the limits, or rejects. Gives the function that releases it. */
+  reserveStream(user: McpUser | undefined, request: McpRequest): Promise<() => void>;
 }
 
 /** A result, or its members as JSON text without the braces, which is how lists are kept. */

@@ -43,11 +43,11 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
   const filter = call.params.notifications;
   if (!isFields(filter)) throw invalidParams('params.notifications must be an object');
   if (!call.exchange.streams)
-    throw invalidRequest('subscriptions/listen needs a client that accepts text/event-stream');
+    throw invalidRequest('subscriptions/listen needs a client that accepts text/event-stream, and a host that streams');
   const [wantedUris, wantedTasks] = [stringsIn(filter, 'resourceSubscriptions'), stringsIn(filter, 'taskIds')];
   if (wantedUris.length + wantedTasks.length > server.limits.maxSubscriptions) throw tooMany(server);
   if (wantedTasks.length > 0) requireTasks(call);
-  call.onEnd(server.reserveStream());
+  call.onEnd(await server.reserveStream(call.user, call.exchange.request));
   const over = new Promise((resolve) => {
     call.onEnd(pubsub.on(Topic.closing, resolve));
     call.onEnd(access.onExpiry(call.user, () => resolve(undefined)));

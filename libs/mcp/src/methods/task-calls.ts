@@ -54,7 +54,7 @@ export async function answerWithExternalTask(server: Server, call: Call, executi
 /** Waits for a task to end, puts its questions to the client meanwhile, and gives its result or throws its error. */
 export async function waitForTask(server: Server, call: Call, first: TaskRecord): Promise<ToolResult> {
   const { tasks } = server;
-  if (!isFinal(first.status)) call.onEnd(server.reserveStream());
+  if (!isFinal(first.status)) call.onEnd(await server.reserveStream(call.user, call.exchange.request));
   const { taskId } = first;
   const asker = new LiveAsker(call);
   const asked = new Set<string>();

@@ -6,6 +6,8 @@ export interface Limits {
   maxMessageBytes: number;
   /** Levels of nesting in one message. Default 64. */
   maxDepth: number;
+  /** Objects, arrays and scalars in one message. Default 500,000. */
+  maxValues: number;
   /** Members of one batch. Default 100. */
   maxBatch: number;
   /** Characters in a resource URI. Default 8,192. */
@@ -20,19 +22,25 @@ export interface Limits {
   answerTimeoutMs: number;
   /** Sessions at one time. Default 100,000. */
   maxSessions: number;
+  /** Sessions of one caller, over all replicas. No limit by default. */
+  maxSessionsPerCaller: number;
   /** Bytes of client information and capabilities that one session stores. Default 16 KiB. */
   maxSessionBytes: number;
   /** How long an unused session is kept. Default 30 minutes. */
   sessionIdleMs: number;
+  /** The age up to which a session in memory is restored after a restart. 0 restores none. Default 7 days. */
+  sessionRestoreMs: number;
   /** Listening streams and WebSockets open in one process. Default 20,000. */
   maxStreams: number;
+  /** Listening streams and WebSockets of one caller, over all replicas. No limit by default. */
+  maxStreamsPerCaller: number;
   /** Requests running at once on one stdio, SSE or WebSocket connection. Default 1,000. */
   maxCallsPerConnection: number;
   /** Resources and tasks that one session or stream subscribes to. Default 1,000. */
   maxSubscriptions: number;
-  /** Unread bytes at which a stalled reader is cut off. Default 4 MiB. */
+  /** Unread bytes beyond which logs are dropped, and other notifications close the connection. Default 4 MiB. */
   maxBufferedBytes: number;
-  /** Events that a session keeps for resumed streams. Default 256. */
+  /** Events that a session keeps for resumed streams, and as many older results. Default 256. */
   replayEvents: number;
   /** Bytes of those events. Default 1 MiB. */
   replayBytes: number;
@@ -54,11 +62,13 @@ export interface Limits {
 
 const MiB = 1024 * 1024;
 const MINUTE = 60_000;
+const MAY_BE_ZERO = new Set<keyof Limits>(['shutdownGraceMs', 'sessionRestoreMs']);
 
 /** The limits of a server that sets none. */
 export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxMessageBytes: 4 * MiB,
   maxDepth: 64,
+  maxValues: 500_000,
   maxBatch: 100,
   maxUriLength: 8192,
   maxErrors: 20,
@@ -66,9 +76,12 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   timeoutMs: 5 * MINUTE,
   answerTimeoutMs: 15 * MINUTE,
   maxSessions: 100_000,
+  maxSessionsPerCaller: Infinity,
   maxSessionBytes: 16 * 1024,
   sessionIdleMs: 30 * MINUTE,
+  sessionRestoreMs: 7 * 24 * 60 * MINUTE,
   maxStreams: 20_000,
+  maxStreamsPerCaller: Infinity,
   maxCallsPerConnection: 1000,
   maxSubscriptions: 1000,
   maxBufferedBytes: 4 * MiB,
@@ -91,7 +104,7 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
       throw new Error(`limits.${name} is not a limit. Use one of: ${Object.keys(limits).join(', ')}.`);
     }
     if (value === undefined) continue;
-    if (typeof value !== 'number' || !(value > 0 || (value === 0 && name === 'shutdownGraceMs'))) {
+    if (typeof value !== 'number' || !(value > 0 || (value === 0 && MAY_BE_ZERO.has(name)))) {
       throw new Error(`limits.${name} must be a positive number, but is ${String(value)}.`);
     }
     limits[name] = Math.min(Math.ceil(value), LONGEST_TIMER_MS);

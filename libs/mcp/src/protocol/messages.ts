@@ -3,7 +3,7 @@ import { stringify } from '../utils/json';
 import { type Fields, isFields } from '../utils/objects';
 import { ErrorCode, type McpError, overLimit, Refusal } from './errors';
 import type { Limits } from './limits';
-import { emptiedPast, isDeeper } from './nesting';
+import { emptiedPast, hasMoreValues, isDeeper } from './nesting';
 
 /** The id of a JSON-RPC request. */
 export type RequestId = string | number;
@@ -41,21 +41,26 @@ export function invalidRequest(message: string): Refusal {
   return new Refusal(400, ErrorCode.invalidRequest, message);
 }
 
-/** Parses a message or batch, and throws a `Refusal` if it is no JSON. The parser's message may quote a secret. */
+/** Parses a message or batch, and throws a `Refusal` if it is no JSON or has too many values. */
 export function parseJson(source: string | Buffer, limits: Limits): unknown {
   const text = source.toString();
   // Decoding turns each bad byte into U+FFFD.
   if (typeof source !== 'string' && text.includes('\uFFFD') && !isUtf8(source)) throw unreadable('is not valid UTF-8');
+  // A batch is one more level around its messages.
+  const json = emptiedPast(limits.maxDepth + 1, text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
+  if (hasMoreValues(limits.maxValues, json))
+    throw overLimit(413, 'The message has too many values', 'maxValues', limits.maxValues);
   try {
-    // A batch is one more level around its messages.
-    return JSON.parse(emptiedPast(limits.maxDepth + 1, text.charCodeAt(0) === 0xfeff ? text.slice(1) : text));
+    return JSON.parse(json);
   } catch (error) {
+    // The rest of the parser's message is left out, since it may quote a secret.
     const position = /at position \d+/.exec((error as Error).message)?.[0];
     throw unreadable(text.trim() ? `is not valid JSON in UTF-8${position ? ` (${position})` : ''}` : 'is empty');
   }
 }
 
-function unreadable(cause: string): Refusal {
+/** -32700. */
+export function unreadable(cause: string): Refusal {
   return new Refusal(400, ErrorCode.parse, `Parse error: the message ${cause}`);
 }
 

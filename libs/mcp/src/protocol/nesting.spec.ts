@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { emptiedPast, isDeeper } from './nesting';
+import { emptiedPast, hasMoreValues, isDeeper } from './nesting';
 
 const long = (text: string) => text.padEnd(300_000);
 const text = fc.string({ unit: fc.constantFrom(...'"\\[]{}é '), maxLength: 60, size: 'max' });
@@ -11,6 +11,18 @@ const { tree } = fc.letrec((tie) => ({
     fc.dictionary(text, tie('tree'), { maxKeys: 3 }),
   ),
 }));
+
+describe('hasMoreValues', () => {
+  it('counts the values that parsing gives, however the text is laid out', () => {
+    const count = (value: unknown): number =>
+      typeof value === 'object' ? Object.values(value!).reduce((sum: number, one) => sum + count(one), 1) : 1;
+    const check = (value: unknown, indent: number) => {
+      const json = JSON.stringify([value], null, indent).replaceAll('[]', indent ? '[ ]' : '[]');
+      expect([hasMoreValues(count(value), json), hasMoreValues(count(value) + 1, json)]).toEqual([true, false]);
+    };
+    fc.assert(fc.property(tree, fc.nat(2), check), { seed: 1, numRuns: 200 });
+  });
+});
 
 describe('emptiedPast', () => {
   it('leaves alone what is within the levels, and keeps the rest too deep and as long', () => {

@@ -2,7 +2,7 @@ import type { Fields } from '../utils/objects';
 
 /** Shorter text parses in a few milliseconds however deep it is, and is not worth a pass of its own. */
 const LONG_TEXT = 256 * 1024;
-const [QUOTE, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\[]{}');
+const [QUOTE, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT, COMMA, SPACE] = Buffer.from('"\\[]{}, ');
 
 /** Whether a JSON value has more than `levels` of objects and arrays, itself included. */
 export function isDeeper(value: object, levels: number): boolean {
@@ -20,9 +20,25 @@ export function isDeeper(value: object, levels: number): boolean {
   return false;
 }
 
+/** Whether JSON text holds more than `max` values, counting each object, array and scalar. It parses nothing. */
+export function hasMoreValues(max: number, text: string): boolean {
+  if (text.length <= max) return false;
+  let count = 1;
+  let opened = false;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code <= SPACE) continue;
+    // Each value but the outermost follows a comma or an opening bracket.
+    if ((code === COMMA || (opened && code !== CLOSE_LIST && code !== CLOSE_OBJECT)) && ++count > max) return true;
+    opened = code === OPEN_LIST || code === OPEN_OBJECT;
+    if (code === QUOTE) at = endOfString(text, at);
+  }
+  return false;
+}
+
 /**
- * Long JSON text with the objects and arrays past `levels` emptied: parsing two million of them takes a second. What
- * was too deep still is, so `isDeeper` gives the same verdict, and the rest keeps its place for the parser's errors.
+ * Empties the objects and arrays that lie deeper than `levels` in long JSON text, since parsing two million of them takes
+ * a second. The text is still too deep for `isDeeper`, and keeps its length, so the parser's errors give true positions.
  */
 export function emptiedPast(levels: number, text: string): string {
   if (text.length < LONG_TEXT) return text;
@@ -33,7 +49,7 @@ export function emptiedPast(levels: number, text: string): string {
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
-      for (at++; at < text.length && text.charCodeAt(at) !== QUOTE; at++) if (text.charCodeAt(at) === BACKSLASH) at++;
+      at = endOfString(text, at);
     } else if (code === OPEN_LIST || code === OPEN_OBJECT) {
       if (depth++ === levels) inside = at + 1;
     } else if ((code === CLOSE_LIST || code === CLOSE_OBJECT) && --depth === levels && at - inside > 64) {
@@ -43,4 +59,11 @@ export function emptiedPast(levels: number, text: string): string {
     }
   }
   return kept + text.slice(keptTo, depth > levels ? inside : undefined);
+}
+
+/** The position of the quote that closes the string which opens at `start`. */
+function endOfString(text: string, start: number): number {
+  let at = start + 1;
+  for (; at < text.length && text.charCodeAt(at) !== QUOTE; at++) if (text.charCodeAt(at) === BACKSLASH) at++;
+  return at;
 }

@@ -9,12 +9,13 @@ import type { Catalog } from '../catalog/catalog';
 import type { Entry, ToolEntry } from '../catalog/entries';
 import type { ListName, Sources } from '../catalog/sources';
 import type { Server } from '../methods/method';
-import type { McpUser } from '../protocol/caller';
+import type { McpRequest, McpUser } from '../protocol/caller';
 import { overLimit, shuttingDown } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
 import { Meta } from '../protocol/revision';
 import type { Implementation } from '../protocol/types';
 import type { ShapeSettings } from '../schema';
+import { callerOf } from '../tasks/caller-limit';
 import { TaskRunner } from '../tasks/task-runner';
 import { Tasks } from '../tasks/tasks';
 import type { Recorder } from '../telemetry/recorder';
@@ -130,12 +131,24 @@ export class McpServer implements Server {
     if (this.booted && !this.closing) this.runner.start();
   }
 
-  reserveStream(): () => void {
-    const { maxStreams } = this.limits;
-    if (this.closing) throw shuttingDown();
-    if (this.streams >= maxStreams) throw overLimit(429, 'There are too many open streams', 'maxStreams', maxStreams);
+  async reserveStream(user: McpUser | undefined, request: McpRequest): Promise<() => void> {
+    const { maxStreams, maxStreamsPerCaller } = this.limits;
+    let uncount: (() => void) | undefined;
+    // A client on stdio has no socket, and has its process to itself.
+    if (maxStreamsPerCaller !== Infinity && (user || 'socket' in request) && !this.closing) {
+      uncount = await this.state.streams.add(callerOf(this.access.callerKey(user, request)));
+      if (!uncount)
+        throw overLimit(429, 'This caller has too many open streams', 'maxStreamsPerCaller', maxStreamsPerCaller);
+    }
+    if (this.closing || this.streams >= maxStreams) {
+      uncount?.();
+      throw this.closing ? shuttingDown() : overLimit(429, 'There are too many open streams', 'maxStreams', maxStreams);
+    }
     this.streams++;
-    return () => void this.streams--;
+    return () => {
+      this.streams--;
+      uncount?.();
+    };
   }
 
   /** Takes no more requests, ends listening streams, and gives running calls their grace time. */

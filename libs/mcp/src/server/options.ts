@@ -32,7 +32,9 @@ export interface McpModuleOptions extends AccessOptions {
   transports?: (typeof TRANSPORTS)[number][];
   /** Serves a page at `<endpoint>/explorer`, on which a person can read and try what the server offers. */
   explorer?: boolean;
-  /** Seals `requestState`. Of a list the first seals and all open. Default: random for each process. */
+  /** Default true. False serves 2025 clients with no session, and answers their GET with 405, for serverless hosts. */
+  sessions?: boolean;
+  /** Seals `requestState` and signs session ids. Of a list the first seals and all open. Default: random for each process. */
   secret?: string | readonly string[];
   limits?: Partial<Limits>;
   /** Where sessions, tasks and counters are kept. Default: in memory. */
@@ -61,6 +63,7 @@ const KEYS = [
   'pluginMetadata',
   'transports',
   'explorer',
+  'sessions',
   'secret',
   'limits',
   'backend',
@@ -121,6 +124,11 @@ export function settingsOf(options: McpModuleOptions): Settings {
       "the explorer is a client of the 'http' transport. Add that to transports, or remove explorer",
     ],
     [!Array.isArray(options.include ?? []), 'include must be a list of modules'],
+    [typeof (options.sessions ?? true) !== 'boolean', 'sessions must be true or false'],
+    [
+      options.sessions === false && options.onInitialize !== undefined,
+      'onInitialize needs sessions, or a client could skip it. With sessions: false, use a guard',
+    ],
     [!secrets.every(isText), 'secret must be a string that is not empty, or a list of them'],
     [Boolean(backend?.shared) && secrets.length === 0, 'a shared backend needs a secret, the same on every replica'],
     [!backend?.shared && options.tasks?.worker === false, 'tasks.worker: false needs a shared backend to run them'],

@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Limits } from '../../protocol/limits';
 import { putLastLayerFirst } from '../../utils/express';
-import { type BodyRequest, readBody } from './body';
+import { adoptBody, bodyIfParsed, type BodyRequest, readBody } from './body';
 
 const SENT_TYPE = Symbol('McpContentType');
 
@@ -32,12 +32,15 @@ export function readBodiesAt(adapter: AbstractHttpAdapter, paths: string[], limi
   else onExpress(adapter, paths, limits);
 }
 
-/** Fastify picks a parser by content type alone, so on our routes a request has one of our own until it is parsed. */
+/** Fastify picks a parser by content type alone, so a request to the endpoint is given a private type until it is parsed. */
 function onFastify(fastify: Fastify, paths: string[], limits: Limits): void {
   const type = `application/x-${randomUUID()}`;
   fastify.addContentTypeParser(type, (request, payload, done) => {
     request.raw.headers['content-type'] = request[SENT_TYPE];
-    readBody(request, payload, limits, () => done(null, request.body));
+    const finish = (): void => done(null, bodyIfParsed(request));
+    if (!payload.readableEnded) return readBody(request, payload, limits, finish);
+    adoptBody(request, payload, limits);
+    finish();
   });
   const divert = (request: FastifyRequest, _reply: unknown, _payload: unknown, done: Done): void => {
     request[SENT_TYPE] = request.raw.headers['content-type'];
@@ -51,16 +54,24 @@ function onFastify(fastify: Fastify, paths: string[], limits: Limits): void {
   });
 }
 
-/** Express's parsers pass over a body that has been read, so ours goes ahead of all middleware. */
+/** Express's parsers skip a body that has been read, so ours goes ahead of all middleware. */
 function onExpress(adapter: AbstractHttpAdapter, paths: string[], limits: Limits): void {
   adapter.getInstance<Express>().post(paths, (request, _response, next) => {
-    if (request.readableEnded || request.body !== undefined) return next();
-    readBody(request, request, limits, (complete) => {
-      // The first is how body-parser 1 knows. Without a content type, none takes up a body that is too large.
+    const finish = (complete: boolean): void => {
+      // `_body` tells body-parser 1 that the body is read. Without a content type, version 2 skips it as well.
       Object.assign(request, { _body: true });
       if (!complete) delete request.headers['content-type'];
       next();
-    });
+    };
+    if (isUnread(request)) return readBody(request, request, limits, finish);
+    adoptBody(request, request, limits);
+    finish(request.readableEnded);
   });
   putLastLayerFirst(adapter);
+}
+
+/** The Lambda adapters put the bytes in `body`, and also offer them as a stream, which the app's parser would read. */
+function isUnread(request: IncomingMessage & BodyRequest): boolean {
+  if (request.readableEnded || Object.getOwnPropertyDescriptor(request, 'body')?.get) return false;
+  return request.body === undefined || Buffer.isBuffer(request.body);
 }

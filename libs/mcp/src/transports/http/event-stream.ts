@@ -15,6 +15,7 @@ import {
   rawOf,
   sendWholeStream,
 } from './http-response';
+import type { Sessions } from './sessions';
 
 /** How long a client waits before it comes back for a stream that was closed. */
 export const RETRY = 'retry: 1000\n';
@@ -36,6 +37,7 @@ export interface HttpHost {
   readonly server: McpServer;
   readonly streams: OpenStreams;
   readonly busy: BusySessions;
+  readonly sessions: Sessions;
 }
 
 /** One server-sent event. JSON text holds no line break, so it is one `data` line. */
@@ -102,6 +104,18 @@ export class EventStream implements OpenStream {
     const { pubsub, access } = this.host.server;
     if (atShutdown) this.onClose(pubsub.on(Topic.closing, () => this.end()));
     if (user) this.onClose(access.onExpiry(user, () => this.end()));
+  }
+
+  /** Keeps the stream's session alive, and ends the stream with the session or when another reader takes it over. */
+  attach(sessionId: string, name: string, reader?: string): void {
+    const { busy, server } = this.host;
+    this.onClose(busy.hold(sessionId));
+    this.onClose(
+      server.pubsub.on(Topic.channel(sessionId), (signal) => {
+        const replaced = signal.type === 'reader' && signal.stream === name && signal.reader !== reader;
+        if (replaced || signal.type === 'end') this.end();
+      }),
+    );
   }
 
   tick(): void {

@@ -7,7 +7,6 @@ import { type Awaitable, ignore } from '../../utils/async';
 import type { OutputKind } from '../backlog';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
 import { closeAfter, type HttpResponse, isBuffered, isUnwritable, rawOf, sendJson, setHeader } from './http-response';
-import { attach, openSession, sessionControlsOf } from './sessions';
 
 /** One POST and its response: plain JSON, unless a call sends something ahead of its result. */
 export class HttpExchange implements Exchange {
@@ -81,11 +80,12 @@ export class HttpExchange implements Exchange {
   }
 
   async open(client: Client): Promise<void> {
-    setHeader(this.response, 'mcp-session-id', await openSession(this.host.server, client, this.user));
+    const { sessions } = this.host;
+    if (sessions.enabled) setHeader(this.response, 'mcp-session-id', await sessions.open(client, this));
   }
 
   sessionControls(): SessionControls | undefined {
-    return this.channel === undefined ? undefined : sessionControlsOf(this.host.server, this.channel);
+    return this.channel === undefined ? undefined : this.host.sessions.controlsOf(this.channel);
   }
 
   /** Sends the reply to a request that is not part of a batch. */
@@ -151,7 +151,7 @@ export class HttpExchange implements Exchange {
     // A client that has already gone never learnt an id to come back with.
     if (!this.session || stream.closed) return stream;
     this.name = randomBytes(9).toString('base64url');
-    attach(this.host, stream, this.channel!, this.name);
+    stream.attach(this.channel!, this.name);
     if (this.session.revision.primesStreams) {
       stream.write(RETRY + eventOf('', this.nextEventId()));
       this.store('', false);

@@ -2,10 +2,11 @@ import type { Ownership } from '../../access/ownership';
 import type { McpRequest } from '../../protocol/caller';
 import type { Message } from '../../protocol/messages';
 import { Connection } from '../connection';
+import type { Admitted } from './admitted';
 import { eventOf, EventStream, type HttpHost } from './event-stream';
-import { sendJson } from './http-response';
+import { isBuffered, sendJson } from './http-response';
 import { unknownSession } from './sessions';
-import type { Admitted } from './streamable';
+import { onlyPost } from './streamable';
 
 /** The id in the URL that a client of this transport was told to post to. */
 export function legacySessionOf({ url = '' }: McpRequest): string | undefined {
@@ -19,10 +20,11 @@ export class LegacySse {
   constructor(private readonly host: HttpHost) {}
 
   /** Answers the GET that opens a connection. */
-  connect({ response, user }: Admitted): void {
+  async connect({ request, response, user }: Admitted): Promise<void> {
+    if (isBuffered(response)) throw onlyPost('This host cannot stream');
     const { server } = this.host;
     const owner = server.access.ownershipOf(user);
-    const release = server.reserveStream();
+    const release = await server.reserveStream(user, request);
     const stream = new EventStream(this.host, response);
     const connection = new Connection(server, 'sse', (text, kind) => stream.write(eventOf(text), kind));
     this.open.set(connection.id, { connection, owner });

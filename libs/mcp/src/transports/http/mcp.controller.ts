@@ -63,8 +63,8 @@ export function pathsOf({ path, transports }: Settings): string[] {
 }
 
 /** Gives a controller its paths. Nest reads them only when the app starts, so they can come from an async factory. */
-export function placeController(controller: Type<object>, settings: Settings): void {
-  Reflect.defineMetadata(PATH_METADATA, pathsOf(settings), controller);
+export function placeController(controller: Type<object>, paths: string[]): void {
+  Reflect.defineMetadata(PATH_METADATA, paths, controller);
 }
 
 /** Applies the app's decorators to the class and to each route, since a guard may look at either. */

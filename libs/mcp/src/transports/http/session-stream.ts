@@ -1,40 +1,40 @@
 import { randomUUID } from 'node:crypto';
 import type { Following, StreamEvent } from '../../backend/backend';
 import { STANDALONE, Topic } from '../../backend/pubsub';
-import type { McpUser } from '../../protocol/caller';
 import type { Client } from '../../protocol/client';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
-import { type HttpResponse, sendJson } from './http-response';
-import { attach, sessionControlsOf, unknownSession } from './sessions';
+import { sendJson } from './http-response';
+import { unknownSession } from './sessions';
+import type { Admitted } from './admitted';
 
 const EVENT_ID = /^([\w-]{1,32}):(\d{1,15})$/;
 
-/** Answers a session's GET: with the stream of what belongs to no request, or with the rest of one that broke off. */
+/** Answers a session's GET: with the stream of notifications that belong to no request, or the rest of a broken stream. */
 export async function followSession(
   host: HttpHost,
-  response: HttpResponse,
+  { request, response, user }: Admitted,
   client: Client,
-  user: McpUser | undefined,
-  lastEventId: string | undefined,
 ): Promise<void> {
   const { server } = host;
   const id = client.sessionId!;
-  const [, name = STANDALONE, seq] = EVENT_ID.exec(lastEventId ?? '') ?? [];
+  const [, name = STANDALONE, seq] = EVENT_ID.exec(String(request.headers['last-event-id'])) ?? [];
   const early: StreamEvent[] = [];
   let listener = (event: StreamEvent): void => void early.push(event);
   const follow = async (after?: number): Promise<Following | undefined> =>
     server.sessions.follow(id, name, after, (event) => listener(event));
 
-  const release = server.reserveStream();
   const reader = randomUUID();
+  // This ends the stream's earlier reader first, so that a client at its limit of streams can still reconnect.
+  await server.pubsub.emit(Topic.channel(id), { type: 'reader', stream: name, reader });
+  const release = await server.reserveStream(user, request);
   let following: Following | undefined;
   try {
-    await server.pubsub.emit(Topic.channel(id), { type: 'reader', stream: name, reader });
     if (seq) following = await follow(Number(seq));
     if (name === STANDALONE) {
       following ??= await follow();
       if (!following) throw unknownSession();
-      await sessionControlsOf(server, id).subscribe(Topic.lists);
+      await host.sessions.controlsOf(id).subscribe(Topic.lists);
+      await host.sessions.announceRestart(id);
     }
   } catch (error) {
     following?.stop();
@@ -53,7 +53,7 @@ export async function followSession(
   stream.onClose(release);
   stream.onClose(() => following.stop());
   stream.endWith(user, name === STANDALONE);
-  attach(host, stream, id, name, reader);
+  stream.attach(id, name, reader);
   stream.write(client.revision.primesStreams ? RETRY + eventOf('', `${name}:${following.after}`) : COMMENT);
   listener = (event) => {
     if (event.data || client.revision.primesStreams)

@@ -1,58 +1,168 @@
 import { randomUUID } from 'node:crypto';
 import { Topic } from '../../backend/pubsub';
-import type { SessionControls } from '../../call/exchange';
-import type { McpUser } from '../../protocol/caller';
-import { type Client, DEFAULT_LOG_LEVEL } from '../../protocol/client';
-import { overLimit, type Refusal, refusal } from '../../protocol/errors';
+import type { Exchange, SessionControls } from '../../call/exchange';
+import { LIST_NAMES, offers } from '../../methods/lifecycle';
+import type { McpRequest, McpUser } from '../../protocol/caller';
+import { type Client, clientWithoutHandshake, DEFAULT_LOG_LEVEL } from '../../protocol/client';
+import { type McpError, overLimit, Refusal, refusal } from '../../protocol/errors';
+import { messageText, readMessages } from '../../protocol/messages';
 import { LAST_WITH_HANDSHAKE, REVISIONS } from '../../protocol/revision';
-import type { McpServer } from '../../server/mcp-server';
-import type { EventStream, HttpHost } from './event-stream';
+import { dispatch } from '../../server/dispatch';
+import { type McpServer, namespaceOf } from '../../server/mcp-server';
+import type { Settings } from '../../server/options';
+import { callerOf } from '../../tasks/caller-limit';
+import { ignore } from '../../utils/async';
+import type { Fields } from '../../utils/objects';
+import { SessionIds } from './session-id';
 
-const SESSION_ID = /^[\da-f-]{36}$/;
+const UUID = /^[\da-f-]{36}$/;
 
-/** One error for a session that never was, has ended or is someone else's. */
+/** How far ahead the clock of the process that issued an id may be. */
+const CLOCK_SKEW_MS = 60_000;
+
+/** The request that names or opens a session, and who sent it. */
+interface Caller {
+  readonly request: McpRequest;
+  readonly user: McpUser | undefined;
+}
+
+/** A session that this process took over from another. */
+interface Restored {
+  /** After this time its id is too old to be restored, and need not be remembered. */
+  readonly until: number;
+  readonly done: Promise<void>;
+  /** Whether its client has been told that the lists may have changed. */
+  told: boolean;
+}
+
+/** One error for a session that never existed, has ended or is someone else's. */
 export function unknownSession(): Refusal {
   return refusal(404, 'Unknown session. It may have expired: send initialize to begin a new one');
 }
 
-/** Stores a session for a handshake, and gives its id. */
-export async function openSession(server: McpServer, client: Client, user: McpUser | undefined): Promise<string> {
-  const { revision, info, capabilities } = client;
-  // `randomUUID` builds its text from pieces, which would stay in memory with the session.
-  const id = Buffer.from(randomUUID()).toString();
-  const session = { id, ...server.access.ownershipOf(user), version: revision.version, info, capabilities };
-  if (await server.sessions.create(session)) return id;
-  throw overLimit(429, 'There are too many sessions', 'maxSessions', server.limits.maxSessions);
-}
+/**
+ * The sessions of Streamable HTTP. In a shared backend they outlive a process by themselves. In memory they do not, so
+ * there the id carries the handshake, and the next process restores the session from it.
+ */
+export class Sessions {
+  readonly enabled: boolean;
+  private readonly ids: SessionIds | undefined;
+  private readonly startedAt = Date.now();
+  /** Each id is restored only once, so that a session that is then deleted or expires stays ended. */
+  private readonly restored = new Map<string, Restored>();
 
-/** The client of the caller's session of that id. Throws a 404 if there is none. */
-export async function clientOfSession(server: McpServer, id: string, user: McpUser | undefined): Promise<Client> {
-  const session = SESSION_ID.test(id) ? await server.sessions.get(id) : undefined;
-  if (!session || !server.access.owns(user, session)) throw unknownSession();
-  const { version, info, capabilities, logLevel = DEFAULT_LOG_LEVEL } = session;
-  return { revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE, info, capabilities, logLevel, sessionId: id };
-}
+  constructor(
+    private readonly server: McpServer,
+    settings: Settings,
+  ) {
+    const { options, limits } = server;
+    this.enabled = options.sessions !== false;
+    const restores = !options.backend?.shared && limits.sessionRestoreMs > 0;
+    this.ids = restores ? new SessionIds(settings.secrets, namespaceOf(settings)) : undefined;
+  }
 
-/** What the methods may change about a session. */
-export function sessionControlsOf({ sessions, limits }: McpServer, id: string): SessionControls {
-  return {
-    setLogLevel: (level) => sessions.setLogLevel(id, level),
-    unsubscribe: (topic) => sessions.unsubscribe(id, topic),
-    async subscribe(topic) {
-      // Every session also hears of changed lists, which does not count against the limit.
-      await sessions.subscribe(id, Topic.lists, limits.maxSubscriptions + 1);
-      return topic === Topic.lists || sessions.subscribe(id, topic, limits.maxSubscriptions + 1);
-    },
-  };
-}
+  /** Stores a session for a handshake, and gives its id. */
+  async open(client: Client, caller: Caller): Promise<string> {
+    const carrying = this.ids?.write(client, this.server.access.ownershipOf(caller.user));
+    // `randomUUID` builds its text from pieces, which would stay in memory with the session.
+    const id = carrying ?? Buffer.from(randomUUID()).toString();
+    await this.store(id, client, caller);
+    return id;
+  }
 
-/** Ties a stream to its session: it keeps that alive, and ends with it or when another reader takes over. */
-export function attach(host: HttpHost, stream: EventStream, id: string, name: string, reader?: string): void {
-  stream.onClose(host.busy.hold(id));
-  stream.onClose(
-    host.server.pubsub.on(Topic.channel(id), (signal) => {
-      const replaced = signal.type === 'reader' && signal.stream === name && signal.reader !== reader;
-      if (replaced || signal.type === 'end') stream.end();
-    }),
-  );
+  /** The client of the caller's session of that id. Throws a 404 if there is none. */
+  async clientOf(id: string, caller: Caller): Promise<Client> {
+    const { sessions, access } = this.server;
+    let session = this.ids || UUID.test(id) ? await sessions.get(id) : undefined;
+    if (!session && this.ids) {
+      await this.restore(this.ids, id, caller);
+      session = await sessions.get(id);
+    }
+    if (!session || !access.owns(caller.user, session)) throw unknownSession();
+    const { version, info, capabilities, logLevel = DEFAULT_LOG_LEVEL } = session;
+    return { revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE, info, capabilities, logLevel, sessionId: id };
+  }
+
+  /** What the methods may change about a session. */
+  controlsOf(id: string): SessionControls {
+    const { sessions, limits } = this.server;
+    return {
+      setLogLevel: (level) => sessions.setLogLevel(id, level),
+      unsubscribe: (topic) => sessions.unsubscribe(id, topic),
+      async subscribe(topic) {
+        // Every session also hears of changed lists, which does not count against the limit.
+        await sessions.subscribe(id, Topic.lists, limits.maxSubscriptions + 1);
+        return topic === Topic.lists || sessions.subscribe(id, topic, limits.maxSubscriptions + 1);
+      },
+    };
+  }
+
+  /** A restart often brings a new release, so the first stream of a restored session says that the lists changed. */
+  async announceRestart(id: string): Promise<void> {
+    const { server } = this;
+    const restored = this.restored.get(id);
+    if (!restored || restored.told) return;
+    restored.told = true;
+    for (const listName of LIST_NAMES) {
+      if (offers(server, listName)) await server.pubsub.send(id, messageText(`notifications/${listName}/list_changed`));
+    }
+  }
+
+  private async store(id: string, { revision, info, capabilities }: Client, { request, user }: Caller): Promise<void> {
+    const { sessions, access, limits } = this.server;
+    const session = { id, ...access.ownershipOf(user), version: revision.version, info, capabilities };
+    const caller = limits.maxSessionsPerCaller === Infinity ? undefined : callerOf(access.callerKey(user, request));
+    const created = await sessions.create(session, caller);
+    if (created === true) return;
+    throw created === false
+      ? overLimit(429, 'There are too many sessions', 'maxSessions', limits.maxSessions)
+      : overLimit(429, 'This caller has too many sessions', 'maxSessionsPerCaller', limits.maxSessionsPerCaller);
+  }
+
+  /** Begins the session of an id that another process issued to this caller, if it can still be alive. */
+  private async restore(ids: SessionIds, id: string, caller: Caller): Promise<void> {
+    const { access, limits } = this.server;
+    const carried = ids.read(id, access.ownershipOf(caller.user));
+    if (!carried || carried.isOwn) return;
+    const now = Date.now();
+    const age = now - carried.issuedAt;
+    // As far as this process can know, the session has been idle since the process or the session began.
+    const until = Math.max(this.startedAt, carried.issuedAt) + limits.sessionIdleMs;
+    if (age > limits.sessionRestoreMs || age < -CLOCK_SKEW_MS || now >= until) return;
+
+    const earlier = this.restored.get(id);
+    if (earlier) return earlier.done;
+    for (const [key, { until }] of this.restored) {
+      if (until > now) break;
+      this.restored.delete(key);
+    }
+    if (this.restored.size >= limits.maxSessions) return;
+    const done = this.repeatHandshake(id, carried.handshake, caller);
+    this.restored.set(id, { until, done, told: false });
+    done.catch(() => this.restored.delete(id));
+    return done;
+  }
+
+  /** Runs `initialize` on the client's behalf, so that the limits and `onInitialize` judge it like any new session. */
+  private async repeatHandshake(id: string, params: Fields, caller: Caller): Promise<void> {
+    const { server } = this;
+    const message = readMessages({ jsonrpc: '2.0', id: 0, method: 'initialize', params }, server.limits);
+    if (Array.isArray(message) || message.kind !== 'request') throw unknownSession();
+    const exchange: Exchange = {
+      transport: 'http',
+      request: caller.request,
+      response: undefined,
+      user: caller.user,
+      channel: undefined,
+      streams: false,
+      send: ignore,
+      open: (client) => this.store(id, client, caller),
+    };
+    const { outcome, status, headers, text } = await dispatch(server, message, clientWithoutHandshake(), exchange);
+    if (outcome === 'ok') return;
+    // After these two the client can try again with the same id. After any other refusal it needs a new session.
+    if (status !== 429 && status !== 503) throw unknownSession();
+    const { error } = JSON.parse(text!) as { error: McpError };
+    throw new Refusal(status, error.code, error.message, error.data, headers);
+  }
 }

@@ -1,24 +1,17 @@
 import { Topic } from '../../backend/pubsub';
-import type { McpRequest, McpUser } from '../../protocol/caller';
+import type { McpRequest } from '../../protocol/caller';
 import { type Client, clientWithoutHandshake, statelessClient, unsupportedVersion } from '../../protocol/client';
-import { refusal } from '../../protocol/errors';
+import { type Refusal, refusal } from '../../protocol/errors';
 import type { Message, Request } from '../../protocol/messages';
 import { type Revision, REVISIONS } from '../../protocol/revision';
 import { dispatch, receive, type Reply, replyOfError } from '../../server/dispatch';
 import type { Awaitable } from '../../utils/async';
 import { checkBatch } from '../batch';
+import type { Admitted } from './admitted';
 import type { HttpHost } from './event-stream';
 import { HttpExchange } from './http-exchange';
-import { type HttpResponse, sendJson } from './http-response';
+import { isBuffered, sendJson } from './http-response';
 import { followSession } from './session-stream';
-import { clientOfSession } from './sessions';
-
-/** A request that has passed the checks of origin and credentials. */
-export interface Admitted {
-  readonly request: McpRequest;
-  readonly response: HttpResponse;
-  readonly user: McpUser | undefined;
-}
 
 /** Answers a POST of Streamable HTTP, in either era. Throws what must be refused before any call begins. */
 export async function post(host: HttpHost, admitted: Admitted, input: Message | Message[]): Promise<void> {
@@ -32,25 +25,26 @@ export async function post(host: HttpHost, admitted: Admitted, input: Message | 
   exchange.finish(await dispatch(host.server, input, client, exchange));
 }
 
-/** Answers a GET or DELETE, which only a session has a use for. */
+/** Answers a GET, which opens or resumes a session's stream, or a DELETE, which ends the session. */
 export async function manageSession(host: HttpHost, admitted: Admitted): Promise<void> {
-  const { request, response, user } = admitted;
+  const { request, response } = admitted;
   const { server } = host;
+  if (!host.sessions.enabled) throw onlyPost('This server keeps no sessions');
+  if (request.method === 'GET' && isBuffered(response)) throw onlyPost('This host cannot stream');
   const client = request.method === 'HEAD' ? undefined : await sessionOf(host, admitted);
-  if (!client) {
-    throw refusal(405, 'Send messages by POST. GET and DELETE need an Mcp-Session-Id header', undefined, {
-      allow: 'POST',
-    });
-  }
-  if (request.method === 'GET') {
-    return followSession(host, response, client, user, request.headers['last-event-id'] as string | undefined);
-  }
+  if (!client) throw onlyPost('GET and DELETE need an Mcp-Session-Id header');
+  if (request.method === 'GET') return followSession(host, admitted, client);
   await server.sessions.delete(client.sessionId!);
   await server.pubsub.emit(Topic.channel(client.sessionId!), { type: 'end' });
   sendJson(response, 200);
 }
 
-/** A batch, a notification or a response. */
+/** The 405 for a request that is no POST. */
+export function onlyPost(reason: string): Refusal {
+  return refusal(405, `Send messages by POST. ${reason}`, undefined, { allow: 'POST' });
+}
+
+/** Answers a batch, a notification or a response. */
 async function postOthers(host: HttpHost, exchange: HttpExchange, input: Message | Message[]): Promise<void> {
   const { server } = host;
   if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
@@ -69,9 +63,12 @@ async function postOthers(host: HttpHost, exchange: HttpExchange, input: Message
 }
 
 /** Undefined for a request that names no session, or whose revision has none. */
-function sessionOf({ server }: HttpHost, { request, user }: Admitted): Awaitable<Client | undefined> {
+function sessionOf({ sessions }: HttpHost, admitted: Admitted): Awaitable<Client | undefined> {
+  const { request } = admitted;
   const id = request.headers['mcp-session-id'];
-  return revisionOf(request)?.stateless || !id ? undefined : clientOfSession(server, String(id), user);
+  return revisionOf(request)?.stateless || !id || !sessions.enabled
+    ? undefined
+    : sessions.clientOf(String(id), admitted);
 }
 
 function revisionOf({ headers }: McpRequest): Revision | undefined {

@@ -5,9 +5,9 @@ import { type Awaitable, ignore } from '../../utils/async';
 import { Backlog } from '../backlog';
 import { Connection, type Sender } from '../connection';
 import type { OpenStream } from '../open-streams';
+import type { Admitted } from './admitted';
 import type { HttpHost } from './event-stream';
 import type { MessageContexts } from './message-contexts';
-import type { Admitted } from './streamable';
 import type { Upgrade } from './upgrades';
 
 const GOING_AWAY = 1001;
@@ -42,9 +42,10 @@ export class WebSockets {
   }
 
   /** Completes an upgrade that has been admitted. */
-  connect(admitted: Admitted, { request, socket, head, response }: Upgrade): void {
-    if (socket.destroyed) return;
-    socket.once('close', this.host.server.reserveStream());
+  async connect(admitted: Admitted, { request, socket, head, response }: Upgrade): Promise<void> {
+    const release = await this.host.server.reserveStream(admitted.user, admitted.request);
+    if (socket.destroyed) return release();
+    socket.once('close', release);
     (admitted.response as { hijack?(): void }).hijack?.();
     response.detachSocket(socket);
     this.handshakes.handleUpgrade(request, socket, head, (ws) => this.serve(ws, request, admitted));
