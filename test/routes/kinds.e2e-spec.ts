@@ -68,7 +68,13 @@ const Paging = createParamDecorator((_, context) => {
   const { page, size } = context.switchToHttp().getRequest().query;
   return { page, size };
 });
-const UserId = createParamDecorator((_, context) => context.switchToHttp().getRequest().user?.id);
+let missedUser = false;
+const UserId = createParamDecorator((_, context) => {
+  const { user, url } = context.switchToHttp().getRequest();
+  missedUser ||= !user && !url.includes('paged');
+});
+const filtered = z3.object({ filter: z3.string().transform((text) => JSON.parse(text)) });
+const parsing = { filtered, transform: (value: unknown) => filtered.parse(value) };
 const csv = z.object({ tags: z.string().transform((text) => text.split(',')) });
 const shape = z3.discriminatedUnion('type', [
   z3.object({ type: z3.literal('dot') }),
@@ -156,6 +162,9 @@ class Kinds {
   @Post('grouped') grouped(@Body(new ValidationPipe({ groups: ['create'], whitelist: true })) body: GroupedDto) {
     return body;
   }
+  @Get('filtered') filtered(@Query(parsing) query: object) {
+    return query;
+  }
   @Post('told') @ApiBody({ type: SlugDto }) told(@Req() { body }: any) {
     return body;
   }
@@ -195,6 +204,8 @@ describe.each(PLATFORMS)('routes as people write them, on %s', (platform) => {
     ['list', { body: [1, { a: null }] }, [1, { a: null }]],
     ['text', { body: 'é\n' }, { text: 'é\n' }],
     ['hook', { body: { a: 1 } }, { raw: '{"a":1}' }],
+    ['filtered', { filter: '[1]' }, { filter: [1] }],
+    ['filtered', { filter: { a: 1 } }],
     ['told', { slug: 's' }],
   ])('%s gets %j', async (name, args, ...expected) => {
     expect(await dataOf(server.url, name, args)).toEqual(expected[0] ?? args);
@@ -223,6 +234,14 @@ describe.each(PLATFORMS)('routes as people write them, on %s', (platform) => {
   it("lists a shared name once, and what a decorator of the app's own reads", async () => {
     expect((await schemaOf('shared')).required).toEqual(['slug', 'title']);
     expect(Object.keys((await schemaOf('paged')).properties)).toEqual(['page', 'size']);
+    expect(missedUser).toBe(false);
+  });
+
+  it('says where text is parsed as JSON', async () => {
+    expect((await schemaOf('filtered')).properties.filter).toMatchObject({
+      type: 'string',
+      description: 'JSON, as text.',
+    });
   });
 
   it("lists what the groups of the route's own ValidationPipe take", async () => {

@@ -119,7 +119,7 @@ describe('@RouteTools', () => {
     expect(server.logs).toEqual([
       expect.stringMatching(/^InvoicesController\.addNote: .*erased.*"body" takes any object/),
       expect.stringMatching(/^InvoicesController\.live is skipped: an @Sse route/),
-      expect.stringMatching(/^InvoicesController\.exists is skipped: a HEAD route/),
+      expect.stringMatching(/^InvoicesController\.exists is skipped: a route for HEAD/),
     ]);
     for (const args of [{ body: { text: 'a' } }, { text: 'a' }]) {
       expect(await dataOf(server.url, 'invoices_add_note', args)).toEqual({ text: 'a' });

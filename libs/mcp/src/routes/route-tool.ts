@@ -69,7 +69,7 @@ export class RouteTool {
     const verb = RequestMethod[Reflect.getMetadata(METHOD_METADATA, handler) as RequestMethod];
     if (Reflect.getMetadata(SSE_METADATA, handler))
       throw new Error('an @Sse route has no end, and a call needs a result');
-    if (verb === 'HEAD' || verb === 'OPTIONS') throw new Error(`a ${verb} route has no body to be a call's result`);
+    if (verb === 'HEAD' || verb === 'OPTIONS') throw new Error(`a route for ${verb} has no body to be a call's result`);
     this.address = addressOf(route, app.config, app.modules);
     this.paths = new RoutePaths(this.address.patterns);
     const inPath = this.paths.parameters;

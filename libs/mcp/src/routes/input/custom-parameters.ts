@@ -22,7 +22,9 @@ export function readsOf(
   const headers = { host: 'localhost' };
   const get = (name: string): unknown => (name.toLowerCase() === 'host' ? headers.host : undefined);
   const address = { protocol: 'http', hostname: headers.host, url: '/', originalUrl: '/', path: '/' };
-  const request = { ...address, query, body, params: {}, headers, get, header: get };
+  const known: Record<PropertyKey, unknown> = { ...address, query, body, params: {}, headers, get, header: get };
+  // It has whatever a guard or middleware might have added, so that no decorator logs that its user is missing.
+  const request = new Proxy(known, { get: (_, key) => (key in known || key === 'then' ? known[key] : {}) });
   const context = {
     getType: () => 'http',
     getClass: () => route.type,
@@ -37,7 +39,7 @@ export function readsOf(
     reads.body.whole ||= value === body;
     Promise.resolve(value).catch(ignore);
   } catch {
-    // It misses a user or a header. What it read up to there still counts.
+    // It misses a header, say. What it read up to there still counts.
   }
   return reads;
 }

@@ -13,7 +13,7 @@ import {
 import { compileFields, isDtoClass, type JsonSchema, type NamedPart, type ShapeSettings } from '../../schema';
 import { defined, isFields } from '../../utils/objects';
 import type { Route } from '../route-address';
-import { jsonSchemaOf, takesNothing } from './pipe-schemas';
+import { jsonSchemaOf, takesNothing, withJsonNote } from './pipe-schemas';
 import { detached, refersToSwagger, typesOf, withoutDefinitions } from './references';
 import { type Documented, isPipeOf, type RouteParameter, standalone } from './route-parameters';
 
@@ -55,7 +55,7 @@ export function namedPart(value: NamedValue, route: Route, settings: ShapeSettin
   const checked = parameter?.schema && jsonSchemaOf(parameter.schema);
   if (checked) {
     const required = !fallback && !takesNothing(parameter.schema!);
-    return { name, type: Object, required, description, schema: checked };
+    return { name, type: Object, required, description, schema: withJsonNote(checked, parameter.schema) };
   }
 
   const [parser, parsed, keywords] = PARSERS.find(([type]) => pipes.some((pipe) => isPipeOf(pipe, type))) ?? [];

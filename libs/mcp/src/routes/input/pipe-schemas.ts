@@ -1,4 +1,5 @@
 import { carriedSchemaOf, type JsonSchema } from '../../schema';
+import { withNotes } from '../../schema/json-schema';
 import { isStandardSchema, standardJsonSchema } from '../../schema/raw/standard-shape';
 import { isZod3, zod3JsonSchema } from '../../schema/raw/zod3';
 import { ignore } from '../../utils/async';
@@ -52,6 +53,18 @@ export function takesNothing(schema: LibrarySchema): boolean {
     return isFields(outcome) ? !outcome.issues : (library.safeParse?.(undefined).success ?? false);
   } catch {
     return false;
+  }
+}
+
+/** The JSON Schema of a value, which says so if the value is text that the schema goes on to parse as JSON. */
+export function withJsonNote(advertised: JsonSchema, schema: LibrarySchema | undefined): JsonSchema {
+  try {
+    if (advertised.type === 'string') (schema as Validating | undefined)?.safeParse?.('{');
+    return advertised;
+  } catch (error) {
+    if ((error as Error | undefined)?.name !== 'SyntaxError') return advertised;
+    const description = withNotes(advertised.description as string | undefined, ['JSON, as text']);
+    return { ...advertised, contentMediaType: 'application/json', description };
   }
 }
 

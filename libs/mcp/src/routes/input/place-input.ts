@@ -2,7 +2,7 @@ import { compileFields, type FieldPart, isDtoClass, type JsonSchema, type NamedP
 import type { ShapeSettings } from '../../schema';
 import type { Route } from '../route-address';
 import { declares, namedPart, type NamedValue } from './named-part';
-import { jsonSchemaOf } from './pipe-schemas';
+import { jsonSchemaOf, propertySchemaOf, withJsonNote } from './pipe-schemas';
 import { detached, refersToSwagger, singleObjectOf, typesOf } from './references';
 import { type Documented, documentedOf, type RouteParameter } from './route-parameters';
 import { FILE_SCHEMA } from './uploads';
@@ -98,7 +98,11 @@ function wholeInputOf(
   const object = schema && singleObjectOf(schema);
   const open = object ? Boolean(object.additionalProperties) || !object.properties : false;
   if (object?.properties && !(open && Object.keys(object.properties).length === 0)) {
-    return { parts: propertiesOf(object, schema!), open };
+    const parts = propertiesOf(object, schema!);
+    for (const part of checked ? parts : []) {
+      part.schema &&= withJsonNote(part.schema, propertySchemaOf(parameter!.schema!, part.name));
+    }
+    return { parts, open };
   }
   if (place === 'path') return { parts: [], open: false };
   if (schema && !object && typesOf(schema).length > 0) {

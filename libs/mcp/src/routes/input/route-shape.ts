@@ -21,6 +21,9 @@ export function routeShape(
   const isText = (name: string): boolean =>
     isFields(properties[name]) && typesOf(properties[name], base.schema).join() === 'string';
   const texts = [...layout.path, ...layout.query].filter(isText);
+  const jsonTexts = Object.keys(properties).filter(
+    (name) => isText(name) && properties[name].contentMediaType === 'application/json',
+  );
   const required = (base.schema.required ?? []) as string[];
   const needed = inPath.filter(({ name, optional }) => !optional && !required.includes(name)).map(({ name }) => name);
   const known = new Set(base.fields.flatMap(({ name, aliases = [] }) => [name, ...aliases]));
@@ -37,6 +40,8 @@ export function routeShape(
     if (!isFields(args)) return [args];
     let listed = args;
     for (const name of texts) if (isExactAsText(args[name])) listed = { ...listed, [name]: String(args[name]) };
+    for (const name of jsonTexts)
+      if (args[name] && typeof args[name] === 'object') listed = { ...listed, [name]: JSON.stringify(args[name]) };
     if (!takesStrays) return [listed];
     const entries = Object.entries(listed);
     const [own, strays] = [true, false].map((is) =>

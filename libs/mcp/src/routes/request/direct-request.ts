@@ -27,7 +27,10 @@ export function sendDirectly(server: Server, inner: InnerRequest, call: Call): P
       closed(cause) {
         request.destroy();
         const why = cause?.message ?? 'its answer was not complete';
-        reject(call.aborted ?? new Error(`${inner.method} ${inner.url.split('?')[0]} closed its connection: ${why}`, { cause }));
+        reject(
+          call.aborted ??
+            new Error(`${inner.method} ${inner.url.split('?')[0]} closed its connection: ${why}`, { cause }),
+        );
       },
     });
     const request = requestOn(socket as unknown as Socket, inner);

@@ -26,6 +26,10 @@ describe('the JSON Schema of a Zod 3 schema', () => {
     [z.string().nullable(), { anyOf: [text, { type: 'null' }] }],
     [z.string().array().nonempty(), { type: 'array', items: text, minItems: 1 }],
     [z.tuple([z.string()]), { type: 'array', prefixItems: [text], items: {}, minItems: 1, maxItems: 1 }],
+    [
+      z.record(z.enum(['a']), z.string()),
+      { type: 'object', propertyNames: { ...text, enum: ['a'] }, additionalProperties: text },
+    ],
     [z.record(z.unknown()), { type: 'object', additionalProperties: {} }],
     [z.string().transform(Number).pipe(z.number()), text],
     [z.preprocess(Number, z.number()), { type: 'number' }],

@@ -9,7 +9,7 @@ export interface Zod3 {
 
 /** The members of all of Zod 3's definitions. Each type has a few of them. */
 interface Definition extends Record<
-  'innerType' | 'schema' | 'type' | 'in' | 'out' | 'left' | 'right' | 'valueType' | 'catchall',
+  'innerType' | 'schema' | 'type' | 'in' | 'out' | 'left' | 'right' | 'keyType' | 'valueType' | 'catchall',
   Zod3
 > {
   typeName: string;
@@ -91,8 +91,11 @@ class Converter {
         );
       case 'ZodObject':
         return this.objectOf(definition);
-      case 'ZodRecord':
-        return { type: 'object', additionalProperties: this.convert(definition.valueType) };
+      case 'ZodRecord': {
+        const keys = this.convert(definition.keyType);
+        const propertyNames = keys.type === 'string' && Object.keys(keys).length > 1 ? keys : undefined;
+        return { type: 'object', propertyNames, additionalProperties: this.convert(definition.valueType) };
+      }
       case 'ZodArray':
         return {
           type: 'array',
