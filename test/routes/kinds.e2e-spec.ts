@@ -38,6 +38,9 @@ class GroupedDto {
   @IsString({ groups: ['create'] }) name!: string;
   @IsInt({ groups: ['update'] }) version!: number;
 }
+class ChannelDto {
+  @ApiProperty({ enum: [{ Slack: 'slack' }, { Apns: 'apns' }] }) @IsString() provider!: string;
+}
 class WindowDto {
   @IsString() 'x-window'!: string;
 }
@@ -165,6 +168,9 @@ class Kinds {
   @Get('filtered') filtered(@Query(parsing) query: object) {
     return query;
   }
+  @Post('channel') channel(@Body() body: ChannelDto) {
+    return body;
+  }
   @Post('told') @ApiBody({ type: SlugDto }) told(@Req() { body }: any) {
     return body;
   }
@@ -206,6 +212,7 @@ describe.each(PLATFORMS)('routes as people write them, on %s', (platform) => {
     ['hook', { body: { a: 1 } }, { raw: '{"a":1}' }],
     ['filtered', { filter: '[1]' }, { filter: [1] }],
     ['filtered', { filter: { a: 1 } }],
+    ['channel', { provider: 'apns' }],
     ['told', { slug: 's' }],
   ])('%s gets %j', async (name, args, ...expected) => {
     expect(await dataOf(server.url, name, args)).toEqual(expected[0] ?? args);

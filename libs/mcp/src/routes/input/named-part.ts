@@ -81,7 +81,13 @@ export function namedPart(value: NamedValue, route: Route, settings: ShapeSettin
   const typed = isDtoClass(type) ? undefined : typedSchemaOf(value, route, settings);
   const initial = (fallback as { defaultValue?: unknown } | undefined)?.defaultValue ?? parameter?.typed?.default;
   if (typed && agrees(typed, type, known)) {
-    return { name, type: type ?? Object, required, description, schema: withDefault({ ...typed, ...known }, initial) };
+    return {
+      name,
+      type: typed.type && type ? type : Object,
+      required,
+      description,
+      schema: withDefault({ ...typed, ...known }, initial),
+    };
   }
   if (type === Array && place === 'query') known.items ??= { type: 'string' };
   const schema = Object.keys(known).length > 0 ? withDefault(known, initial) : undefined;
@@ -138,7 +144,10 @@ function parsesJson({ pipes, type }: RouteParameter, route: Route): boolean {
 function agrees(typed: JsonSchema, type: unknown, known: JsonSchema): boolean {
   const decided = known.type ?? (type === Array ? 'array' : type === Date ? 'string' : ITEM_TYPES.get(type));
   if (decided === undefined) return !('enum' in known || 'anyOf' in known || 'oneOf' in known);
-  return typed.type === decided || (typed.type === 'number' && decided === 'integer');
+  // Keywords cannot be laid over the branches of a union, such as that of a type with null.
+  if (!typed.type && Object.keys(known).length > 0) return false;
+  const loosely = (one: unknown): unknown => (one === 'integer' ? 'number' : one);
+  return typesOf(typed).every((one) => loosely(one) === loosely(decided));
 }
 
 function itemsOf(types: unknown[], settings: ShapeSettings): JsonSchema | undefined {

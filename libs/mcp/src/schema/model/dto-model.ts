@@ -85,7 +85,8 @@ function building<T>(purpose: Purpose, build: (modelOf: Models) => T): T {
 }
 
 function fill(model: DtoModel, type: Type<object>, purpose: Purpose, rules: PipeRules, modelOf: Models): void {
-  const declared = typedDeclarationsOf(type, purpose);
+  // A route gets whatever its ValidationPipe does not strip, validated or not.
+  const declared = typedDeclarationsOf(type, purpose, purpose === 'wire' && rules.bound);
   // Where a class has validators, a property without any is not meant to be set from outside.
   const guarded = purpose !== 'output' && declared.some(({ validations }) => validations.length);
   const all = underPipes(type, declared, rules);

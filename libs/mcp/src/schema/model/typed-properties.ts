@@ -22,8 +22,11 @@ const SCALARS: Record<string, unknown> = { string: String, number: Number, integ
 /** What reflection and Swagger's plugin say of a type that they do not know. */
 const VAGUE: unknown[] = [undefined, Object, Array, 'object', 'array'];
 
-/** The declarations of a class, with what the compiler plugin knows filled in wherever the decorators say nothing. */
-export function typedDeclarationsOf(type: Type<object>, purpose: Purpose): Declaration[] {
+/**
+ * The declarations of a class, with what the compiler plugin knows filled in wherever the decorators say nothing.
+ * `unvalidated` adds, as optional, the properties without a decorator in a class whose others have validators.
+ */
+export function typedDeclarationsOf(type: Type<object>, purpose: Purpose, unvalidated = false): Declaration[] {
   const declared = declarationsOf(type);
   const types = propertyTypesOf(type);
   if (types.size === 0 || carriedSchemaOf(type)) return declared;
@@ -32,13 +35,16 @@ export function typedDeclarationsOf(type: Type<object>, purpose: Purpose): Decla
     purpose === 'output'
       ? declared.every(({ exclude }) => exclude) && !('toJSON' in type.prototype)
       : declared.every(({ validations }) => validations.length === 0);
-  const undecorated = [...(takesAll ? types : [])]
+  const undecorated = [...(takesAll || unvalidated ? types : [])]
     .filter(
       ([name, { problem, optional }]) => !(problem && optional) && !declared.some(({ property }) => property === name),
     )
     .map(([name]) => blankDeclaration(name, Reflect.getMetadata('design:type', type.prototype as object, name)));
   return [...declared, ...undecorated].map((one) => {
     const known = types.get(one.property);
+    if (known && one.implicit && unvalidated && !takesAll) {
+      return withType({ ...one, implicit: false, swagger: { ...one.swagger, required: false } }, known, purpose);
+    }
     const isUsed = takesAll || !one.implicit || purpose === 'output';
     return known && isUsed ? withType(one, known, purpose) : one;
   });

@@ -211,6 +211,8 @@ function swaggerType(data: Fields): { type: unknown; depth: number; values?: unk
   for (; Array.isArray(type); depth++) type = type[0];
   if (type === Array || type === 'array') [type, depth] = [undefined, depth + 1];
   const choices: unknown = typeof data.enum === 'function' ? (data.enum as () => unknown)() : data.enum;
-  const values = typeof choices === 'object' && choices ? enumValues(choices) : undefined;
+  // Apps also write a list of enums there.
+  const flat = (one: unknown): unknown[] => (typeof one === 'object' && one ? enumValues(one).flatMap(flat) : [one]);
+  const values = typeof choices === 'object' && choices ? flat(choices) : undefined;
   return { type, depth: depth || Number(Boolean(data.isArray)), values: values?.length ? values : undefined };
 }
