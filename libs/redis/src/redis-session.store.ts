@@ -49,8 +49,8 @@ export class RedisSessionStore implements SessionStore {
     await this.lua.delete(id);
   }
 
-  async subscribe(id: string, topic: string, max: number): Promise<boolean> {
-    return (await this.lua.subscribe(id, topic, max)) === 1;
+  async subscribe(id: string, topic: string, max: number, data?: string): Promise<boolean> {
+    return (await this.lua.subscribe(id, topic, max, data ?? '')) === 1;
   }
 
   async unsubscribe(id: string, topic: string): Promise<void> {

@@ -7,10 +7,12 @@ import { FORMAT } from './stored-format';
  *   streams                  how many s: fields there are
  *   e:<n>, m:<n>             an event's data, and {stream, seq, last, at, bytes}; n runs from `dropped` + 1 to `added`
  *   r:e:<n>, r:m:<n>         the same for results that newer events pushed out, from `r:dropped` + 1 to `r:added`
+ *   v:<data hash>            what a subscription gets in place of the broadcast data
  * Sorted sets span the sessions:
  *   session-caller:<caller>  the ids of one caller, by time of expiry
  *   sessions                 ids, by time of expiry
  *   subscriptions            t<topic hash><id> to find a topic's sessions, s<id hash><topic hash> to find a session's topics
+ *                            A subscription with data of its own has v<topic hash><data hash> for <topic hash>
  */
 
 /** ARGV: key prefix, channel prefix, idle time, the three replay limits, and then the script's own from 7. */
@@ -142,25 +144,36 @@ remove(ARGV[7])`,
 
   subscribe: `${COMMON}
 local id, topic = ARGV[7], redis.sha1hex(ARGV[8])
-local own = 's' .. redis.sha1hex(id)
+local own, data = 's' .. redis.sha1hex(id), ARGV[10]
+if data ~= '' then topic = 'v' .. topic .. redis.sha1hex(data) end
 if not alive(keyOf(id)) or call('ZSCORE', subscriptions, own .. topic) then return 1 end
 if starting('ZLEXCOUNT', own) >= tonumber(ARGV[9]) then return 0 end
+if data ~= '' then call('HSET', keyOf(id), 'v:' .. topic:sub(42), data) end
 call('ZADD', subscriptions, 0, own .. topic, 0, 't' .. topic .. id)
 call('PEXPIRE', subscriptions, idle)
 return 1`,
 
   unsubscribe: `${COMMON}
 local id, topic = ARGV[7], redis.sha1hex(ARGV[8])
-call('ZREM', subscriptions, 's' .. redis.sha1hex(id) .. topic, 't' .. topic .. id)`,
+local own = 's' .. redis.sha1hex(id)
+call('ZREM', subscriptions, own .. topic, 't' .. topic .. id)
+for _, member in ipairs(starting('ZRANGEBYLEX', own .. 'v' .. topic)) do
+  call('ZREM', subscriptions, member, 't' .. member:sub(42) .. id)
+  call('HDEL', keyOf(id), 'v:' .. member:sub(83))
+end`,
 
   broadcast: `${REPLAY}
-local now, unknown = clock(), false
-for _, member in ipairs(starting('ZRANGEBYLEX', 't' .. redis.sha1hex(ARGV[7]))) do
-  local id = member:sub(42)
+local topic, now, unknown = redis.sha1hex(ARGV[7]), clock(), false
+local function send(id, data)
   local format = call('HGET', keyOf(id), 'format')
   if not format then remove(id)
-  elseif format == '${FORMAT}' then append(id, ARGV[8], ARGV[9], nil, false, now)
+  elseif format == '${FORMAT}' then append(id, ARGV[8], data, nil, false, now)
   else unknown = format end
+end
+for _, member in ipairs(starting('ZRANGEBYLEX', 't' .. topic)) do send(member:sub(42), ARGV[9]) end
+for _, member in ipairs(starting('ZRANGEBYLEX', 'tv' .. topic)) do
+  local id = member:sub(83)
+  send(id, call('HGET', keyOf(id), 'v:' .. member:sub(43, 82)) or ARGV[9])
 end
 readable(unknown)`,
 

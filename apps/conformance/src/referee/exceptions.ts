@@ -21,6 +21,8 @@ export const GATEWAY_EXCEPTIONS: Record<string, Exceptions> = {
     'server-sse-polling': "It needs a tool that closes its caller's stream, which an upstream cannot do.",
   },
   '2026-07-28': {
+    'input-required-result-ignore-extra-params':
+      'It answers before it is asked. The gateway cannot know what the upstream did before its question, so it asks.',
     ...Object.fromEntries(
       TASK_SCENARIOS.map((name) => [`tasks-${name}`, 'A mounted tool is a plain call, never a task.']),
     ),

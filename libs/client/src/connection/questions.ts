@@ -3,11 +3,10 @@ import type {
   CreateMessageRequestParams,
   ElicitRequestURLParams,
 } from '@modelcontextprotocol/client';
-import { type Fields, isFields, quote } from '../../../mcp/src/internal';
+import { type Fields, hasParentSegment, isFields, quote } from '../../../mcp/src/internal';
 import { messageOf } from '../mcp-client.error';
 import { isTooComplex, validatorOf } from './schemas';
 import { sdk, type Sdk } from './sdk';
-import { hasParentSegment } from './uris';
 
 /** A request from an upstream to its client. */
 export interface Question {

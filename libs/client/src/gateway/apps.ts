@@ -25,8 +25,3 @@ export function withPagesRenamed(meta: Fields, rename: (uri: string) => string |
   for (const key of FLAT_KEYS) replace(copy, key);
   return copy;
 }
-
-/** Whether a tool is hidden from the model, and so exists only for a page to call. */
-export function isForPagesOnly(meta: Fields = {}): boolean {
-  return isFields(meta.ui) && Array.isArray(meta.ui.visibility) && !meta.ui.visibility.includes('model');
-}

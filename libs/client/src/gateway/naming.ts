@@ -1,4 +1,4 @@
-import { hasParentSegment } from '../connection/uris';
+import { hasParentSegment } from '../../../mcp/src/internal';
 import type { McpMountOptions } from '../options';
 import { isPage } from './apps';
 

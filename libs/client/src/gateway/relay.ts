@@ -8,12 +8,12 @@ import {
   raw,
   toolError,
 } from '../../../mcp/src';
-import { type Fields, type McpCompletion, quote, UriTemplate } from '../../../mcp/src/internal';
+import { type Fields, isAppOnly, type McpCompletion, quote, UriTemplate } from '../../../mcp/src/internal';
 import type { McpCallOptions } from '../call/call-options';
 import type { Upstream } from '../connection/upstream';
 import { withSafeIcons } from '../connection/uris';
 import type { McpClient } from '../mcp-client';
-import { isForPagesOnly, withPagesRenamed } from './apps';
+import { withPagesRenamed } from './apps';
 import { onBehalfOf } from './caller';
 import { BAD_GATEWAY, errorForCaller, isMissing } from './errors';
 import type { Naming } from './naming';
@@ -108,7 +108,7 @@ export class Relay {
   /** Points a tool to its page as this server serves it. A tool whose page is not allowed becomes a plain tool. */
   private toolMeta({ name, _meta }: Tool): Fields | undefined {
     const { naming, upstream } = this;
-    if (naming.prefixed && isForPagesOnly(_meta) && upstream.settings.mountsApps) {
+    if (naming.prefixed && isAppOnly(_meta) && upstream.settings.mountsApps) {
       upstream.warn(`A page that calls ${quote(name)} will not find it under its prefix. Set mount.prefix to ''`);
     }
     return (

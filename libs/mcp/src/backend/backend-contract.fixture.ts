@@ -90,6 +90,21 @@ export function backendContract(make: () => McpBackend): void {
       await sessions.broadcast('ab', 'main', 'second');
       await eventually(() => expect([s.data(), t.data()]).toEqual([['first', 'second'], ['second']]));
     });
+
+    it('gives a subscription its own data, counts it, and ends it with its topic', async () => {
+      const state = await withSession();
+      const { sessions } = state;
+      const s = await follow(state, 's', 'main');
+      const results = [];
+      for (const data of [undefined, 'own', 'own', 'other']) results.push(await sessions.subscribe('s', 'a', 2, data));
+      expect(results).toEqual([true, true, true, false]);
+      await sessions.broadcast('a', 'main', 'first');
+      await sessions.unsubscribe('s', 'a');
+      await sessions.broadcast('a', 'main', 'unheard');
+      expect(await sessions.subscribe('s', 'b', 1, 'last')).toBe(true);
+      await sessions.broadcast('b', 'main', 'second');
+      await eventually(() => expect(s.data()).toEqual(['first', 'own', 'last']));
+    });
   });
 
   describe('streams', () => {

@@ -45,8 +45,12 @@ export interface SessionStore {
   setLogLevel(id: string, level: McpLogLevel): Awaitable<void>;
   delete(id: string): Awaitable<void>;
 
-  /** False when the session would hold more than `max` topics. */
-  subscribe(id: string, topic: string, max: number): Awaitable<boolean>;
+  /**
+   * False when the session would hold more than `max` subscriptions. With `data`, the session gets that in place of
+   * what is broadcast, and each different `data` is a subscription of its own.
+   */
+  subscribe(id: string, topic: string, max: number, data?: string): Awaitable<boolean>;
+  /** Ends all of a session's subscriptions to a topic. */
   unsubscribe(id: string, topic: string): Awaitable<void>;
   /** Appends `data` to `stream` of each session subscribed to `topic`, at a cost that grows with those alone. */
   broadcast(topic: string, stream: string, data: string): Awaitable<void>;

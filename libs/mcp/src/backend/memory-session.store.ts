@@ -14,7 +14,8 @@ interface Held {
   session: Session;
   readonly caller: string | undefined;
   usedAt: number;
-  topics: Set<string> | undefined;
+  /** The `data` of each subscription, by topic. */
+  topics: Map<string, Set<string | undefined>> | undefined;
   replay: ReplayBuffer | undefined;
   followers: Set<Follower> | undefined;
 }
@@ -71,14 +72,17 @@ export class MemorySessionStore implements SessionStore {
     const ofCaller = held.caller === undefined ? undefined : this.byCaller.get(held.caller);
     if (ofCaller?.delete(id) && ofCaller.size === 0) this.byCaller.delete(held.caller!);
     held.followers?.clear();
-    for (const topic of held.topics ?? []) this.leave(held, topic);
+    for (const topic of held.topics?.keys() ?? []) this.leave(held, topic);
   }
 
-  subscribe(id: string, topic: string, max: number): boolean {
+  subscribe(id: string, topic: string, max: number, data?: string): boolean {
     const held = this.find(id);
-    if (!held || held.topics?.has(topic)) return true;
-    if ((held.topics?.size ?? 0) >= max) return false;
-    (held.topics ??= new Set()).add(topic);
+    if (!held) return true;
+    const topics = (held.topics ??= new Map<string, Set<string | undefined>>());
+    const own = topics.get(topic) ?? new Set();
+    if (own.has(data)) return true;
+    if ([...topics.values()].reduce((count, { size }) => count + size, 0) >= max) return false;
+    topics.set(topic, own.add(data));
     this.subscribers.set(topic, (this.subscribers.get(topic) ?? new Set<Held>()).add(held));
     return true;
   }
@@ -89,7 +93,9 @@ export class MemorySessionStore implements SessionStore {
   }
 
   broadcast(topic: string, stream: string, data: string): void {
-    for (const held of [...(this.subscribers.get(topic) ?? [])]) this.append(held.session.id, stream, { data });
+    for (const held of [...(this.subscribers.get(topic) ?? [])]) {
+      for (const own of held.topics?.get(topic) ?? []) this.append(held.session.id, stream, { data: own ?? data });
+    }
   }
 
   append(id: string, stream: string, given: { data: string; seq?: number; last?: boolean }): void {

@@ -7,8 +7,8 @@ import type { Awaitable } from '../utils/async';
 /** What a client with a handshake can change about its session or connection. */
 export interface SessionControls {
   setLogLevel(level: McpLogLevel): Awaitable<void>;
-  /** False when it has `maxSubscriptions`. */
-  subscribe(topic: string): Awaitable<boolean>;
+  /** False when it has `maxSubscriptions`. With `data`, the client gets that message in place of the topic's own. */
+  subscribe(topic: string, data?: string): Awaitable<boolean>;
   unsubscribe(topic: string): Awaitable<void>;
 }
 

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type PubSub, Topic } from '../backend/pubsub';
 import { codeOfStatus, McpError } from '../protocol/errors';
 import { messageText, type Response } from '../protocol/messages';
+import { Meta } from '../protocol/revision';
 import type { Question } from '../protocol/types';
 import type { Fields } from '../utils/objects';
 import { quote } from '../utils/text';
@@ -51,9 +52,12 @@ export class LiveAsker implements Asker {
     }
     const max = host.limits.answerTimeoutMs;
     const { id, response, stop } = expectAnswer(host.pubsub, exchange.channel, max);
+    // Every message about a task's question must name the task.
+    const task = (params._meta as Fields | undefined)?.[Meta.relatedTask];
+    const relatedTask = task ? { [Meta.relatedTask]: task } : undefined;
     let open = true;
     const withdraw = (): void => {
-      if (open) exchange.send(messageText('notifications/cancelled', { requestId: id }));
+      if (open) exchange.send(messageText('notifications/cancelled', { requestId: id, _meta: relatedTask }));
       open = false;
       stop();
     };

@@ -1,6 +1,7 @@
 import { type Signal, Topic } from '../backend/pubsub';
 import type { Call } from '../call/call';
 import { CallArguments } from '../call/call-arguments';
+import { canonicalUri } from '../catalog/canonical-uri';
 import { normalizeUri } from '../catalog/uri-template';
 import { authorize } from '../execution/authorize';
 import { requireTasks } from '../execution/task-support';
@@ -15,11 +16,13 @@ import { defined, type Fields, isFields } from '../utils/objects';
 import { findResource } from './find';
 import { LIST_NAMES, offers, requireSession } from './lifecycle';
 import { type Server, stringParam } from './method';
-import { ownTask } from './tasks';
+import { ownTask, shownToClient } from './tasks';
 
-/** The topic of a resource, for either spelling of its URI. */
-export function resourceTopic(uri: string): string {
-  return Topic.resource(normalizeUri(uri) ?? uri);
+const UPDATED = 'notifications/resources/updated';
+
+/** Tells the subscribers of a resource that it has changed, however they spelled its URI. */
+export function announceUpdate(server: Server, uri: string): void {
+  for (const known of subscribedAs(server, uri)) server.pubsub.announce(Topic.resource(known), UPDATED, { uri: known });
 }
 
 /** `resources/subscribe`. */
@@ -27,13 +30,18 @@ export async function subscribe(server: Server, call: Call): Promise<Fields> {
   const uri = stringParam(call.params, 'uri');
   const session = requireSession(call);
   if (!(await isReadable(server, call, uri))) throw call.client.revision.resourceNotFound(uri);
-  if (!(await session.subscribe(resourceTopic(uri)))) throw tooMany(server);
+  const canonical = canonicalUri(server.catalog, uri);
+  // A client looks for the URI that it gave, so any other spelling needs a notification of its own.
+  const notification = uri === canonical ? undefined : messageText(UPDATED, { uri });
+  if (!(await session.subscribe(Topic.resource(canonical), notification))) throw tooMany(server);
   return {};
 }
 
-/** `resources/unsubscribe`. */
-export async function unsubscribe(_server: Server, call: Call): Promise<Fields> {
-  await requireSession(call).unsubscribe(resourceTopic(stringParam(call.params, 'uri')));
+/** `resources/unsubscribe`. It ends the subscriptions to a resource under every spelling. */
+export async function unsubscribe(server: Server, call: Call): Promise<Fields> {
+  const session = requireSession(call);
+  for (const known of subscribedAs(server, stringParam(call.params, 'uri')))
+    await session.unsubscribe(Topic.resource(known));
   return {};
 }
 
@@ -54,7 +62,7 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
   });
 
   const lists = LIST_NAMES.filter((listName) => filter[`${listName}ListChanged`] === true);
-  // A list that is not offered yet is not acknowledged, but `McpRegistry` may begin it at any time.
+  // A list that the server does not have yet is not acknowledged. It is still watched, since `McpRegistry` may add it.
   const offered = lists.filter((listName) => offers(server, listName));
   const uris: string[] = [];
   for (const uri of wantedUris) if (await isReadable(server, call, uri).catch(refused)) uris.push(uri);
@@ -82,16 +90,22 @@ export async function listen(server: Server, call: Call): Promise<Fields> {
     if (signal.type === 'notification' && methods.includes(signal.method)) send(signal.method);
   };
   if (methods.length > 0) call.onEnd(pubsub.on(Topic.lists, onList));
-  for (const uri of uris)
-    call.onEnd(pubsub.on(resourceTopic(uri), () => send('notifications/resources/updated', { uri })));
+  for (const uri of uris) {
+    call.onEnd(pubsub.on(Topic.resource(canonicalUri(server.catalog, uri)), () => send(UPDATED, { uri })));
+  }
   for (const { taskId } of watched) {
     // From revision 0, so that a change just before the stream opened is not missed.
     watchTask(tasks, call, { taskId, revision: 0 }, (task) => {
-      if (task) send('notifications/tasks', detailedTask(task, tasks.settings.pollIntervalMs));
+      if (task) send('notifications/tasks', detailedTask(shownToClient(task, call), tasks.settings.pollIntervalMs));
     });
   }
   await over;
   return { _meta };
+}
+
+/** The URIs that name a resource's topics: the canonical one, and the one under which 0.1.0 stored a subscription. */
+function subscribedAs({ catalog }: Server, uri: string): Set<string> {
+  return new Set([canonicalUri(catalog, uri), normalizeUri(uri) ?? uri]);
 }
 
 /** False for an unknown resource. Rejects for one that the caller may not read. */
@@ -103,7 +117,7 @@ async function isReadable(server: Server, call: Call, uri: string): Promise<bool
   return true;
 }
 
-/** What is refused is left out of the acknowledgement. */
+/** Turns a refusal into `false`, so that one forbidden item is left out and does not fail the whole request. */
 function refused(error: unknown): false {
   if (isForClient(error)) return false;
   throw error;

@@ -1,4 +1,5 @@
 import type { Call } from '../call/call';
+import { missingSupport, questionFor } from '../call/client-support';
 import { LiveAsker } from '../call/live-asker';
 import type { Entry } from '../catalog/entries';
 import type { Execution } from '../execution/execute';
@@ -58,7 +59,8 @@ export async function waitForTask(server: Server, call: Call, first: TaskRecord)
   const { taskId } = first;
   const asker = new LiveAsker(call);
   const asked = new Set<string>();
-  const ask = async (key: string, { method, params }: Question): Promise<void> => {
+  const ask = async (key: string, question: Question): Promise<void> => {
+    const { method, params } = questionFor(call.client, question);
     const _meta = { ...(params._meta as Fields | undefined), [Meta.relatedTask]: { taskId } };
     try {
       await tasks.answer(taskId, { [key]: await asker.ask(key, { method, params: { ...params, _meta } }) });
@@ -75,7 +77,8 @@ export async function waitForTask(server: Server, call: Call, first: TaskRecord)
       if (!now) return reject(unknownTask(taskId));
       if (isFinal(now.status)) return resolve(now);
       for (const [key, question] of Object.entries(now.questions ?? {})) {
-        if (!asked.has(key)) ask(key, question).catch(reject);
+        // Another client of the task's owner may have made it. A question that this one cannot answer stays open.
+        if (!asked.has(key) && !missingSupport(call.client, question)) ask(key, question).catch(reject);
         asked.add(key);
       }
     };

@@ -1,8 +1,9 @@
 import type { McpEntryInfo } from '../access/access.options';
 import { type Call, Cancelled } from '../call/call';
+import { missingSupport, questionFor } from '../call/client-support';
 import { cursorAfter, keyOfCursor } from '../catalog/paging';
 import { requireTasks } from '../execution/task-support';
-import { invalidParams } from '../protocol/errors';
+import { invalidParams, McpError } from '../protocol/errors';
 import { Meta } from '../protocol/revision';
 import type { TaskRecord } from '../tasks/task-record';
 import { detailedTask, taskFields } from '../tasks/task-wire';
@@ -31,7 +32,22 @@ export async function getTask(server: Server, call: Call): Promise<Fields> {
   const { pollIntervalMs } = server.tasks.settings;
   return call.client.revision.tasks === 'core'
     ? taskFields(task, 'core', pollIntervalMs)
-    : detailedTask(task, pollIntervalMs);
+    : detailedTask(shownToClient(task, call), pollIntervalMs);
+}
+
+/**
+ * A task with only the questions that this client can answer, and with an error that its revision allows. A client that
+ * declares no way to answer only watches the task, and sees all that it waits for.
+ */
+export function shownToClient(task: TaskRecord, { client }: Call): TaskRecord {
+  const { capabilities, revision } = client;
+  if (task.error) {
+    const { code, message, data } = revision.error(new McpError(task.error.code, task.error.message, task.error.data));
+    return { ...task, error: { code, message, data } };
+  }
+  if (!task.questions || !(capabilities.elicitation ?? capabilities.sampling ?? capabilities.roots)) return task;
+  const answerable = Object.entries(task.questions).filter(([, question]) => !missingSupport(client, question));
+  return { ...task, questions: Object.fromEntries(answerable.map(([key, one]) => [key, questionFor(client, one)])) };
 }
 
 /** `tasks/update`, of the extension. */

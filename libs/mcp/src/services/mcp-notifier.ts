@@ -2,7 +2,7 @@ import type { OnModuleDestroy } from '@nestjs/common';
 import { type Observable, Subject, type Subscription, takeUntil } from 'rxjs';
 import type { ListName } from '../catalog/sources';
 import { LIST_NAMES } from '../methods/lifecycle';
-import { resourceTopic } from '../methods/subscriptions';
+import { announceUpdate } from '../methods/subscriptions';
 import { logFailure } from '../results/errors';
 import type { ServerRef } from './server-ref';
 
@@ -18,7 +18,8 @@ export class McpNotifier implements OnModuleDestroy {
 
   /** The contents at `uri` have changed. */
   resourceUpdated(uri: string): void {
-    this.ref.peek()?.pubsub.announce(resourceTopic(uri), 'notifications/resources/updated', { uri });
+    const server = this.ref.peek();
+    if (server) announceUpdate(server, uri);
   }
 
   /** The list of tools has changed, for a reason that `McpRegistry` cannot see. */

@@ -36,7 +36,7 @@ export class Connection implements SessionControls {
   private client: Client | undefined;
   /** The revision of the handshake, or of the last request. */
   private revision: Revision | undefined;
-  private readonly topics = new Map<string, () => void>();
+  private subscriptions: { topic: string; data: string | undefined; leave: () => void }[] = [];
   private readonly leave: () => void;
   /** Set while `initialize` runs. Messages that the client sent after it wait for it. */
   private handshake: Promise<unknown> | undefined;
@@ -99,28 +99,27 @@ export class Connection implements SessionControls {
     this.closed = true;
     this.server.pubsub.deliver(Topic.channel(this.id), { type: 'end' });
     this.leave();
-    for (const leave of this.topics.values()) leave();
-    this.topics.clear();
+    for (const { leave } of this.subscriptions.splice(0)) leave();
   }
 
   setLogLevel(logLevel: McpLogLevel): void {
     this.client = { ...this.client!, logLevel };
   }
 
-  subscribe(topic: string): boolean {
-    if (this.closed || this.topics.has(topic)) return true;
+  subscribe(topic: string, data?: string): boolean {
+    if (this.closed || this.subscriptions.some((one) => one.topic === topic && one.data === data)) return true;
     // The subscription to changed lists does not count against the limit.
-    if (this.topics.size > this.server.limits.maxSubscriptions) return false;
+    if (this.subscriptions.length > this.server.limits.maxSubscriptions) return false;
     const leave = this.server.pubsub.on(topic, (signal) => {
-      if (signal.type === 'notification') this.write(messageText(signal.method, signal.params));
+      if (signal.type === 'notification') this.write(data ?? messageText(signal.method, signal.params));
     });
-    this.topics.set(topic, leave);
+    this.subscriptions.push({ topic, data, leave });
     return true;
   }
 
   unsubscribe(topic: string): void {
-    this.topics.get(topic)?.();
-    this.topics.delete(topic);
+    for (const one of this.subscriptions) if (one.topic === topic) one.leave();
+    this.subscriptions = this.subscriptions.filter((one) => one.topic !== topic);
   }
 
   private async handle(message: Message, sender: Sender): Promise<string | undefined> {

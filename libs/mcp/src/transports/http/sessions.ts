@@ -89,10 +89,10 @@ export class Sessions {
     return {
       setLogLevel: (level) => sessions.setLogLevel(id, level),
       unsubscribe: (topic) => sessions.unsubscribe(id, topic),
-      async subscribe(topic) {
+      async subscribe(topic, data) {
         // Every session also hears of changed lists, which does not count against the limit.
         await sessions.subscribe(id, Topic.lists, limits.maxSubscriptions + 1);
-        return topic === Topic.lists || sessions.subscribe(id, topic, limits.maxSubscriptions + 1);
+        return topic === Topic.lists || sessions.subscribe(id, topic, limits.maxSubscriptions + 1, data);
       },
     };
   }
