@@ -6,6 +6,9 @@ import { modern } from '../support/wire';
 
 const EMPTY = { type: 'object', properties: {} };
 const YES = { action: 'accept', content: {} };
+/** Sealed by 0.1.0 for the first round of `check_out`, with a clock set far ahead. It does not say what was asked. */
+const RELEASED_STATE =
+  'v1.dvyTvR8RbvEQA8mRPIUHVyjFDF5O96fhyfksfTzmYWSt6YA-SyC-hKu9O58GG2VMkKQNZeEZpm2BFlLGNHcsLZiDXwbIfHexRTbzrDjEuJuo7dUiXKngV9BTAA';
 const market = { price: 40, down: false };
 
 function quote(): number {
@@ -22,6 +25,13 @@ class Till {
     const price = await ctx.once('price', quote).catch(() => 1);
     await ctx.elicit('pay', EMPTY, `Pay ${price}?`);
     return `Paid ${price}`;
+  }
+
+  @Tool()
+  async payAndTip(ctx: McpContext) {
+    const paid = await this.pay(ctx);
+    await ctx.elicit('terms', EMPTY, 'Tip?');
+    return paid;
   }
 
   @Tool()
@@ -64,6 +74,20 @@ describe('an answer to a question that was not shown', () => {
 
   it('counts with no state only for the first questions', async () => {
     expect(shown(await send({ name: 'check_out', inputResponses: ALL }))).toEqual(['Agree?']);
+  });
+
+  it('counts with a state of 0.1.0 only for the next questions', async () => {
+    const reply = await send({ name: 'check_out', requestState: RELEASED_STATE, inputResponses: ALL });
+    expect(shown(reply)).toEqual(['Agree?']);
+  });
+
+  it('is forgotten in a later round, when a step before its question gives a result at last', async () => {
+    const next = ({ result }: any) =>
+      send({ name: 'pay_and_tip', requestState: result.requestState, inputResponses: ALL });
+    market.down = true;
+    const second = await next(await send({ name: 'pay_and_tip' }));
+    market.down = false;
+    expect([shown(second), shown(await next(second))]).toEqual([['Tip?'], ['Pay 40?']]);
   });
 
   it('is dropped when a step that had failed now gives a result', async () => {

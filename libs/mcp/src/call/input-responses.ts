@@ -35,9 +35,14 @@ export class InputResponses {
     if (!this.asked) this.answers.clear();
   }
 
-  /** A `once` step gave a result. If no answer led to it, it failed in the last run, and the questions may now differ. */
-  stepSucceeded(): void {
-    if (!this.anyTaken) this.answers.clear();
+  /**
+   * A `once` step gave a result. If no new answer led to it, it failed in the last run, so the questions after it may
+   * differ from those that were shown. True if that is so.
+   */
+  stepSucceeded(): boolean {
+    const diverged = this.asked !== undefined && !this.anyTaken;
+    if (diverged) this.answers.clear();
+    return diverged;
   }
 
   /** Questions that are asked in one turn of the event loop make one round. Any later one may depend on their answers. */

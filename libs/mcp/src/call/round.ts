@@ -28,6 +28,8 @@ export class Round implements Asker {
 
   private readonly responses: InputResponses;
   private readonly answers: Map<string, unknown>;
+  /** The keys of earlier answers whose question this run has not asked yet. */
+  private readonly notReached: Set<string>;
   private readonly steps: Map<string, string>;
   private readonly runningSteps: Promise<unknown>[] = [];
   private ending: Promise<never> | undefined;
@@ -35,7 +37,7 @@ export class Round implements Asker {
   private lateTries = 0;
 
   /**
-   * `earlier` is what the last run handed on, and its answers are final. `fresh` holds the request's `inputResponses`.
+   * `earlier` is what the last run handed on. `fresh` holds the request's `inputResponses`, which cannot replace those.
    * `keep` stores the result of a step as soon as there is one.
    */
   constructor(
@@ -45,6 +47,7 @@ export class Round implements Asker {
     private readonly keep?: (key: string, json: string) => Promise<void>,
   ) {
     this.answers = new Map(Object.entries(earlier.answers));
+    this.notReached = new Set(this.answers.keys());
     this.responses = new InputResponses(fresh, earlier.asked);
     this.steps = new Map(Object.entries(earlier.steps));
   }
@@ -61,6 +64,7 @@ export class Round implements Asker {
 
   ask(key: string, question: Question): Promise<unknown> {
     if (this.over) return this.rejectAfterEnd();
+    this.notReached.delete(key);
     if (this.answers.has(key)) return Promise.resolve(this.answers.get(key));
     if (this.responses.has(key)) {
       const { answer, delivered } = this.responses.take(key);
@@ -83,7 +87,7 @@ export class Round implements Asker {
     if (this.over) return this.rejectAfterEnd();
     this.responses.stepBegan();
     const running = step().then(async (json) => {
-      this.responses.stepSucceeded();
+      if (this.responses.stepSucceeded()) for (const later of this.notReached) this.answers.delete(later);
       this.steps.set(key, json);
       await this.keep?.(key, json);
       return json;
