@@ -21,7 +21,7 @@ export class CallArguments {
     return this.areParams ? others : others.arguments;
   }
 
-  /** Writes them into the message after the lenient reading. That is a pass of its own, so it waits for a reader. */
+  /** Puts the normalized arguments into `params`. Normalizing costs time, so it is done only for code that looks. */
   show(): void {
     if (this.shown) return;
     const { params } = this;
@@ -30,7 +30,7 @@ export class CallArguments {
     if (!this.areParams) return void (params.arguments = read);
     if (read === this.sent || !isFields(read)) return;
     for (const key of Object.keys(params)) if (key !== '_meta') delete params[key];
-    // Not by assignment, which would follow a key named `__proto__`.
+    // Assigning would change the prototype for a key named `__proto__`.
     Object.defineProperties(params, Object.getOwnPropertyDescriptors(read));
   }
 }

@@ -34,7 +34,7 @@ export function contextOf(call: Call): McpContext {
   return (call.context ??= new CallContext(call));
 }
 
-/** The call behind a context, unless that is a stand-in. */
+/** The call behind a context. Undefined for a context that a test made. */
 export function callOf(context: McpContext): Call | undefined {
   return context instanceof CallContext ? context.call : undefined;
 }
@@ -110,7 +110,7 @@ class CallContext extends McpContext {
     const steps = (this.steps ??= new Map<string, Promise<string>>());
     let kept = steps.get(key);
     if (!kept) {
-      // Through JSON on the first run too, so that every run and both eras see the same value.
+      // The value goes through JSON on the first run too, so that every run and both eras see the same.
       const run = async (): Promise<string> => stringify({ value: await step() });
       kept = this.asker()?.once(key, run) ?? run();
       steps.set(key, kept);

@@ -35,7 +35,7 @@ export function expectAnswer(pubsub: PubSub, channel: string, timeoutMs: number)
   return { id, response, stop: () => settle() };
 }
 
-/** Asks a client that made a handshake, on the stream of the call, and waits. */
+/** Asks a 2025 client: it sends a request on the call's stream, and the handler waits for the response. */
 export class LiveAsker implements Asker {
   readonly suspended = false;
 

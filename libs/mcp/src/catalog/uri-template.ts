@@ -11,7 +11,7 @@ interface Variable {
   maxLength: number;
 }
 
-/** Fixed text, and then perhaps a value that runs over any characters but `stops`. */
+/** One part of a template: the fixed text `lead`, and then perhaps a variable whose value holds none of `stops`. */
 interface Step {
   lead: string;
   value?: { variable: Variable; operator: string; stops: string; optional: boolean };
@@ -208,7 +208,7 @@ function opens(uri: string, at: number, value: Value): boolean {
 
 function shortestEnd(uri: string, start: number, value: Value, restFits: Uint8Array): number {
   if (opens(uri, start, value)) {
-    // An empty `;name` ends before the next parameter, if anything can take that.
+    // A `;name` with no value ends here, provided that the rest of the template matches what follows.
     if (uri[start] === ';' && value.operator === ';' && restFits[start]) return start;
     for (let at = start; at < uri.length && !value.stops.includes(uri[at]); at++) if (restFits[at + 1]) return at + 1;
   }
