@@ -7,7 +7,18 @@ import ts from 'typescript-eslint';
 /** The folders of the engine. Each imports only from those before it. */
 const layers = [
   ...['utils', 'protocol', 'schema', 'backend', 'telemetry', 'access', 'results', 'call', 'catalog', 'decorators'],
-  ...['routes', 'enhancers', 'execution', 'tasks', 'methods', 'server', 'services', 'transports', 'discovery'],
+  ...[
+    'routes',
+    'enhancers',
+    'execution',
+    'tasks',
+    'skills',
+    'methods',
+    'server',
+    'services',
+    'transports',
+    'discovery',
+  ],
 ].map((folder) => `libs/mcp/src/${folder}`);
 
 const zones = [

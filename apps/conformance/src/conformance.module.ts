@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { Module } from '@nestjs/common';
 import { McpModule } from 'nestjs-mcp-module';
 import { redisBackend } from 'nestjs-mcp-module/redis';
@@ -20,6 +21,7 @@ const { REDIS_URL, MCP_SECRET } = process.env;
       name: 'conformance',
       version: '1.0.0',
       secret: MCP_SECRET,
+      skills: [join(__dirname, '../../../../apps/conformance/skills')],
       backend: REDIS_URL ? redisBackend({ url: REDIS_URL }) : undefined,
     }),
   ],

@@ -9,6 +9,7 @@ import { checkTaskNotifications, EMPTY_SCENARIO } from './referee/task-notificat
 import { type Check, judge } from './referee/verdict';
 
 const REVISIONS = ['2025-11-25', '2026-07-28'];
+const SKILL_SCENARIOS = ['enumeration', 'manifest', 'directory'].map((name) => `sep-2640-skills-${name}`);
 
 function printRow(...cells: (string | number)[]): void {
   console.log(
@@ -53,6 +54,19 @@ async function runRevision(
   return problems.map((problem) => `${revision} ${problem}`);
 }
 
+/** Runs the scenarios of the skills extension, which are in no requirement set, and gives their problems. */
+async function runSkills(suite: Suite, target: Target, url: string, dir: string): Promise<string[]> {
+  const revision = REVISIONS.at(-1)!;
+  const all = new Map<string, Check[]>();
+  const problems: string[] = [];
+  for (const scenario of SKILL_SCENARIOS) {
+    const run = await suite.run('server', url, revision, join(dir, `${target}-${scenario}`), scenario);
+    run.checks.forEach((checks, name) => all.set(name, checks));
+    problems.push(...run.problems);
+  }
+  return [...problems, ...report([target, revision, 'skills'], SKILL_SCENARIOS, all)];
+}
+
 /** Runs the client scenarios of one requirement set on `McpClient`, and gives their problems. */
 async function runClient(suite: Suite, revision: string, dir: string): Promise<string[]> {
   const groups = suite.scenarios('client', revision);
@@ -76,6 +90,8 @@ async function runTarget(suite: Suite, target: Target, dir: string): Promise<str
   try {
     const url = await deployment.start(target);
     for (const revision of REVISIONS) problems.push(...(await runRevision(suite, target, url, revision, dir)));
+    // The gateway relays no skills.
+    if (target !== 'gateway') problems.push(...(await runSkills(suite, target, url, dir)));
   } catch (error) {
     problems.push(String(error));
   }

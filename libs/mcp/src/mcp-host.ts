@@ -17,9 +17,12 @@ import { allowDryRuns } from './routes/dry-run.guard';
 import { patternsOf } from './routes/route-address';
 import { putRoutesFirst } from './routes/route-order';
 import { installRouteTargetGuard } from './routes/route-target.guard';
+import { logCalls } from './server/call-log';
 import { McpServer, namespaceOf } from './server/mcp-server';
 import { type McpModuleOptions, type Settings, settingsOf } from './server/options';
+import { logStart } from './server/start-log';
 import type { ServerRef } from './services/server-ref';
+import { Skills } from './skills/skills';
 import type { McpTelemetry } from './telemetry/mcp-telemetry';
 import { Recorder } from './telemetry/recorder';
 import { bodyIfParsed } from './transports/http/body';
@@ -149,6 +152,8 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     entries.addDeclared(catalog, options.include);
     access.checkGuardedRoutes(entries.guardedRoutes);
     const sources = new Sources(settings.shapes, (definition) => entries.bind(definition));
+    const skills = options.skills?.length ? await Skills.read(options.skills) : undefined;
+    for (const file of skills?.files ?? []) catalog.add(sources.compile('resources', file));
     const patterns = ['post', 'get', 'delete'].flatMap((verb) => this.patternsOf(verb));
     if (adapter?.getType() === 'express') putRoutesFirst(adapter, patterns);
 
@@ -156,7 +161,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     const state = (this.state = await backend.open({ namespace: namespaceOf(settings), limits: settings.limits }));
     await this.orClose(async () => {
       await access.authorizationServer?.open(state);
-      const server = new McpServer({ options, settings, catalog, sources, access, recorder, state });
+      const server = new McpServer({ options, settings, catalog, sources, skills, access, recorder, state });
       this.endpoint = new Endpoint(server, settings, this.contexts);
       ref.set(server);
     });
@@ -167,6 +172,8 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     return this.orClose(() => {
       if (!this.server.sources.supply('resources')) this.catalog.checkPages();
       this.server.boot();
+      if (this.parts.options.logCalls) logCalls(this.server, this.parts.telemetry.events$);
+      logStart(this.server, this.adapter()?.getHttpServer() as Server | undefined, this.patternsOf('post')[0]);
     });
   }
 

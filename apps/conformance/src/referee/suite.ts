@@ -53,7 +53,7 @@ export class Suite {
   }
 
   /**
-   * Runs a requirement set on a server's URL or a client's command, and gives the checks of each scenario that left any
+   * Runs a requirement set, or one `scenario`, on a server's URL or a client's command, and gives the checks of each scenario that left any
    * in `dir`, a new folder.
    */
   async run(
@@ -61,11 +61,13 @@ export class Suite {
     subject: string,
     revision: string,
     dir: string,
+    scenario?: string,
   ): Promise<{ checks: Map<string, Check[]>; problems: string[] }> {
     mkdirSync(dir);
     const command = [this.node, this.load.resolve(`${PACKAGE}/dist/index.js`), side];
     command.push(...(side === 'server' ? ['--url', subject] : ['--command', subject, '--timeout', `${RUN_MS}`]));
-    const suite = new Child('The suite', [...command, '--requirements', revision, '--output-dir', dir]);
+    const selection = scenario ? ['--scenario', scenario, '--spec-version', revision] : ['--requirements', revision];
+    const suite = new Child('The suite', [...command, ...selection, '--output-dir', dir]);
     await suite.endsWithin(RUN_MS);
     const code = await suite.ended;
 

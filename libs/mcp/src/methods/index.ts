@@ -4,6 +4,7 @@ import { complete } from './completion';
 import { discover, initialize, setLogLevel } from './lifecycle';
 import { lister } from './lists';
 import type { Method } from './method';
+import { SKILL_METHODS } from './skills';
 import { listen, subscribe, unsubscribe } from './subscriptions';
 import { cancelTask, getTask, listTasks, taskResult, updateTask } from './tasks';
 
@@ -16,6 +17,7 @@ const COMMON: Record<string, Method> = {
   'resources/templates/list': lister('resourceTemplates'),
   'resources/read': readResource,
   'completion/complete': complete,
+  ...SKILL_METHODS,
   'tasks/get': getTask,
   'tasks/cancel': cancelTask,
 };

@@ -85,6 +85,7 @@ function capabilitiesOf(server: Server, revision: Revision, call: Call): Fields 
     capabilities.completions = {};
   }
   const extensions: Fields = {};
+  if (server.skills) extensions[Extension.skills] = { directoryRead: true };
   if (server.offersTasks && revision.tasks === 'extension') extensions[Extension.tasks] = {};
   if (server.offersTasks && revision.tasks === 'core') {
     const list = call.user || call.local ? {} : undefined;

@@ -6,6 +6,7 @@ import type { ExecutionHost } from '../execution/execute';
 import type { McpRequest, McpUser } from '../protocol/caller';
 import { ErrorCode, invalidParams, McpError } from '../protocol/errors';
 import type { Implementation } from '../protocol/types';
+import type { Skills } from '../skills/skills';
 import type { Tasks } from '../tasks/tasks';
 import type { Awaitable } from '../utils/async';
 import type { Fields } from '../utils/objects';
@@ -22,6 +23,7 @@ export interface Server extends ExecutionHost {
   };
   readonly catalog: Catalog;
   readonly sources: Sources;
+  readonly skills: Skills | undefined;
   readonly tasks: Tasks;
   /** Makes this process a worker, if it may be one. */
   startWorker(): void;

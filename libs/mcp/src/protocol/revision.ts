@@ -16,7 +16,11 @@ export const Meta = {
 } as const;
 
 /** The extensions that this server knows. */
-export const Extension = { tasks: 'io.modelcontextprotocol/tasks', ui: 'io.modelcontextprotocol/ui' } as const;
+export const Extension = {
+  tasks: 'io.modelcontextprotocol/tasks',
+  ui: 'io.modelcontextprotocol/ui',
+  skills: 'io.modelcontextprotocol/skills',
+} as const;
 
 /** The revision that introduced each field of a listing or of `serverInfo`. */
 const FIELD_SINCE: Record<string, string | undefined> = {

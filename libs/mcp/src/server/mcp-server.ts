@@ -15,6 +15,7 @@ import type { Limits } from '../protocol/limits';
 import { Meta } from '../protocol/revision';
 import type { Implementation } from '../protocol/types';
 import type { ShapeSettings } from '../schema';
+import type { Skills } from '../skills/skills';
 import { callerOf } from '../tasks/caller-limit';
 import { TaskRunner } from '../tasks/task-runner';
 import { Tasks } from '../tasks/tasks';
@@ -34,6 +35,7 @@ export interface ServerParts {
   readonly settings: Settings;
   readonly catalog: Catalog;
   readonly sources: Sources;
+  readonly skills: Skills | undefined;
   readonly access: Access;
   readonly recorder: Recorder;
   readonly state: BackendState;
@@ -52,6 +54,7 @@ export class McpServer implements Server {
   readonly shapes: ShapeSettings;
   readonly catalog: Catalog;
   readonly sources: Sources;
+  readonly skills: Skills | undefined;
   readonly access: Access;
   readonly recorder: Recorder;
   readonly sessions: SessionStore;
@@ -73,7 +76,7 @@ export class McpServer implements Server {
   private booted = false;
   private wantsWorker = false;
 
-  constructor({ options, settings, catalog, sources, access, recorder, state }: ServerParts) {
+  constructor({ options, settings, catalog, sources, skills, access, recorder, state }: ServerParts) {
     const { info, limits } = settings;
     const { queue } = state;
     this.options = options;
@@ -82,6 +85,7 @@ export class McpServer implements Server {
     this.shapes = settings.shapes;
     this.catalog = catalog;
     this.sources = sources;
+    this.skills = skills;
     this.access = access;
     this.recorder = recorder;
     this.state = state;

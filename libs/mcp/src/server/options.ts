@@ -34,6 +34,10 @@ export interface McpModuleOptions extends AccessOptions {
   explorer?: boolean;
   /** Default true. False serves 2025 clients with no session, and answers their GET with 405, for serverless hosts. */
   sessions?: boolean;
+  /** Logs a line for each call, with its name, caller, time and outcome, and never an argument. */
+  logCalls?: boolean;
+  /** Folders of Agent Skills. Each is a skill with a `SKILL.md`, or holds skills at any depth. */
+  skills?: readonly string[];
   /** Seals `requestState` and signs session ids. Of a list the first seals and all open. Default: random for each process. */
   secret?: string | readonly string[];
   limits?: Partial<Limits>;
@@ -64,6 +68,8 @@ const KEYS = [
   'transports',
   'explorer',
   'sessions',
+  'logCalls',
+  'skills',
   'secret',
   'limits',
   'backend',
@@ -109,7 +115,7 @@ export function settingsOf(options: McpModuleOptions): Settings {
     path = 'mcp',
     transports = ['http' as const],
   } = options;
-  const { secret, backend, unknownArguments = 'drop', cacheTtlMs = 0 } = options;
+  const { secret, backend, unknownArguments = 'drop', cacheTtlMs = 0, skills = [] } = options;
   const secrets = [secret ?? []].flat();
   const mistakes: [boolean, string][] = [
     [!isText(name) || !isText(version), 'name and version must be strings that are not empty'],
@@ -118,6 +124,8 @@ export function settingsOf(options: McpModuleOptions): Settings {
       !Array.isArray(transports) || !transports.every((one) => TRANSPORTS.includes(one)),
       `transports must be a list of ${TRANSPORTS.join(', ')}. For stdio, call serveStdio(AppModule)`,
     ],
+    [typeof (options.logCalls ?? false) !== 'boolean', 'logCalls must be true or false'],
+    [!Array.isArray(skills) || !skills.every(isText), 'skills must be a list of folders'],
     [typeof (options.explorer ?? false) !== 'boolean', 'explorer must be true or false'],
     [
       options.explorer === true && Array.isArray(transports) && !transports.includes('http'),
