@@ -121,10 +121,10 @@ function dataOf(text: string): object | undefined {
 
 /** Hosts pass images and sounds to a model as media, and not as characters. */
 function charsOfBlock(block: ContentBlock): number {
-  // Inside `raw()` a block may still be a helper.
+  // Inside `raw()` a block may still be a helper, and is unchecked.
   if (block instanceof McpResult) return charsOfBlock(block.toJSON() as ContentBlock);
-  if (block.type === 'text') return block.text.length;
-  if (block.type === 'resource') return (block.resource.text ?? block.resource.blob ?? '').length;
+  if (block.type === 'text') return block.text?.length ?? 0;
+  if (block.type === 'resource') return (block.resource?.text ?? block.resource?.blob ?? '').length;
   return block.type === 'resource_link' ? sizeOf(block, Infinity) : 0;
 }
 

@@ -26,7 +26,7 @@ export async function toolResultOf(
     return { content: [{ type: 'text', text: stringify(data) }], structuredContent: data };
   }
   const whole = rawOf(value);
-  if (whole) return { content: [], ...whole };
+  if (whole) return { ...whole, content: (whole.content ?? []) as ContentBlock[] };
   const items = itemsOf(value);
   if (items.some((item) => item instanceof McpToolError)) {
     // `output` is not applied to an error result, so data beside the error could show undeclared properties.

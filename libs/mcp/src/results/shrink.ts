@@ -1,4 +1,5 @@
 import { type JsonSchema, resolvePointer } from '../schema';
+import { stringify } from '../utils/json';
 import { type Fields, isFields } from '../utils/objects';
 import { cut } from '../utils/text';
 
@@ -19,7 +20,7 @@ const SHORTEST_TEXT = 40;
 /** The length of a value's JSON, or some number above `cap` where it is longer. It costs no more than `cap` to find. */
 export function sizeOf(value: unknown, cap: number): number {
   if (typeof value === 'string' && value.length > cap) return value.length;
-  if (typeof value !== 'object' || value === null) return (JSON.stringify(value) ?? '').length;
+  if (typeof value !== 'object' || value === null) return stringify(value).length;
   let size = 1;
   for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
     if (size > cap) break;
