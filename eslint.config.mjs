@@ -24,7 +24,7 @@ const layers = [
 const zones = [
   ...layers.slice(0, -1).map((target, index) => ({ target, from: layers.slice(index + 1) })),
   { target: layers.map((folder) => `${folder}/**`), from: 'libs/mcp/src/*.ts' },
-  { target: 'libs/mcp', from: 'libs', except: ['./mcp'] },
+  { target: 'libs/mcp', from: 'libs', except: ['./mcp', './explorer/src'] },
   {
     target: 'libs/!(mcp)/**',
     from: 'libs/mcp/src',
@@ -62,6 +62,20 @@ export default defineConfig(
     ignores: [...source.ignores, 'libs/mcp/src/{enhancers,routes}/**'],
     rules: forbid(['@nestjs/core/*'], "Only enhancers and routes import Nest's internals."),
   },
+  {
+    files: ['libs/explorer/page/**/*.{ts,tsx}'],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: {
+      parserOptions: { project: 'libs/explorer/page/tsconfig.json', tsconfigRootDir: import.meta.dirname },
+    },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      'no-restricted-syntax': [
+        'error',
+        { selector: '[name=/innerHTML|outerHTML/i]', message: "A server's text is shown as text." },
+      ],
+    },
+  },
   { files: ['libs/mcp/src/protocol/**'], ...source, rules: forbid(['@nestjs/*'], 'The protocol knows no Nest.') },
   { files: ['apps/*/src/**/*.ts'], ...source, rules: forbid(['**/libs/**'], 'An app uses the public API alone.') },
   {
@@ -70,7 +84,7 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx}'],
     rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] },
   },
   { files: ['**/*.{js,mjs,cjs}'], rules: { 'no-undef': 'off' } },

@@ -15,6 +15,7 @@ async function bootstrap(): Promise<void> {
   await app.listen(port, '127.0.0.1');
 
   console.log(`The shop serves MCP at ${origin}/mcp, beside its REST routes (${origin}/products).
+Try it in a browser: ${origin}/mcp/explorer
 
 Connect a client:
   Claude Code  claude mcp add --transport http shop ${origin}/mcp

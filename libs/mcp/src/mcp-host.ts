@@ -30,6 +30,7 @@ import { readBodiesAt } from './transports/http/body-parsers';
 import { Endpoint } from './transports/http/endpoint';
 import { excludeFromPrefix, ignoreTrailingSlash } from './transports/http/endpoint-paths';
 import { EndpointInterceptor } from './transports/http/endpoint.interceptor';
+import { serveExplorer } from './transports/http/explorer';
 import type { HttpResponse } from './transports/http/http-response';
 import { watchLeftoverConnections } from './transports/http/leftover-connections';
 import { pathsOf, placeController, type RequestHandler } from './transports/http/mcp.controller';
@@ -133,6 +134,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     readBodiesAt(adapter, patterns, limits);
     this.settle = watchLeftoverConnections(adapter.getHttpServer() as Server, patterns);
     this.access.mount(adapter, patterns);
+    if (this.parts.options.explorer) serveExplorer(adapter, patterns[0]);
     const serve = (request: McpRequest, response: HttpResponse): void => void this.endpoint!.handle(request, response);
     this.interceptor = EndpointInterceptor.install(container.config, this.parts.controller, serve);
     if (!transports.has('websocket')) return;

@@ -11,6 +11,8 @@ import type { UriTemplate } from './uri-template';
 export interface Handler {
   /** Whether it has a guard. */
   readonly guarded: boolean;
+  /** The verb and path of a route. */
+  readonly route?: string;
   /** What the app's `ValidationPipe`s ask of its arguments, as far as the boot knows. A route validates for itself. */
   readonly pipeRules?: PipeRules;
   /** Those rules for one call. Set only where a pipe is request-scoped. */

@@ -10,6 +10,7 @@ import type { ListName } from '../catalog/sources';
 import { hidesAppOnlyTools, isAppOnly } from '../protocol/apps';
 import { isForClient, logFailure } from '../results/errors';
 import { needsChallengeInResult, withSecuritySchemes } from './chatgpt';
+import { asksForDetails, detailedPage } from './explorer-details';
 import type { Method, Server } from './method';
 
 type List = ListName | 'resourceTemplates';
@@ -30,6 +31,8 @@ export function lister(list: List): Method {
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
+    if (asksForDetails(server, call))
+      return detailedPage(server, await itemsOf(server, list, call), page, list === 'tools' && from === undefined);
     if (list === 'tools' && needsChallengeInResult(server, call)) {
       const tools = (await itemsOf(server, list, call)) as Entry[];
       return page(tools.map((tool) => withSecuritySchemes(server, tool))) + hints;

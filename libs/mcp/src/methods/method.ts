@@ -19,6 +19,7 @@ export interface Server extends ExecutionHost {
     readonly instructions?: string;
     readonly cacheTtlMs?: number;
     readonly sessions?: boolean;
+    readonly explorer?: boolean;
     onInitialize?(ctx: McpContext): unknown;
   };
   readonly catalog: Catalog;

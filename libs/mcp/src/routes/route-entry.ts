@@ -61,6 +61,7 @@ export function routeEntry(
 
   const handler: Handler = {
     guarded: false,
+    route: target.label,
     guard: () => Promise.resolve(),
     intercept: (_call, _entry, next) => next(),
     dryRun: async (call, args) => void (await target.send(args as Fields, call, { dryRun: true })),

@@ -52,7 +52,7 @@ export class RouteTool {
   readonly shape: InputShape;
   readonly listing: RouteListing;
   private readonly method: string;
-  private readonly label: string;
+  readonly label: string;
   private readonly address: RouteAddress;
   private readonly paths: RoutePaths;
   private readonly input: RouteInput;

@@ -1,0 +1,2 @@
+/** The page's files by name: `index.html`, `page.js`, `page.css` and `icon.svg`. */
+export const files: Record<string, string>;
