@@ -66,7 +66,9 @@ export class Suite {
     mkdirSync(dir);
     const command = [this.node, this.load.resolve(`${PACKAGE}/dist/index.js`), side];
     command.push(...(side === 'server' ? ['--url', subject] : ['--command', subject, '--timeout', `${RUN_MS}`]));
-    const selection = scenario ? ['--scenario', scenario, '--spec-version', revision] : ['--requirements', revision];
+    const selection = scenario
+      ? ['--scenario', scenario, '--spec-version', revision, '--force']
+      : ['--requirements', revision];
     const suite = new Child('The suite', [...command, ...selection, '--output-dir', dir]);
     await suite.endsWithin(RUN_MS);
     const code = await suite.ended;
