@@ -40,7 +40,7 @@ describe('an app that is compiled with the plugin', () => {
   it('takes descriptions from doc comments, unless a decorator gives one', () => {
     const described = ['find', 'kinds', 'sum', 'save', 'greet', 'draw'].map((name) => tools[name].description);
     expect(described).toEqual(['Finds things.', 'Every kind', 'Adds up.', 'Saves one.', 'Greets a person.', undefined]);
-    expect(running.logs).toEqual([]);
+    expect(running.logs).toEqual([expect.stringContaining('at the root'), expect.stringContaining('without items')]);
   });
 
   it.each<[string, object]>([

@@ -13,6 +13,7 @@ import { ProductsModule } from './products/products.module';
       version: '1.0.0',
       title: 'Tea shop',
       instructions: 'Amounts are in cents. Read shop://policies/refunds before you offer a refund.',
+      schemaProfile: 'portable',
       include: [ProductsModule, OrdersModule, ChartModule],
     }),
     ProductsModule,

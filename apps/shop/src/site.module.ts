@@ -17,6 +17,7 @@ export class SiteModule {
       useFactory: (sessions: SessionService) => ({
         title: 'Your tea shop account',
         path: 'account/mcp',
+        schemaProfile: 'portable',
         include: [AccountModule],
         auth: appLogin({
           resource: `${origin}/account/mcp`,

@@ -36,6 +36,8 @@ export type { Catalog } from './catalog/catalog';
 export type { McpCompletion } from './catalog/completer';
 export type { Entry, ResourceEntry, ToolEntry } from './catalog/entries';
 export { hasParentSegment } from './catalog/file-paths';
+export { type McpReadinessReport, readinessOf } from './catalog/readiness';
+export { type McpReadinessRule, RULES as READINESS_RULES } from './catalog/readiness-rules';
 export { normalizeUri, UriTemplate } from './catalog/uri-template';
 export { McpHost } from './mcp-host';
 export { isAppOnly } from './protocol/apps';

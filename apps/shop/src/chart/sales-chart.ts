@@ -32,7 +32,13 @@ class SalesDto {
 export class SalesChart {
   constructor(private readonly orders: OrderService) {}
 
-  @Tool({ description: 'Sales by day, after refunds', output: SalesDto, ui: PAGE, annotations: { readOnlyHint: true } })
+  @Tool({
+    title: 'Show sales',
+    description: 'Sales by day, after refunds',
+    output: SalesDto,
+    ui: PAGE,
+    annotations: { readOnlyHint: true, destructiveHint: false, openWorldHint: false },
+  })
   showSales({ days }: PeriodDto): SalesDto {
     const dateOf = (time: Date | number): string => new Date(time).toISOString().slice(0, 10);
     const dates = Array.from({ length: days }, (_, index) => dateOf(Date.now() - (days - 1 - index) * DAY_MS));

@@ -14,19 +14,34 @@ export class OrderTools {
     @Inject(getMcpToken(McpNotifier, 'shop')) private readonly notifier: McpNotifier,
   ) {}
 
-  @Tool({ description: 'Find recent orders', output: OrderListDto, annotations: { readOnlyHint: true } })
+  @Tool({
+    title: 'Find orders',
+    description: 'Find recent orders',
+    output: OrderListDto,
+    annotations: { readOnlyHint: true, destructiveHint: false, openWorldHint: false },
+  })
   findOrders(query: OrderQueryDto): OrderListDto {
     return { orders: this.orders.find(query) };
   }
 
-  @Tool({ description: 'Place an order for a customer', output: OrderDto, annotations: { destructiveHint: false } })
+  @Tool({
+    title: 'Place an order',
+    description: 'Place an order for a customer',
+    output: OrderDto,
+    annotations: { readOnlyHint: false, destructiveHint: false, openWorldHint: false },
+  })
   placeOrder(input: PlaceOrderDto): OrderDto {
     const order = this.orders.place(input);
     this.notifier.resourcesChanged();
     return order;
   }
 
-  @Tool({ description: 'Refund all or part of an order, once a person has confirmed it', output: ReceiptDto })
+  @Tool({
+    title: 'Refund an order',
+    description: 'Refund all or part of an order, once a person has confirmed it',
+    output: ReceiptDto,
+    annotations: { readOnlyHint: false, destructiveHint: true, openWorldHint: false },
+  })
   async refundOrder(input: RefundDto, ctx: McpContext): Promise<ReceiptDto> {
     const { orderId } = input;
     // The handler may run again once the answer is in, and must then pay the amount that the person saw.
@@ -38,7 +53,12 @@ export class OrderTools {
     return receipt;
   }
 
-  @Tool({ description: 'Book a parcel for every paid order. It takes a moment for each', task: 'optional' })
+  @Tool({
+    title: 'Ship paid orders',
+    description: 'Book a parcel for every paid order. It takes a moment for each',
+    task: 'optional',
+    annotations: { readOnlyHint: false, destructiveHint: false, openWorldHint: true },
+  })
   async shipOrders(ctx: McpContext): Promise<string> {
     const paid = this.orders.all().filter(({ status }) => status === OrderStatus.Paid);
     const report: string[] = [];

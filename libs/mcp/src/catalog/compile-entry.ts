@@ -1,7 +1,7 @@
-import { Logger } from '@nestjs/common';
 import { withNoteProperty } from '../results/budget';
 import { APP_MIME_TYPE } from '../results/helpers';
 import { compileInput, compileOutput, headerParameters, type InputShape, type ShapeSettings } from '../schema';
+import { listedInput, listedOutput } from '../schema/listed/listed-schema';
 import { defined, type Fields } from '../utils/objects';
 import type { McpCompletion } from './completer';
 import type { HandlerOptions, McpPromptOptions, McpResourceOptions, McpToolOptions } from './definitions';
@@ -33,14 +33,8 @@ const RESERVED =
 
 /** Checks a tool's declaration and does all the work that can be done ahead of a call. */
 export function compileTool(options: McpToolOptions, binding: Binding, settings: ShapeSettings): ToolEntry {
-  const { name, origin } = binding;
   const { annotations, task, ui, confirm, maxResultChars, toolsets = [] } = options;
   const base = compileBase('tool', options, binding, settings);
-  if (!/^[a-zA-Z0-9_-]{1,64}$/.test(name)) {
-    new Logger('Mcp').warn(
-      `${origin}: some clients refuse the name ${JSON.stringify(name)}. Keep to [a-zA-Z0-9_-]{1,64}.`,
-    );
-  }
   if (task !== undefined && task !== 'optional' && task !== 'required') {
     throw new Error("task must be 'optional' or 'required'");
   }
@@ -59,16 +53,15 @@ export function compileTool(options: McpToolOptions, binding: Binding, settings:
   const source = options.output ?? options.outputSchema;
   const output = source && compileOutput(source, settings);
   const isCut = maxResultChars === undefined ? settings.cutsResults : maxResultChars < Infinity;
-  const outputSchema = output && (isCut ? withNoteProperty(output.schema) : output.schema);
+  const inputSchema = listedInput(base.input.schema, settings, options.input ?? options.inputSchema);
+  const declared = output && listedOutput(output.schema, source);
+  const outputSchema = declared && isCut ? withNoteProperty(declared) : declared;
   const meta = ui
     ? { ...options.meta, ui: { ...(options.meta?.ui as Fields | undefined), resourceUri: ui } }
     : options.meta;
   const execution = task && { taskSupport: task };
   // `Object.assign`, because spreading measurably slows the boot of a thousand tools.
-  Object.assign(
-    base.listing,
-    defined({ inputSchema: base.input.schema, outputSchema, annotations, execution, _meta: meta }),
-  );
+  Object.assign(base.listing, defined({ inputSchema, outputSchema, annotations, execution, _meta: meta }));
   const headers = headerParameters(base.input.schema).map(({ header, path }) => ({
     header,
     steps: base.input.namesAlong?.(path) ?? path.map((step) => [step]),

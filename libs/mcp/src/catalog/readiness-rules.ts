@@ -36,7 +36,7 @@ export const RULES: Readonly<Record<McpReadinessRule, Rule>> = {
   name: {
     fails: 'request',
     refusedBy: ['Anthropic', 'OpenAI'],
-    remedy: 'Give it a name of letters, digits, _ and - alone',
+    remedy: 'Keep its name to [a-zA-Z0-9_-]{1,64}',
   },
   'name-length': {
     fails: 'request',

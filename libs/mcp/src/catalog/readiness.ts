@@ -63,7 +63,7 @@ export function toolFindingsOf(tool: ToolListing, serverName: string): McpReadin
 export function requestFindingsOf({ name, inputSchema }: ToolListing, serverName: string): McpReadinessFinding[] {
   const faults = [...requestFaultsOf(inputSchema)];
   const prefixed = `mcp__${serverName}__${name}`;
-  if (/[^\w-]/.test(name)) faults.push({ rule: 'name', problem: 'its name has a character outside [A-Za-z0-9_-]' });
+  if (/[^\w-]/.test(name)) faults.push({ rule: 'name', problem: 'its name has a character that vendors do not take' });
   if (prefixed.length > MAX_NAME_LENGTH) {
     const problem = `its name is too long once a host prefixes it: ${prefixed} has ${prefixed.length} characters, over ${MAX_NAME_LENGTH}`;
     faults.push({ rule: 'name-length', problem });

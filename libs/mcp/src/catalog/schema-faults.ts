@@ -1,6 +1,6 @@
 import { type JsonSchema, resolvePointer } from '../schema';
-import { eachSchema } from '../schema/raw/subschemas';
 import { hasLookaround, Mode, modesRefusing } from '../schema/vendor-keywords';
+import { eachSchema } from '../utils/each-schema';
 import { isFields } from '../utils/objects';
 import { quote } from '../utils/text';
 import type { McpReadinessRule } from './readiness-rules';
@@ -56,13 +56,18 @@ export function strictFaultsOf(schema: JsonSchema): Fault[] {
     if (part.anyOf && part.type && path.length > 0) add('keyword', 'has type beside anyOf', [Mode.anthropic]);
     if (part.$ref && Object.keys(part).length > 1) add('keyword', 'has keywords beside $ref', [Mode.openai]);
     if (typeof part.$ref === 'string' && leadsTo(schema, part.$ref, part)) add('recursion', 'contains itself');
-    if ([part.type].flat().includes('object') && part.additionalProperties !== false && !part.$ref && !part.anyOf) {
-      add('open-object', 'is an object that allows unlisted properties');
-    }
+    if (isFreeForm(part, path)) add('open-object', 'is an open object, whose keys are not all listed');
     const holdsValue = path.at(-1) === 'items' || path.at(-2) === 'properties';
     if (holdsValue && !TYPING.some((keyword) => keyword in part)) add('untyped', 'has no type');
   });
   return faults;
+}
+
+/** An object that lists its properties and says nothing of others is no fault: the vendors' libraries close it. */
+function isFreeForm(schema: JsonSchema, path: readonly string[]): boolean {
+  const { type, properties, additionalProperties } = schema;
+  if (additionalProperties !== undefined) return additionalProperties !== false;
+  return path.length > 0 && type === 'object' && !properties && !['$ref', ...UNIONS].some((key) => key in schema);
 }
 
 /** Whether following a reference, and those in what it points at, comes to a given schema. */

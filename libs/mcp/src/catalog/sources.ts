@@ -2,11 +2,12 @@ import type { McpContext } from '../call/mcp-context';
 import { McpError } from '../protocol/errors';
 import { logFailure } from '../results/errors';
 import { checkOptionKeys, type ShapeSettings } from '../schema';
+import { ignore } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import type { ResourceMatch } from './catalog';
 import { compilePrompt, compileResource, compileTool, declaredAt } from './compile-entry';
 import { type McpResourceDefinition, type McpSource, type McpToolDefinition, OPTION_KEYS } from './definitions';
-import type { Entries, Handler } from './entries';
+import type { Entries, Entry, Handler } from './entries';
 import { TemplateIndex } from './template-index';
 import { normalizeUri } from './uri-template';
 
@@ -21,6 +22,7 @@ const KINDS = { tools: 'tool', resources: 'resource', prompts: 'prompt' } as con
 
 /** Entries that come from definitions, and not from decorators. */
 export class Sources {
+  onToolsListed: (tools: readonly Entry[]) => void = ignore;
   private readonly sources = new Set<{ source: McpSource }>();
   private readonly compiled = new WeakMap<Definition, Entries[ListName]>();
   private readonly counts = { tools: 0, resources: 0, prompts: 0 };
@@ -57,7 +59,9 @@ export class Sources {
 
   /** What the sources supply for this call. A source that fails is left out, and the others are still listed. */
   async list<F extends ListName>(listName: F, ctx: McpContext): Promise<Entries[F][]> {
-    return this.gather(listName, ctx, undefined, (error) => report(listName, error));
+    const entries = await this.gather(listName, ctx, undefined, (error) => report(listName, error));
+    if (listName === 'tools') this.onToolsListed(entries);
+    return entries;
   }
 
   /** The tool, prompt or template of that key. If there is none and a source failed, that is the error. */

@@ -2,6 +2,7 @@ import { defined, type Fields, isFields } from '../utils/objects';
 import { quote } from '../utils/text';
 import { ErrorCode, McpError, missingCapability } from './errors';
 import { formWithoutLists } from './form-without-lists';
+import { withLooseTuples } from './loose-tuples';
 import type { ClientCapabilities, ContentBlock, ToolResult } from './types';
 
 /** The keys that the protocol keeps in `_meta`. */
@@ -91,6 +92,7 @@ export class Revision {
     if (this.tasks !== 'core') delete shown.execution;
     if (this.stateless) return shown;
     if ((shown.outputSchema as Fields | undefined)?.type !== 'object') delete shown.outputSchema;
+    if (shown.outputSchema) shown.outputSchema = withLooseTuples(shown.outputSchema as Fields);
     for (const key of ['inputSchema', 'outputSchema'])
       if (shown[key]) shown[key] = withoutBooleanSchemas(shown[key] as Fields);
     return shown;

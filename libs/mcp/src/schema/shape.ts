@@ -31,6 +31,8 @@ export interface ShapeSettings {
   maxIssues: number;
   /** Whether the server has `limits.maxResultChars`, so that its output schemas must allow the note of a cut. */
   cutsResults?: boolean;
+  /** Whether tools list their input in the part of JSON Schema that every vendor takes. */
+  portable?: boolean;
   /** Values are text from a prompt or a URI: a lone string fills a list, and a blank that is not allowed is no value. */
   textual?: boolean;
   /** Values are the variables of a URI template. The app chose their names, so a pipe refuses none as unknown. */

@@ -7,6 +7,7 @@ import { contextOf } from '../call/call-context';
 import { RequestStates } from '../call/request-state';
 import type { Catalog } from '../catalog/catalog';
 import type { Entry, ToolEntry } from '../catalog/entries';
+import { ReadinessWarnings } from '../catalog/readiness-warnings';
 import type { ListName, Sources } from '../catalog/sources';
 import type { Server } from '../methods/method';
 import type { McpRequest, McpUser } from '../protocol/caller';
@@ -72,6 +73,7 @@ export class McpServer implements Server {
   private readonly state: BackendState;
   private readonly runner: TaskRunner;
   private readonly changed = new Set<ListName>();
+  private readonly warnings: ReadinessWarnings;
   private streams = 0;
   private booted = false;
   private wantsWorker = false;
@@ -89,6 +91,8 @@ export class McpServer implements Server {
     this.access = access;
     this.recorder = recorder;
     this.state = state;
+    this.warnings = new ReadinessWarnings(info.name);
+    sources.onToolsListed = (tools) => this.warnings.check(tools);
     this.sessions = state.sessions;
     this.records = state.records;
     this.pubsub = new PubSub(state);
@@ -105,6 +109,7 @@ export class McpServer implements Server {
   /** Adds an entry to the running server. Gives the function that removes it. */
   add(listName: ListName, entry: Entry): () => void {
     const remove = this.catalog.add(entry);
+    if (this.booted && listName === 'tools') this.warnings.checkSoon(entry);
     if ((entry as ToolEntry).task) {
       this.offersTasks = true;
       this.startWorker();
@@ -126,6 +131,7 @@ export class McpServer implements Server {
   /** Tells the server that all the app's bootstrap hooks have run, so that its worker may start. */
   boot(): void {
     this.booted = true;
+    this.warnings.check(this.catalog.lists.tools.all());
     if (this.offersTasks || this.wantsWorker) this.startWorker();
   }
 

@@ -46,6 +46,8 @@ export interface McpModuleOptions extends AccessOptions {
   tasks?: McpTaskOptions;
   /** What happens to an argument that is not declared. Default `drop`; a near miss is always refused. */
   unknownArguments?: 'drop' | 'refuse';
+  /** With `portable`, tools list their input in the JSON Schema that every model vendor takes. Default `full`. */
+  schemaProfile?: 'full' | 'portable';
   /** How long a 2026 client may reuse a list. Default 0. */
   cacheTtlMs?: number;
   /** Put on the endpoint's controller and its routes, such as the app's `Public()`. */
@@ -75,6 +77,7 @@ const KEYS = [
   'backend',
   'tasks',
   'unknownArguments',
+  'schemaProfile',
   'cacheTtlMs',
   'decorators',
   'imports',
@@ -141,6 +144,7 @@ export function settingsOf(options: McpModuleOptions): Settings {
     [Boolean(backend?.shared) && secrets.length === 0, 'a shared backend needs a secret, the same on every replica'],
     [!backend?.shared && options.tasks?.worker === false, 'tasks.worker: false needs a shared backend to run them'],
     [unknownArguments !== 'drop' && unknownArguments !== 'refuse', "unknownArguments must be 'drop' or 'refuse'"],
+    [!['full', 'portable'].includes(options.schemaProfile ?? 'full'), "schemaProfile must be 'full' or 'portable'"],
     [!Number.isSafeInteger(cacheTtlMs) || cacheTtlMs < 0, 'cacheTtlMs must be a whole number, 0 or more'],
     ['auth' in options && options.auth === null, 'auth is null. Leave it out for a server that is open to all'],
   ];
@@ -157,6 +161,7 @@ export function settingsOf(options: McpModuleOptions): Settings {
     shapes: {
       refuseUnknown: unknownArguments === 'refuse',
       maxIssues: limits.maxErrors,
+      portable: options.schemaProfile === 'portable',
       cutsResults: limits.maxResultChars < Infinity,
     },
     tasks: resolveTaskOptions(options.tasks, (options.auth as { header?: string } | undefined)?.header),

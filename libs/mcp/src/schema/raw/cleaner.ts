@@ -3,104 +3,9 @@ import { isPoison, jsonType, own, scrub } from '../json';
 import { fromText, lenientRoot, unknownKeyMessage } from '../read/leniency';
 import { MAX_DEPTH, Run } from '../read/run';
 import type { JsonSchema, ShapeSettings } from '../shape';
-import { resolvePointer } from './subschemas';
+import { type Alternative, valuesOf, View } from './view';
 
-/** One way for a value to be valid: schemas that all hold, with `$ref` and composition resolved. */
-interface Alternative {
-  parts: JsonSchema[];
-  /** The JSON types that it admits, or undefined for all. */
-  types: string[] | undefined;
-  properties: Map<string, View>;
-  required: Set<unknown>;
-  /** It says something of properties that `properties` does not list. */
-  open: boolean;
-  /** The views of items and of unlisted properties, made on first use. */
-  inner: Map<string | number, View>;
-}
-
-const OPENERS = [
-  'additionalProperties',
-  'patternProperties',
-  'unevaluatedProperties',
-  'propertyNames',
-  'if',
-  'dependentSchemas',
-  'dependencies',
-  '$dynamicRef',
-];
-const MAX_ALTERNATIVES = 64;
 const views = new WeakMap<JsonSchema, View>();
-
-/** The schemas that hold at one place in a value. */
-class View {
-  private known: Alternative[] | undefined;
-
-  constructor(
-    readonly root: JsonSchema,
-    readonly schemas: unknown[],
-  ) {}
-
-  get alternatives(): Alternative[] {
-    return (this.known ??= this.all(this.schemas, 0).map((parts) => this.alternative(parts)));
-  }
-
-  admits(type: string): boolean {
-    return this.alternatives.some(({ types }) => !types || types.includes(type));
-  }
-
-  private all(schemas: unknown[], depth: number): JsonSchema[][] {
-    return schemas.reduce<JsonSchema[][]>((ways, schema) => cross(ways, this.expand(schema, depth)), [[]]);
-  }
-
-  private expand(schema: unknown, depth: number): JsonSchema[][] {
-    if (!isFields(schema)) return [[]];
-    const target = typeof schema.$ref === 'string' ? resolvePointer(this.root, schema.$ref) : true;
-    if (depth > 16 || target === undefined) return [[{ additionalProperties: true }]];
-    let ways = cross([[schema]], this.all([target, ...((schema.allOf ?? []) as unknown[])], depth + 1));
-    for (const branches of [schema.anyOf, schema.oneOf]) {
-      if (Array.isArray(branches))
-        ways = cross(
-          ways,
-          branches.flatMap((branch) => this.expand(branch, depth + 1)),
-        );
-    }
-    return ways;
-  }
-
-  private alternative(parts: JsonSchema[]): Alternative {
-    const properties = new Map<string, View>();
-    for (const part of parts) {
-      for (const [name, schema] of Object.entries(part.properties ?? {})) {
-        properties.set(name, new View(this.root, [...(properties.get(name)?.schemas ?? []), schema]));
-      }
-    }
-    const types = parts
-      .map(typesOf)
-      .reduce((a, b) => (a && b ? a.filter((type) => b.includes(type)) : (a ?? b)), undefined);
-    const required = new Set(parts.flatMap((part) => (part.required ?? []) as unknown[]));
-    const listed =
-      parts.some((part) => 'properties' in part) && [...required].every((name) => properties.has(name as string));
-    const open = !listed || parts.some((part) => OPENERS.some((keyword) => keyword in part));
-    return { parts, types, properties, required, open, inner: new Map() };
-  }
-}
-
-/** Too many combinations count as one that allows anything, under which nothing is converted. */
-function cross(a: JsonSchema[][], b: JsonSchema[][]): JsonSchema[][] {
-  if (a.length > 1 && a.length * b.length > MAX_ALTERNATIVES) return [[{ additionalProperties: true }]];
-  return a.flatMap((left) => b.map((right) => [...left, ...right]));
-}
-
-function valuesOf(schema: unknown): unknown[] | undefined {
-  if (!isFields(schema)) return undefined;
-  return 'const' in schema ? [schema.const] : (schema.enum as unknown[] | undefined);
-}
-
-function typesOf(schema: JsonSchema): string[] | undefined {
-  const types = schema.type ? ([schema.type].flat() as string[]) : valuesOf(schema)?.map(jsonType);
-  if (types && schema.nullable === true) types.push('null');
-  return types?.includes('number') ? [...types, 'integer'] : types;
-}
 
 /**
  * A copy of a value in which what a model sent loosely is put right, wherever the schema leaves one reading only.
@@ -199,6 +104,8 @@ function cleanObject(view: View, candidates: Alternative[], source: Fields, run:
     const declaring = candidates.filter(({ properties }) => properties.has(key));
     if (run.full || key === '__proto__' || (!declaring.length && isPoison(key, value))) continue;
     const options = declaring.map(({ properties }) => properties.get(key)!);
+    // A model in strict mode also sends null for the properties of the branches that it did not choose.
+    if (value === null && !options.length && candidates.length && view.mentions(key)) continue;
     if (value === null || value === '') {
       const unused = options.length && options.every((option) => isBlank(option, value, run));
       if (unused && !candidates.every(({ required }) => required.has(key))) continue;

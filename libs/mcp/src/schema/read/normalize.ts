@@ -75,10 +75,18 @@ function normalizeValue(model: ValueModel, value: unknown, run: Run): unknown {
   if (Array.isArray(value)) return kind === 'array' ? normalizeItems(items!, value, run) : value;
   const source = value as Fields;
   const dto = model.dto ?? union?.variants.find(({ tag }) => tag === source[union.property])?.dto;
-  if (dto) return normalizeObject(dto, source, run);
+  if (dto) return normalizeObject(dto, union ? withoutOtherNulls(union, dto, source) : source, run);
   if (kind !== 'map') return source;
   const entries = Object.entries(source).filter(([key, item]) => !isPoison(key, item));
   return Object.fromEntries(entries.map(([key, item]) => [key, normalizeValue(items!, item, run)]));
+}
+
+/** A model in strict mode also sends null for the properties of the subtypes that it did not choose. */
+function withoutOtherNulls({ variants }: NonNullable<ValueModel['union']>, chosen: DtoModel, source: Fields): Fields {
+  const isOthers = (key: string): boolean =>
+    source[key] === null && !chosen.names.has(key) && variants.some(({ dto }) => dto.names.has(key));
+  if (!Object.keys(source).some(isOthers)) return source;
+  return Object.fromEntries(Object.entries(source).filter(([key]) => !isOthers(key)));
 }
 
 function normalizeItems(model: ValueModel, source: unknown[], run: Run): unknown[] {
