@@ -68,8 +68,8 @@ class UsersPipe {
 }
 
 const Paging = createParamDecorator((_, context) => {
-  const { page, size } = context.switchToHttp().getRequest().query;
-  return { page, size };
+  const { query, body } = context.switchToHttp().getRequest();
+  return { page: query.page, size: query.size ?? body?.size };
 });
 let missedUser = false;
 const UserId = createParamDecorator((_, context) => {

@@ -43,12 +43,14 @@ export function orderWork(count = 20): Work {
   ]);
 }
 
-/** A read of an item: through its route's tool, or over REST. */
-export function routeWork(way: 'tool' | 'rest'): Work {
+/** A request for an item, through its route's tool or over REST. */
+export function routeWork(verb: 'GET' | 'POST', way: 'tool' | 'rest'): Work {
+  const restWith = (quantity: unknown): Partial<Call> =>
+    verb === 'GET' ? { rest: `/items/{id}?quantity=${String(quantity)}` } : { rest: '/items/{id}/orders', body: { quantity } };
   const callWith = (quantity: unknown): Call => ({
     method: 'tools/call',
-    params: { name: 'read_item', arguments: { id: '1000000007', quantity } },
-    rest: way === 'rest' ? `/items/{id}?quantity=${String(quantity)}` : undefined,
+    params: { name: verb === 'GET' ? 'read_item' : 'order_item', arguments: { id: '1000000007', quantity } },
+    ...(way === 'rest' && restWith(quantity)),
   });
   return {
     call: callWith(6),

@@ -28,6 +28,12 @@ async function against(
   return [{ title, era: entrant.era, speed, baseline: { title: baseline.label, speed: base } }];
 }
 
+function routeAgainstRest(verb: 'GET' | 'POST', title: string, options: Options, id: string): Promise<Feature[]> {
+  const settings = { server: 'ours', route: true } as const;
+  const baseline: Entrant = { label: 'route over REST', settings, era: 2026, work: routeWork(verb, 'rest') };
+  return against(title, { ...baseline, label: 'route tool', work: routeWork(verb, 'tool') }, options, id, baseline);
+}
+
 /** What authentication, scopes, telemetry, streaming, routes, Express and Redis cost. */
 export const featuresSuite: Suite<Feature> = {
   name: 'features',
@@ -91,17 +97,8 @@ export const featuresSuite: Suite<Feature> = {
         options,
         id,
       ),
-    route: (options, id) => {
-      const settings = { server: 'ours', route: true } as const;
-      const baseline: Entrant = { label: 'route over REST', settings, era: 2026, work: routeWork('rest') };
-      return against(
-        'A route as a tool',
-        { ...baseline, label: 'route tool', work: routeWork('tool') },
-        options,
-        id,
-        baseline,
-      );
-    },
+    'route/get': (options, id) => routeAgainstRest('GET', 'A GET route as a tool', options, id),
+    'route/post': (options, id) => routeAgainstRest('POST', 'A POST route with a DTO as a tool', options, id),
     validation: (options, id) => {
       const settings = { server: 'ours', ownRules: true } as const;
       const baseline: Entrant = { label: 'route with that DTO', settings, era: 2026, work: bookingWork('rest') };

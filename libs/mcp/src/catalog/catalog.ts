@@ -57,11 +57,14 @@ export class Catalog {
 
   /** Throws if a tool's `ui` names a resource that does not exist. */
   checkPages(): void {
-    const tool = this.lists.tools.all().find(({ ui }) => ui !== undefined && !this.resource(ui));
-    if (!tool) return;
-    throw new Error(
-      `${tool.origin}: no resource serves its ui. Add a @Resource({ uri: '${tool.ui}' }) that returns appHtml(…).`,
-    );
+    const lines = this.lists.tools
+      .all()
+      .filter(({ ui }) => ui !== undefined && !this.resource(ui))
+      .map(
+        ({ origin, ui }) =>
+          `${origin}: no resource serves its ui. Add a @Resource({ uri: '${ui}' }) that returns appHtml(…).`,
+      );
+    if (lines.length > 0) throw new Error(lines.join('\n'));
   }
 }
 

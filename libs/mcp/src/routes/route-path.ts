@@ -20,7 +20,7 @@ const TOKEN =
   /\\(.)|:(:)|:([$\p{ID_Continue}]+)(\((?:\\.|[^\\()]|\([^()]*\))*\))?(\?)?|(\*|\(\.\*\))([$\p{ID_Continue}]*)|(.)/gu;
 
 /** A route's path pattern, filled from arguments that cannot leave their place in it. */
-export class RoutePath {
+class RoutePath {
   readonly parameters: PathParameter[] = [];
   private readonly tokens: Token[] = [];
 

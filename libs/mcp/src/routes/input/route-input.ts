@@ -53,7 +53,10 @@ type Places = Record<'path' | OpenPlace, PlaceInput>;
 /** Makes one input of all that a route reads. Throws where it cannot. */
 export function routeInput(route: Route, given: InputOptions): RouteInput {
   const { inPath, declared } = given;
-  const parameters = parametersOf(route);
+  // A decorator that looks in several places, as for a token, is no reason to send a GET a body.
+  const parameters = parametersOf(route).filter(
+    ({ observed, source }) => !(observed && source === 'body' && given.usualPlace === 'query'),
+  );
   // A ValidationPipe's groups and whitelist decide what a DTO takes. One DTO's own pipe says nothing of another DTO.
   const [dto, other] = parameters.filter(({ source, type }) => ['query', 'body'].includes(source) && isDtoClass(type));
   const settings = { ...given.settings, pipes: pipeRulesOf(pipesInForce(route, other ? undefined : dto)) };

@@ -37,6 +37,7 @@ export function sendDirectly(server: Server, inner: InnerRequest, call: Call): P
     const response = new ServerResponse(request);
     // The end of the response is known here, so its body needs no framing.
     response.useChunkedEncodingByDefault = response.shouldKeepAlive = false;
+    response.sendDate = false;
     response.assignSocket(socket as unknown as Socket);
     response.on('finish', onFinish);
     call.onEnd(() => void socket.destroy());

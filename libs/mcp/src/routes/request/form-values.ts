@@ -174,7 +174,7 @@ export class ValueEncoder {
 }
 
 /** Whether a handler that gets `read` has what was sent. Unless `strictly`, a number or a boolean may have become text. */
-export function isSame(sent: unknown, read: unknown, strictly: boolean): boolean {
+function isSame(sent: unknown, read: unknown, strictly: boolean): boolean {
   if (sent === read) return true;
   if (sent === null || read == null || read === REFUSED) return false;
   if (Array.isArray(sent)) {
