@@ -6,9 +6,10 @@ import { before } from '../../libs/plugin/src';
 import { emit, loaderOf, OPTIONS } from '../plugin/compile';
 import { start } from '../support/app';
 import { dataOf, toolsOf } from '../support/tools';
+import type { Typed } from './typed.fixture';
 
 describe('routes that are compiled with the plugin', () => {
-  let controller: any;
+  let controller: typeof Typed;
   beforeAll(() => {
     const path = join(__dirname, 'typed.fixture.ts');
     const program = ts.createProgram([path], { ...OPTIONS, types: [] });

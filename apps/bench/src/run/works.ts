@@ -46,7 +46,9 @@ export function orderWork(count = 20): Work {
 /** A request for an item, through its route's tool or over REST. */
 export function routeWork(verb: 'GET' | 'POST', way: 'tool' | 'rest'): Work {
   const restWith = (quantity: unknown): Partial<Call> =>
-    verb === 'GET' ? { rest: `/items/{id}?quantity=${String(quantity)}` } : { rest: '/items/{id}/orders', body: { quantity } };
+    verb === 'GET'
+      ? { rest: `/items/{id}?quantity=${String(quantity)}` }
+      : { rest: '/items/{id}/orders', body: { quantity } };
   const callWith = (quantity: unknown): Call => ({
     method: 'tools/call',
     params: { name: verb === 'GET' ? 'read_item' : 'order_item', arguments: { id: '1000000007', quantity } },
