@@ -83,7 +83,7 @@ describe.each(PLATFORMS)('a body of many values on %s', (platform) => {
     try {
       expect((await post(url, allowed)).status).toBe(401);
       expect((await post(url, allowed, { ...as('ann'), origin: 'https://elsewhere.example' })).status).toBe(403);
-      expect((await post(url, excessive, as('ann'))).body.error.data).toEqual({ limit: 'maxValues', max: 500_000 });
+      expect((await post(url, excessive, as('ann'))).body.error.data).toEqual({ limit: 'maxValues', max: 750_000 });
       expect(parsed()).toBe(0);
       expect([(await post(url, allowed, as('ann'))).body.result, parsed()]).toEqual([{}, 1]);
     } finally {

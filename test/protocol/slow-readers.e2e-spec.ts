@@ -5,7 +5,7 @@ import { said } from '../support/caller';
 import { NETWORK } from '../support/channels';
 import { ERAS } from '../support/clients';
 import { httpText, openSocket, rawSocket } from '../support/sockets';
-import { listenTo, modern, modernRequest, openSession } from '../support/wire';
+import { listenTo, modern, modernRequest, openSession, send } from '../support/wire';
 import { serve, startCall, toolCall } from './servers';
 
 const KiB = 1024;
@@ -27,6 +27,18 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       const response = await startCall(url, era, 'chatter', CHATTER);
       expect(await until(() => journal.of('a')[0])).toBe('finished');
       const stream = listenTo(response);
+      await stream.done;
+      expectAccounted(stream.messages);
+    });
+
+    it('on a stream that it has resumed', async () => {
+      const { url, journal } = await serve(platform, { limits });
+      const [body, headers] = await toolCall(url, '2025', 'chatter_later', CHATTER);
+      const first = listenTo(await send(url, body, headers));
+      const resumed = await fetch(url, { headers: { ...headers, 'last-event-id': await until(() => first.ids[0]) } });
+      journal.open({ tag: 'gate' } as any);
+      await until(() => journal.of('a')[0]);
+      const stream = listenTo(resumed);
       await stream.done;
       expectAccounted(stream.messages);
     });

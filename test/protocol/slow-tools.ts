@@ -112,6 +112,13 @@ export class SlowTools {
   }
 
   @Tool()
+  async chatterLater(args: TagDto, ctx: McpContext) {
+    ctx.releaseConnection();
+    await this.journal.gate('gate');
+    await this.chatter(args, ctx);
+  }
+
+  @Tool()
   big({ size }: TagDto) {
     return 'x'.repeat(size);
   }

@@ -19,7 +19,7 @@ export interface McpStdioOptions extends Pick<NestApplicationOptions, 'logger'> 
   setup?(app: INestApplication): unknown;
 }
 
-/** How long the last replies may take to reach a client that has closed its end. */
+/** The last replies may take until the end of the grace time to reach the client, and at least this long. */
 const FLUSH_MS = 2000;
 
 /**
@@ -49,11 +49,12 @@ export async function serveStdio(
   }
 
   void serveLines(host.server, process.stdin, output).then(async () => {
+    const deadline = Date.now() + host.settings.limits.shutdownGraceMs;
     await host.stopWorking();
     await app.close();
     // The app's own timers and pools may outlive its closing.
     output.write('', () => process.exit());
-    setTimeout(() => process.exit(), FLUSH_MS);
+    setTimeout(() => process.exit(), Math.max(FLUSH_MS, deadline - Date.now()));
   });
   return app;
 }

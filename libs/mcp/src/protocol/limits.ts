@@ -6,7 +6,7 @@ export interface Limits {
   maxMessageBytes: number;
   /** Levels of nesting in one message. Default 64. */
   maxDepth: number;
-  /** Objects, arrays and scalars in one message. Default 500,000. */
+  /** Objects, arrays and scalars in one message. Default 750,000. */
   maxValues: number;
   /** Members of one batch. Default 100. */
   maxBatch: number;
@@ -68,7 +68,7 @@ const MAY_BE_ZERO = new Set<keyof Limits>(['shutdownGraceMs', 'sessionRestoreMs'
 export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxMessageBytes: 4 * MiB,
   maxDepth: 64,
-  maxValues: 500_000,
+  maxValues: 750_000,
   maxBatch: 100,
   maxUriLength: 8192,
   maxErrors: 20,

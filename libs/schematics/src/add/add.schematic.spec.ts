@@ -1,7 +1,17 @@
 import { APP_MODULE, MAIN, MANIFEST, project } from '../project.fixture';
 import { add } from './add.schematic';
 
-const FOR_ROOT = "McpModule.forRoot({ name: 'shop', version: '1.2.3' })";
+const importsOf = (name: string) => `imports: [
+    McpModule.forRoot({
+      name: '${name}',
+      version: '1.2.3',
+      limits: {
+        maxSessionsPerCaller: 100,
+        maxStreamsPerCaller: 100,
+        maxTasksPerCaller: 100,
+      },
+    }),
+  ]`;
 
 describe('nest add', () => {
   it('lists the peers, sets up the root module and writes a first tool', async () => {
@@ -21,7 +31,7 @@ import { McpModule } from 'nestjs-mcp-module';
 import { GreetTool } from './greet/greet.tool';
 
 @Module({
-  imports: [${FOR_ROOT}],
+  ${importsOf('shop')},
   providers: [AppService, GreetTool],
 })
 export class AppModule {}
@@ -105,7 +115,7 @@ export class AppModule {}
       expect(app.read('apps/admin/src/core/root.ts')).toBe(`import { McpModule } from 'nestjs-mcp-module';
 import { GreetTool } from '../greet/greet.tool';
 @Module({
-  imports: [McpModule.forRoot({ name: 'admin', version: '1.2.3' })],
+  ${importsOf('admin')},
   providers: [GreetTool],
 })
 export class Root {}
@@ -117,7 +127,7 @@ class Other {}
     it('may be declared in the entry file', async () => {
       const app = project({ 'src/app.module.ts': null, 'src/main.ts': `${APP_MODULE}NestFactory.create(AppModule);` });
       await app.run(add({}));
-      expect(app.read('src/main.ts')).toContain(`imports: [${FOR_ROOT}],\n  providers: [AppService, GreetTool]`);
+      expect(app.read('src/main.ts')).toContain(`${importsOf('shop')},\n  providers: [AppService, GreetTool]`);
     });
 
     it('is app.module.ts when the entry file imports through an alias', async () => {
@@ -130,14 +140,14 @@ class Other {}
       await app.run(add({}));
 
       expect(app.read('src/app.module.ts')).toContain("import { McpModule as McpServerModule } from 'nestjs-mcp");
-      expect(app.read('src/app.module.ts')).toContain('imports: [McpServerModule.forRoot(');
+      expect(app.read('src/app.module.ts')).toContain('imports: [\n    McpServerModule.forRoot(');
       expect((await app.run(add({}))).changed).toEqual([]);
     });
 
     it("gets the package's name and version as text", async () => {
       const app = project({ 'package.json': { ...MANIFEST, name: "@acme/it's", version: '1\\\n' } });
       await app.run(add({}));
-      expect(app.read('src/app.module.ts')).toContain(String.raw`{ name: 'it\'s', version: '1\\\n' }`);
+      expect(app.read('src/app.module.ts')).toContain([String.raw`name: 'it\'s',`, String.raw`version: '1\\\n',`].join('\n      '));
     });
   });
 
@@ -174,7 +184,7 @@ class Other {}
     [
       { 'src/app.module.ts': '@Module(metadata) export class AppModule {}' },
       {},
-      `Add ${FOR_ROOT} to the imports in src/app.module.ts by hand: its metadata is not an object literal.`,
+      /^Add McpModule.forRoot\(.*\) to the imports in src\/app.module.ts by hand: its metadata is not an object literal/s,
     ],
   ])('stops with the cause: %j %j', async (files, options, message) => {
     await expect(project(files).run(add(options))).rejects.toThrow(message);

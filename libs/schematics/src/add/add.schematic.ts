@@ -49,10 +49,20 @@ export function add(options: AddOptions): Rule {
   };
 }
 
+/** These have no defaults, and without them one caller can take the room of all others. */
+const LIMITS = [
+  '  limits: {',
+  '    maxSessionsPerCaller: 100,',
+  '    maxStreamsPerCaller: 100,',
+  '    maxTasksPerCaller: 100,',
+  '  },',
+];
+
 function importMcpModule(tree: Tree, project: Project, needsMetadata: boolean, login = false): void {
   const settings = [`name: ${quote(project.name)}`, `version: ${quote(project.version)}`];
   if (login) settings.push('auth: mcpLogin');
-  const call = `.forRoot({ ${[...settings, ...(needsMetadata ? ['pluginMetadata'] : [])].join(', ')} })`;
+  if (needsMetadata) settings.push('pluginMetadata');
+  const call = ['.forRoot({', ...settings.map((setting) => `  ${setting},`), ...LIMITS, '})'].join('\n');
   const root = findRootModule(tree, project);
   if (!root) {
     throw new Error(

@@ -12,7 +12,7 @@ describe('nest add --login', () => {
     const app = project();
     const { log, tasks } = await app.run(add({ login: true }));
     expect(app.read('src/mcp-login.ts')).toContain("export const mcpLogin = appLogin({\n  appName: 'shop',");
-    expect(app.read('src/app.module.ts')).toMatch(/import \{ mcpLogin \} from '\.\/mcp-login';.*auth: mcpLogin \}\)/s);
+    expect(app.read('src/app.module.ts')).toMatch(/import \{ mcpLogin \} from '\.\/mcp-login';.*auth: mcpLogin,/s);
     expect(JSON.parse(app.read('package.json')).dependencies['oidc-provider']).toMatch(/^~9\./);
     expect([log, tasks.length]).toEqual([expect.stringContaining('src/mcp-login.ts'), 1]);
   });

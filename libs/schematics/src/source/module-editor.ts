@@ -46,6 +46,9 @@ export function register(tree: Tree, module: ModuleLocation, registration: Regis
   } else {
     edit = replace(property.initializer, `[...${property.initializer.getText()}, ${item}]`);
   }
+  // An item of several lines is indented as its first line is.
+  const indent = /\n([ \t]*).*$/.exec(edit.text.slice(0, edit.text.indexOf(item)))?.[1] ?? '  ';
+  edit.text = edit.text.replace(item, () => item.replaceAll('\n', `\n${indent}`));
 
   const edits = imported
     ? [edit]

@@ -5,7 +5,7 @@ import { parseJson, tooLarge, unreadable } from '../../protocol/messages';
 import { hasMoreValues } from '../../protocol/nesting';
 import { ignore } from '../../utils/async';
 
-/** What is wrong with a body is kept here, so that the refusal comes after the app's middleware and guards. */
+/** The error of a bad body is kept here, so that the refusal comes after the app's middleware and guards. */
 const FAULT = Symbol('McpBodyFault');
 /** True while a body waits to be parsed. */
 const DEFERRED = Symbol('McpBodyDeferred');

@@ -13,7 +13,7 @@ export class BusySessions {
     server.pubsub.on(Topic.closed, () => clearInterval(this.timer));
   }
 
-  /** Gives the function that releases the session, to be called once. */
+  /** Marks a session as busy. Gives the function that releases it, which must be called once. */
   hold(id: string): () => void {
     const { holds } = this;
     const since = Date.now();
@@ -23,7 +23,7 @@ export class BusySessions {
       const left = holds.get(id)! - 1;
       if (left > 0) return void holds.set(id, left);
       holds.delete(id);
-      // The idle time begins now. After a short call it is near enough, and the store is spared a request.
+      // The idle time should begin now. After a short call, the time of its request is close enough and saves a write.
       if (Date.now() - since > this.intervalMs / 10 && !this.server.closing) this.touch(id).catch(ignore);
     };
   }
@@ -32,7 +32,7 @@ export class BusySessions {
     for (const id of this.holds.keys()) this.touch(id).catch(ignore);
   }
 
-  /** Restarts a session's idle time. If it has gone nevertheless, its calls and streams end. */
+  /** Restarts a session's idle time. If the store has lost the session, its calls and streams end. */
   private async touch(id: string): Promise<void> {
     const { sessions, pubsub } = this.server;
     if (!(await sessions.get(id))) pubsub.deliver(Topic.channel(id), { type: 'end' });

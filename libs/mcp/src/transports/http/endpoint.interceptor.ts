@@ -10,8 +10,8 @@ import { type HttpResponse, isUnwritable, sendJson } from './http-response';
 type Serve = (request: EndpointRequest, response: HttpResponse) => void;
 
 /**
- * The outermost interceptor of an endpoint that has any of the app's. It holds a request back until they have all given
- * their value, so that they can still set a header, and so that no tool runs for a request that one of them fails.
+ * The outermost interceptor of an endpoint that has any of the app's. It holds a request back until they have all
+ * finished, so that they can still set a header, and so that no tool runs for a request that one of them rejects.
  */
 export class EndpointInterceptor extends EndpointEnhancer implements NestInterceptor {
   /** The async context in which each request reached the controller. */
@@ -45,9 +45,9 @@ export class EndpointInterceptor extends EndpointEnhancer implements NestInterce
     const release = (value: unknown): void => {
       const inside = this.reached.get(request);
       if (isUnwritable(response)) return;
-      // An interceptor of the endpoint alone may answer in its place, as it would on a route.
+      // An interceptor from `decorators` may answer in place of the controller, as it would on any route.
       if (!inside && this.has.own && request.method === 'POST') return sendJson(response, 200, stringify(value));
-      // A global one that skipped the controller, as a cache does, holds nothing but the controller's `{}`.
+      // A global cache may skip the controller too, but it can only have stored the controller's `{}`, so we still serve.
       (inside ?? before).runInAsyncScope(() => this.serve(request, response));
     };
     let timer: NodeJS.Immediate | undefined;

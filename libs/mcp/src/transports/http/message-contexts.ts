@@ -44,7 +44,7 @@ export class MessageContexts extends EndpointEnhancer implements CanActivate {
     const outer = request[BEFORE_INTERCEPTORS] ?? shared;
     if (!hasStores(outer)) return (data) => void shared.runInAsyncScope(read, null, data, sender);
 
-    // The context of such a message has nothing of the endpoint's interceptors that a call would have to leave.
+    // The endpoint's interceptors do not run in a message's own context, so its calls have no need to step out of them.
     const own = { ...sender, request: Object.create(request, { [BEFORE_INTERCEPTORS]: {} }) as McpRequest };
     const queue: Buffer[] = [];
     const drain = async (): Promise<void> => {
@@ -60,7 +60,7 @@ export class MessageContexts extends EndpointEnhancer implements CanActivate {
     return (data) => void (queue.push(data) === 1 && outer.runInAsyncScope(drain));
   }
 
-  /** Undefined where the middleware refuses the copy, as it does with a ticket that is good only once. */
+  /** Sends a copy of the upgrade through the app. Undefined if middleware refuses it, as for a single-use credential. */
   private open(upgrade: IncomingMessage, caller: McpRequest): Promise<MessageContext | undefined> {
     const ticket = randomUUID();
     const kept = Object.entries(upgrade.headers).filter(([name]) => !OF_THE_UPGRADE.test(name));
@@ -86,7 +86,7 @@ export class MessageContexts extends EndpointEnhancer implements CanActivate {
     if (!resolve) return true;
     this.waiting.delete(ticket);
     resolve({ scope: new AsyncResource('McpMessage'), close: () => void rawOf(response).end() });
-    // Nothing else of Nest is to run for the copy.
+    // A promise that never settles keeps the other guards and the controller from running for the copy.
     return new Promise(ignore);
   }
 

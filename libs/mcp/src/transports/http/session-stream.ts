@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Following, StreamEvent } from '../../backend/backend';
 import { STANDALONE, Topic } from '../../backend/pubsub';
+import { droppedMessage, isNotice } from '../../call/notices';
 import type { Client } from '../../protocol/client';
 import { COMMENT, eventOf, EventStream, type HttpHost, RETRY } from './event-stream';
 import { sendJson } from './http-response';
@@ -55,10 +56,12 @@ export async function followSession(
   stream.endWith(user, name === STANDALONE);
   stream.attach(id, name, reader);
   stream.write(client.revision.primesStreams ? RETRY + eventOf('', `${name}:${following.after}`) : COMMENT);
-  listener = (event) => {
-    if (event.data || client.revision.primesStreams)
-      stream.write(eventOf(event.data, `${name}:${event.seq}`), event.last ? 'reply' : 'message');
-    if (event.last) stream.end();
+  let dropped = 0;
+  listener = ({ data, seq, last }) => {
+    if (last && dropped > 0) stream.write(eventOf(droppedMessage(dropped, client.logLevel!)));
+    const kind = last ? 'reply' : isNotice(data) ? 'notice' : 'message';
+    if ((data || client.revision.primesStreams) && !stream.write(eventOf(data, `${name}:${seq}`), kind)) dropped++;
+    if (last) stream.end();
   };
   early.splice(0).forEach(listener);
 }

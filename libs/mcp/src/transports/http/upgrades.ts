@@ -14,7 +14,7 @@ export interface Upgrade {
 const upgrades = new WeakMap<object, Upgrade>();
 const endpoints = new WeakMap<Server, RegExp[]>();
 
-/** The upgrade that a request asks for, if it came by `routeUpgrades`. */
+/** The WebSocket upgrade behind a request that `routeUpgrades` sent through the app. */
 export function upgradeOf(request: object): Upgrade | undefined {
   return upgrades.get((request as { raw?: object }).raw ?? request);
 }
@@ -36,21 +36,22 @@ export function routeUpgrades(server: Server, pattern: string): void {
   const route = (request: IncomingMessage, socket: Socket, head: Buffer): void => {
     const isWebSocket = request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket';
     if (isWebSocket && paths.some((one) => one.test(request.url!))) return asRequest(server, request, socket, head);
-    // Some listeners refuse an unknown path only when they are the only one.
+    // Our empty listener steps aside, since some libraries refuse an unknown path only if theirs is the only listener.
     server.off('upgrade', ignore);
     try {
       if (emit('upgrade', request, socket, head)) return;
     } finally {
       server.on('upgrade', ignore);
     }
-    // With no listener Node serves such a request, as from a client that offers HTTP/2, like any other. So must we.
+    // Nobody wants this upgrade, which may be a client's offer of HTTP/2. Without our listener Node would have served
+    // it as an ordinary request, so its bytes are put back and read again by a server that has no such listener.
     const lines = request.rawHeaders.map((text, index) => (index % 2 ? `${text}\r\n` : `${text}: `)).join('');
     const start = Buffer.from(`${request.method} ${request.url} HTTP/${request.httpVersion}\r\n${lines}\r\n`, 'latin1');
     socket.unshift(Buffer.concat([start, head]));
     plain.emit('connection', socket);
   };
-  // Node emits upgrades only to a server with a listener. A listener cannot do the routing, though: each of them hears
-  // every upgrade, and those of ws and socket.io end a socket that is not theirs while our guards are still at work.
+  // Node emits upgrades only to a server with a listener. The routing must happen in `emit`, though: every listener
+  // hears every upgrade, and those of ws and socket.io would close our socket while the guards are still running.
   server.on('upgrade', ignore);
   server.emit = (event: string, ...args: unknown[]): boolean => {
     if (event !== 'upgrade') return emit(event, ...args);

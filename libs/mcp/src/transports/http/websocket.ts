@@ -35,7 +35,7 @@ export class WebSockets {
     this.handshakes = new (loadWs().WebSocketServer)({
       noServer: true,
       clientTracking: false,
-      // Up to this a message gets the refusal that names the limit. Beyond it, the socket is closed with 1009.
+      // A message up to this size gets an error that names the limit. A larger one closes the socket with 1009.
       maxPayload: Math.min(2 * host.server.limits.maxMessageBytes, 2 ** 31 - 1),
       handleProtocols: (offered) => offered.has('mcp') && 'mcp',
     });
