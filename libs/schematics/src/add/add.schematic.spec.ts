@@ -147,7 +147,9 @@ class Other {}
     it("gets the package's name and version as text", async () => {
       const app = project({ 'package.json': { ...MANIFEST, name: "@acme/it's", version: '1\\\n' } });
       await app.run(add({}));
-      expect(app.read('src/app.module.ts')).toContain([String.raw`name: 'it\'s',`, String.raw`version: '1\\\n',`].join('\n      '));
+      expect(app.read('src/app.module.ts')).toContain(
+        [String.raw`name: 'it\'s',`, String.raw`version: '1\\\n',`].join('\n      '),
+      );
     });
   });
 
