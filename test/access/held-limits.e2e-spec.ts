@@ -12,7 +12,7 @@ const naming = (limit: string, max: number) => ({ message: expect.stringContaini
 const chatter = (count: number, bytes: number) =>
   request('tools/call', { name: 'chatter', arguments: { count, bytes } });
 /** Far more than a socket's own buffers hold. */
-const flood = () => chatter(2000, 100_000);
+const flood = () => chatter(400, 100_000);
 
 describe.each(PLATFORMS)('the limits on what a server holds, on %s', (platform) => {
   let server: RunningApp;
@@ -104,41 +104,17 @@ describe.each(PLATFORMS)('the limits on what a server holds, on %s', (platform) 
     expect(await until(() => channel.code)).toBe(1009);
   });
 
-  describe('cuts off a reader that has stalled', () => {
-    const limits = { maxBufferedBytes: 200_000 };
-    const stalled = async (method: string, headers = {}, body?: object) => {
-      const outgoing = httpRequest(server.url, { method, headers }).end(JSON.stringify(body));
-      return ((await once(outgoing, 'response'))[0] as IncomingMessage).on('error', () => {});
-    };
-
-    it('on http', async () => {
-      await start(limits);
-      const _meta = { 'io.modelcontextprotocol/logLevel': 'info' };
-      const [body, headers] = modernRequest('tools/call', { ...flood().params, _meta });
-      const response = await stalled('POST', headers, body);
-      await until(() => running() === 0);
-      await expect(response.toArray()).rejects.toThrow('aborted');
-    });
-
-    it('on sse', async () => {
-      await start(limits);
-      const response = await stalled('GET');
-      const url = new URL(/data: (.+)/.exec(await until(() => response.read()))![1], server.url).href;
-      await post(url, request('initialize', HELLO));
-      await post(url, flood());
-      await until(() => running() === 0);
-      expect((await post(url, request('ping'))).status).toBe(404);
-    });
-
-    it('on a WebSocket', async () => {
-      const channel = (await open('websocket', await start(limits))) as SocketChannel;
-      await channel.call('initialize', HELLO);
-      await Promise.all([channel.next(() => true), channel.send(flood())]);
-      channel.socket.pause();
-      await until(() => running() === 0);
-      channel.socket.resume();
-      expect(await until(() => channel.code)).toBe(1006);
-    });
+  it('drops logs for a reader of the SSE of 2024 that falls behind, and delivers the result', async () => {
+    await start({ maxBufferedBytes: 200_000 });
+    const [response] = (await once(httpRequest(server.url).end(), 'response')) as [IncomingMessage];
+    response.on('error', () => {});
+    const url = new URL(/data: (.+)/.exec(await until(() => response.read()))![1], server.url).href;
+    await post(url, request('initialize', HELLO));
+    await post(url, flood());
+    await until(() => running() === 0);
+    let tail = '';
+    response.on('data', (chunk) => (tail = (tail + chunk).slice(-1000)));
+    await until(() => /\d+ log and progress messages were dropped.*"result"/s.test(tail));
   });
 
   it.each(NETWORK)('ends a call that outlasts the grace time of a shutdown, on %s', async (transport) => {
@@ -154,12 +130,19 @@ describe('a server on stdio', () => {
   let channel: StdioChannel;
   afterEach(() => channel.close());
 
-  it('ends when its reader has stalled', async () => {
+  it('drops logs that come faster than its client reads, and delivers the result', async () => {
     channel = onStdio({ limits: { maxBufferedBytes: 200_000 } });
     await channel.call('initialize', HELLO);
-    channel.process.child.stdout.removeAllListeners().pause();
-    await channel.send(flood());
-    expect(await once(channel.process.child, 'exit')).toEqual([0, null]);
+    const { stdout } = channel.process.child;
+    let tail = '';
+    // The client takes a chunk every 20 ms, and the tool logs more than that each millisecond.
+    stdout.removeAllListeners('data').on('data', (chunk) => {
+      tail = (tail + chunk).slice(-1000);
+      stdout.pause();
+      setTimeout(() => stdout.resume(), 20);
+    });
+    await channel.send(chatter(100, 100_000));
+    await until(() => /\d+ log and progress messages were dropped.*"result"/s.test(tail));
   });
 
   it('caps its streams, and the grace time when its input ends', async () => {

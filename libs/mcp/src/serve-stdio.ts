@@ -48,8 +48,8 @@ export async function serveStdio(
     throw error;
   }
 
-  void serveLines(host.server, process.stdin, output).then(async () => {
-    const deadline = Date.now() + host.settings.limits.shutdownGraceMs;
+  void serveLines(host.server, process.stdin, output).then(async (stillReads) => {
+    const deadline = stillReads ? Date.now() + host.settings.limits.shutdownGraceMs : 0;
     await host.stopWorking();
     await app.close();
     // The app's own timers and pools may outlive its closing.

@@ -21,13 +21,13 @@ export function claimStdout(): ProtocolOutput {
   return { write: (text, done) => void write(text, () => done?.()) };
 }
 
-/** Serves one client, a message a line. Resolves when its input has ended, or it has stopped reading. */
-export function serveLines(server: McpServer, input: Readable, output: ProtocolOutput): Promise<void> {
+/** Serves one client, a message a line. Resolves once its input has ended or it has gone, to whether it still reads. */
+export function serveLines(server: McpServer, input: Readable, output: ProtocolOutput): Promise<boolean> {
   const { limits } = server;
   return new Promise((resolve) => {
     const gone = (): void => {
       connection.close();
-      resolve();
+      resolve(false);
     };
     const backlog = new Backlog(limits.maxBufferedBytes);
     const connection = new Connection(server, 'stdio', (text, kind) => {
@@ -53,7 +53,7 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
     server.pubsub.on(Topic.closed, () => input.destroy());
     input.on('end', () => {
       lines.flush();
-      resolve(connection.hangUp());
+      resolve(connection.hangUp().then(() => true));
     });
   });
 }

@@ -49,8 +49,8 @@ export function add(options: AddOptions): Rule {
   };
 }
 
-/** These have no defaults, and without them one caller can take the room of all others. */
-const LIMITS = [
+/** What a new server should have. The defaults leave these off, so that they change no existing server. */
+const RECOMMENDED = [
   '  limits: {',
   '    maxSessionsPerCaller: 100,',
   '    maxStreamsPerCaller: 100,',
@@ -62,7 +62,7 @@ function importMcpModule(tree: Tree, project: Project, needsMetadata: boolean, l
   const settings = [`name: ${quote(project.name)}`, `version: ${quote(project.version)}`];
   if (login) settings.push('auth: mcpLogin');
   if (needsMetadata) settings.push('pluginMetadata');
-  const call = ['.forRoot({', ...settings.map((setting) => `  ${setting},`), ...LIMITS, '})'].join('\n');
+  const call = ['.forRoot({', ...settings.map((setting) => `  ${setting},`), ...RECOMMENDED, '})'].join('\n');
   const root = findRootModule(tree, project);
   if (!root) {
     throw new Error(

@@ -32,9 +32,10 @@ export function register(tree: Tree, module: ModuleLocation, registration: Regis
     (each) => ts.isSpreadAssignment(each) || each.name.getText().replace(/['"]/g, '') === list,
   );
   const item = local + call;
+  const alone = item.includes('\n') ? `\n    ${item},\n  ` : item;
   let edit: Edit;
   if (!property) {
-    edit = append(metadata, metadata.properties, `${list}: [${item}]`);
+    edit = append(metadata, metadata.properties, `${list}: [${alone}]`);
   } else if (ts.isShorthandPropertyAssignment(property)) {
     edit = replace(property, `${list}: [...${list}, ${item}]`);
   } else if (!ts.isPropertyAssignment(property)) {
