@@ -99,7 +99,7 @@ export function conditionalsOf(parts: JsonSchema[]): JsonSchema[] {
     .flatMap((part) => [
       part.then,
       part.else,
-      ...Object.values<unknown>(part.dependentSchemas ?? part.dependencies ?? {}),
+      ...Object.values((part.dependentSchemas ?? part.dependencies ?? {}) as JsonSchema),
     ])
     .filter(isFields);
 }
