@@ -5,7 +5,9 @@ const importsOf = (name: string) => `imports: [
     McpModule.forRoot({
       name: '${name}',
       version: '1.2.3',
+      schemaProfile: 'portable',
       limits: {
+        maxResultChars: 80_000,
         maxSessionsPerCaller: 100,
         maxStreamsPerCaller: 100,
         maxTasksPerCaller: 100,

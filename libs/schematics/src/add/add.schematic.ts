@@ -51,7 +51,9 @@ export function add(options: AddOptions): Rule {
 
 /** What a new server should have. The defaults leave these off, so that they change no existing server. */
 const RECOMMENDED = [
+  "  schemaProfile: 'portable',",
   '  limits: {',
+  '    maxResultChars: 80_000,',
   '    maxSessionsPerCaller: 100,',
   '    maxStreamsPerCaller: 100,',
   '    maxTasksPerCaller: 100,',

@@ -10,7 +10,13 @@ export const toolTemplate: Template = {
   handler: ({ snake, camel }, dto) => `\
   @Tool({
     name: '${snake}',
+    title: 'Greet',
     description: 'Greet someone by name',
+    annotations: {
+      readOnlyHint: true,
+      destructiveHint: false,
+      openWorldHint: false,
+    },
   })
   ${camel}({ name }: ${dto}): string {
     return \`Hello, \${name}!\`;
