@@ -12,6 +12,7 @@ import { loadPluginTypes } from './discovery/plugin-types';
 import { confirmedRoutes, declaringTypes, hasDeclaringController } from './discovery/scan';
 import type { Container } from './enhancers/container';
 import { enhancersOf } from './enhancers/enhancers';
+import { isProtocolMethod } from './methods';
 import type { McpRequest } from './protocol/caller';
 import { allowDryRuns } from './routes/dry-run.guard';
 import { patternsOf } from './routes/route-address';
@@ -65,7 +66,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     this.recorder = new Recorder(
       parts.telemetry,
       this.settings.info.name,
-      (kind, name) => this.catalog.lists[`${kind}s`].get(name) !== undefined,
+      (kind, name) => (kind === 'method' && isProtocolMethod(name)) || !!this.catalog.lists[`${kind}s`].get(name),
     );
     this.access = new Access(parts.options, {
       name: this.settings.info.name,

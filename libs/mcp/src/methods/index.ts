@@ -44,6 +44,11 @@ const WITH_HANDSHAKE = new Map<string, Method>(
   }),
 );
 
+/** Whether any revision has a method of this name. */
+export function isProtocolMethod(name: string): boolean {
+  return STATELESS.has(name) || WITH_HANDSHAKE.has(name);
+}
+
 /** What answers a method in a revision. */
 export function methodFor(name: string, revision: Revision): Method {
   return (revision.stateless ? STATELESS : WITH_HANDSHAKE).get(name) ?? customMethod;

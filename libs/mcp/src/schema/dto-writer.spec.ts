@@ -144,6 +144,16 @@ describe('a result', () => {
     }
   });
 
+  it('names the keys of a Map as a result without a schema does', () => {
+    const Days = dto({ counts: [Map, Type(() => Number)], extra: [Object, v.Allow()] });
+    const counts = new Map([[new Date(0), 1]]);
+    const extra = new Map([{ id: 1 }, { id: 2 }].map((key) => [key, key.id]));
+    expect(write(Days, { counts, extra })).toEqual({
+      counts: { '1970-01-01T00:00:00.000Z': 1 },
+      extra: { '{"id":1}': 1, '{"id":2}': 2 },
+    });
+  });
+
   it('needs declared properties, at every level', () => {
     class Entity {
       id!: number;

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { instanceToPlain } from 'class-transformer';
+import { replacer } from '../utils/json';
 import { type Fields, isFields } from '../utils/objects';
 import { mismatch } from './issues';
 import { isPlain } from './json';
@@ -27,16 +28,14 @@ export function writeDto(model: DtoModel, value: unknown, settings: ShapeSetting
 /** A value as `JSON.parse` would give it back. One that JSON cannot hold is noted as an issue. */
 export function toJson(value: unknown, run: Run): unknown {
   try {
-    const text = JSON.stringify(value, (_key, item: unknown) => {
-      if (typeof item === 'bigint') return item.toString();
-      if (item instanceof Set) return [...(item as Set<unknown>)];
-      if (item instanceof Map) return Object.fromEntries(item as Map<string, unknown>);
+    const text = JSON.stringify(value, (key, given: unknown) => {
+      const item = replacer(key, given);
       // An instance that no DTO describes still keeps its excluded properties to itself.
       return isFields(item) && !isPlain(item) ? withoutExcluded(item) : item;
     }) as string | undefined;
     return text === undefined ? undefined : JSON.parse(text);
   } catch {
-    run.fail('cannot be written as JSON; it may contain itself');
+    run.fail('cannot be written as JSON; it may contain itself, or a Map with two keys that read the same');
     return REFUSED;
   }
 }
@@ -131,8 +130,8 @@ function writeValue(model: ValueModel, value: unknown, run: Run, serialized: boo
     const tag = { [union.property]: tags.includes(sent) ? sent : tags[0] };
     return { ...tag, ...writeObject(variant, value as Fields, run, serialized), ...tag };
   } else if (kind === 'map') {
-    const entries = value instanceof Map ? [...(value as Map<unknown, unknown>)] : Object.entries(value);
-    return Object.fromEntries(entries.map(([key, item]) => [String(key), under(String(key), item)]));
+    const entries = Object.entries(replacer('', value) as Fields);
+    return Object.fromEntries(entries.map(([key, item]) => [key, under(key, item)]));
   }
   return toJson(value, run);
 }

@@ -10,12 +10,6 @@ const REGISTRY = Symbol.for('opentelemetry.js.api.1');
 const BUCKETS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300];
 /** The conventions do not count these as failures of the server. */
 const CALLER_FAULTS = new Set([-32700, -32600, -32601, -32602, -32002]);
-const PROTOCOL_METHODS = new Set([
-  ...['initialize', 'ping', 'server/discover', 'logging/setLevel', 'completion/complete', 'subscriptions/listen'],
-  ...['tools/list', 'tools/call', 'prompts/list', 'prompts/get', 'resources/list', 'resources/templates/list'],
-  ...['resources/read', 'resources/subscribe', 'resources/unsubscribe'],
-  ...['tasks/get', 'tasks/list', 'tasks/update', 'tasks/cancel', 'tasks/result'],
-]);
 const MAX_NAMES = 10_000;
 
 /** Runs `work` with a request's span as the active one. */
@@ -102,7 +96,7 @@ export class OpenTelemetry {
 
   /** A client's made-up names must not each become a span name and a time series. */
   private exists(kind: Parameters<Declares>[0], name: string, { outcome }: Outcome): boolean {
-    if ((kind === 'method' && PROTOCOL_METHODS.has(name)) || this.declares(kind, name)) return true;
+    if (this.declares(kind, name)) return true;
     const key = `${kind} ${name}`;
     if (outcome !== 'error' && outcome !== 'cancelled' && this.supplied.size < MAX_NAMES) this.supplied.add(key);
     return this.supplied.has(key);

@@ -22,7 +22,7 @@ export interface Outcome {
   errorCode?: number;
 }
 
-/** Whether the catalog has an entry of that name. */
+/** Whether the protocol or the catalog has something of that name. */
 export type Declares = (kind: 'tool' | 'prompt' | 'method', name: string) => boolean;
 
 /** The tool or prompt that a request names. */

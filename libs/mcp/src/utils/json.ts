@@ -23,7 +23,8 @@ function withoutReplacer(value: unknown): string | undefined {
   }
 }
 
-function replacer(_key: string, value: unknown): unknown {
+/** Gives JSON a form for the values that it would refuse or empty. */
+export function replacer(_key: string, value: unknown): unknown {
   if (typeof value === 'bigint') return value.toString();
   if (isSet(value)) return [...value];
   if (!isMap(value)) return value;
