@@ -75,7 +75,13 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
       shared: parts.options.backend?.shared ?? false,
       recorder: this.recorder,
       calledEntry: (request) =>
-        calledEntry(this.catalog, request.headers, bodyIfParsed(request), this.settings.limits.maxUriLength),
+        calledEntry(
+          this.catalog,
+          request.headers,
+          bodyIfParsed(request),
+          this.settings.limits.maxUriLength,
+          Boolean(parts.options.toolSearch),
+        ),
       scopes: () => this.catalog.scopes(),
       rateLimiter: (...rule) => this.state!.rateLimiter(...rule),
     });

@@ -102,6 +102,21 @@ export function listWork(): Work {
   };
 }
 
+/** A search whose words nearly every tool has, so that all must be ranked. Only the number tells them apart. */
+export function searchWork(): Work {
+  const query = 'search the records of collection 4321 by keyword';
+  return {
+    call: { method: 'tools/call', params: { name: 'search_tools', arguments: { query } } },
+    check({ response }) {
+      const { tools } = JSON.parse((response?.result?.content?.[0] as { text: string }).text) as {
+        tools: { name: string }[];
+      };
+      deepStrictEqual([tools.length, tools[0].name], [5, 'search_4321']);
+    },
+    expected: ['"search_4321"'],
+  };
+}
+
 /** A call that streams progress before its result. */
 export function progressWork(tool: 'count_up' | 'count_at_once'): Work {
   const plain = addWork(tool);

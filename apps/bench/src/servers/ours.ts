@@ -78,6 +78,7 @@ export async function start(settings: Settings): Promise<Started> {
       McpModule.forRoot({
         name: 'bench',
         version: '1.0.0',
+        toolSearch: settings.toolSearch,
         ...(oauth && { auth: { oauth } }),
         ...(bearer && { auth: { bearer, scopes: ['shop'] } }),
         ...(redis && { backend: redisBackend({ url: redis }), secret: crypto.randomUUID() }),

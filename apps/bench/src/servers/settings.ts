@@ -15,6 +15,8 @@ export interface Settings {
   result?: object;
   /** Ours: the number of tools. */
   tools?: number;
+  /** Ours: switches on `toolSearch`. */
+  toolSearch?: boolean;
   /** Ours: resource templates. */
   templates?: string[];
   /** Ours: adds the tool that streams progress. */

@@ -3,7 +3,7 @@ import type { Options } from '../options';
 import { loadNote, number } from '../report/markdown';
 import { type Entrant, race, type Speed } from '../run/race';
 import { ServerProcess } from '../run/server-process';
-import { addWork, orderWork, readWork } from '../run/works';
+import { addWork, orderWork, readWork, searchWork } from '../run/works';
 import { TOOL_COUNT } from '../servers/tools';
 import { type Finding, findingsTable } from './finding';
 import type { Suite } from './suite';
@@ -39,6 +39,27 @@ function reading(templateOf: (index: number) => string): (size: number) => Pick<
     const templates = Array.from({ length: size }, (_, index) => templateOf(index));
     return { settings: { server: 'ours', templates }, work: readWork(templates) };
   };
+}
+
+async function search(options: Options, id: string): Promise<Growth[]> {
+  const settings = { server: 'ours', tools: 5000, toolSearch: true } as const;
+  const entrants: Entrant[] = [
+    { label: 'call', era: 2026, settings, work: addWork() },
+    { label: 'search', era: 2026, settings, work: searchWork() },
+  ];
+  const speeds = await race(id, entrants, options);
+  const [plain, searched] = speeds.map(({ perSecond }) => 1e6 / perSecond);
+  const detail = `${number(searched)} µs and ${number(plain)} µs`;
+  return [
+    {
+      title: 'A search of 5,000 tools, against a plain call',
+      detail,
+      value: searched / plain,
+      most: 10,
+      unit: '×',
+      speeds,
+    },
+  ];
 }
 
 async function boot({ rounds }: Options): Promise<Finding[]> {
@@ -79,6 +100,7 @@ export const growthSuite: Suite<Growth> = {
       settings: { server: 'ours', tools },
       work: addWork(),
     })),
+    search,
     'templates/start': scaling(
       'A read among # templates that start differently',
       [10, 1000],

@@ -1,5 +1,6 @@
 import type { RateLimiterAbstract } from 'rate-limiter-flexible';
 import type { Limits } from '../protocol/limits';
+import type { Narrowing } from '../protocol/narrowing';
 import type { ClientCapabilities, Implementation, McpLogLevel } from '../protocol/types';
 import type { Awaitable } from '../utils/async';
 import type { RecordStore } from './record-store';
@@ -15,6 +16,7 @@ export interface Session {
   readonly info: Implementation | undefined;
   readonly capabilities: ClientCapabilities;
   readonly logLevel?: McpLogLevel;
+  readonly narrowing?: Narrowing;
 }
 
 /** One message on one of a session's streams. */

@@ -47,6 +47,8 @@ export class Call {
   args: CallArguments | undefined;
   /** `params.arguments` as the client sent them, which is what headers repeat and a `requestState` is bound to. */
   readonly sentArguments: unknown;
+  /** The `call_*_tool` that the client called. `params` are then those of the tool that it named. */
+  through: string | undefined;
   /** Makes its OpenTelemetry span the active one, in another async context. */
   inSpan: InSpan | undefined;
   /** The `McpContext` that the app's code gets. Made on first use. */

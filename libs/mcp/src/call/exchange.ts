@@ -1,5 +1,6 @@
 import type { McpRequest, McpUser } from '../protocol/caller';
 import type { Client } from '../protocol/client';
+import type { Narrowing } from '../protocol/narrowing';
 import type { McpLogLevel } from '../protocol/types';
 import type { RequestInfo } from '../telemetry/recorder';
 import type { Awaitable } from '../utils/async';
@@ -23,6 +24,8 @@ export interface Exchange {
   readonly user: McpUser | undefined;
   /** The session or connection, on which cancellations and answers arrive. */
   readonly channel: string | undefined;
+  /** The tools that an earlier request asked for: the one that began an SSE connection, or a restored session. */
+  readonly narrowing?: Narrowing;
   /** Whether `send` reaches the client while the call runs. */
   readonly streams: boolean;
   /** Sends a message ahead of the reply. */

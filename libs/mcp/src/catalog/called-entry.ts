@@ -2,16 +2,19 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { type Fields, isFields } from '../utils/objects';
 import type { Catalog } from './catalog';
 import type { Entry } from './entries';
+import { innerNameOf } from './search-tools';
 
 /**
  * The declared entry that an HTTP request calls, as far as that shows before its message has been checked. A 2026
  * request says it in its headers. Sources are not asked, since they need a caller.
+ * On a server whose tools are `searched`, a `call_*_tool` stands for the tool that it names.
  */
 export function calledEntry(
   catalog: Catalog,
   headers: IncomingHttpHeaders,
   body: unknown,
   maxUriLength: number,
+  searched: boolean,
 ): Entry | undefined {
   const { method = headers['mcp-method'], params } = fieldsOf(body);
   const { ref } = fieldsOf(params);
@@ -21,7 +24,7 @@ export function calledEntry(
   const located = typeof uri === 'string' && uri.length <= maxUriLength ? uri : '';
   switch (method) {
     case 'tools/call':
-      return tools.get(named);
+      return tools.get((searched && innerNameOf(fieldsOf(params))) || named);
     case 'prompts/get':
       return prompts.get(named);
     case 'resources/read':

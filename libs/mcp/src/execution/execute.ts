@@ -42,7 +42,12 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
       if (entry.handler.guarded) await runGuards(host.access, entry, call);
       requireScopes(host.access, entry, call);
       if (isTool(entry) && client.revision.stateless && exchange.transport === 'http') {
-        checkParameterHeaders(exchange.request.headers, entry.headers, sent);
+        const { headers } = exchange.request;
+        // A client repeats only the arguments of a tool that it calls by name. Any header that it does send must agree.
+        const mirrored = call.through
+          ? entry.headers.filter(({ header }) => `mcp-param-${header.toLowerCase()}` in headers)
+          : entry.headers;
+        checkParameterHeaders(headers, mirrored, sent);
       }
       const asTask = isTool(entry) && runsAsTask(entry, call, host.offersTasks);
       const earlier = resumeRound(host, entry, call);

@@ -1,5 +1,5 @@
 import type { Call } from '../call/call';
-import { type Entry, isTool } from '../catalog/entries';
+import { type Entry, isTool, type ToolEntry } from '../catalog/entries';
 import { outsideEndpointInterceptors } from '../enhancers/endpoint-context';
 import { execute } from '../execution/execute';
 import { inputRequired } from '../execution/rounds';
@@ -8,13 +8,21 @@ import type { ToolResult } from '../protocol/types';
 import { clientErrorOf } from '../results/errors';
 import type { Fields } from '../utils/objects';
 import { challengeResult, needsChallengeInResult } from './chatgpt';
-import { findNamed, findResource } from './find';
+import { findNamed, findResource, findTool, unknownName } from './find';
+import { answerInnerCall } from './inner-calls';
 import { methodNotFound, type Server, stringParam } from './method';
 import { answerWithExternalTask, startTask } from './task-calls';
 
 /** `tools/call`. */
 export async function callTool(server: Server, call: Call): Promise<Fields> {
-  const tool = await findNamed(server, 'tool', stringParam(call.params, 'name'), call);
+  const name = stringParam(call.params, 'name');
+  const tool = await findTool(server, name, call);
+  if (call.through) return answerInnerCall(server, call, tool, (inner) => runTool(server, inner, call));
+  if (!tool) throw unknownName('tool', name);
+  return runTool(server, tool, call);
+}
+
+function runTool(server: Server, tool: ToolEntry, call: Call): Promise<Fields> {
   const answer = respond(server, tool, call, call.params.arguments);
   const inResult = needsChallengeInResult(server, call) && !asksForTask(tool, call, server.offersTasks);
   return inResult ? answer.catch(challengeResult) : answer;

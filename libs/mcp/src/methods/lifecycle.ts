@@ -9,6 +9,7 @@ import { Extension, LAST_WITH_HANDSHAKE, type Revision, REVISIONS, withHandshake
 import { isLogLevel, LOG_LEVELS } from '../protocol/types';
 import { type Fields, isFields } from '../utils/objects';
 import { type Server, stringParam } from './method';
+import { checkToolsets, narrowingOf } from './narrowing';
 
 /** The lists that a server can offer. */
 export const LIST_NAMES = ['tools', 'prompts', 'resources'] as const;
@@ -48,7 +49,9 @@ export async function initialize(server: Server, call: Call): Promise<Fields> {
   if (Buffer.byteLength(JSON.stringify([info, capabilities])) > maxSessionBytes) {
     throw overLimit(413, 'clientInfo and capabilities have too many bytes', 'maxSessionBytes', maxSessionBytes);
   }
-  const client: Client = { revision, info, capabilities, logLevel: DEFAULT_LOG_LEVEL, sessionId: undefined };
+  const narrowing = narrowingOf(call);
+  if (narrowing) await checkToolsets(server, call, narrowing);
+  const client: Client = { revision, info, capabilities, narrowing, logLevel: DEFAULT_LOG_LEVEL, sessionId: undefined };
   if (server.options.onInitialize) {
     const proposal = new Call(server, id, method, params, { ...client, logLevel: undefined }, exchange);
     call.onEnd(() => (call.aborted ? proposal.abort(call.aborted) : proposal.end()));

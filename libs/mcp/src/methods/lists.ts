@@ -7,11 +7,12 @@ import type { Entry, ResourceEntry } from '../catalog/entries';
 import { byKey } from '../catalog/entry-list';
 import { keyOfCursor, type Listed, pageOf } from '../catalog/paging';
 import type { ListName } from '../catalog/sources';
-import { hidesAppOnlyTools, isAppOnly } from '../protocol/apps';
 import { isForClient, logFailure } from '../results/errors';
 import { needsChallengeInResult, withSecuritySchemes } from './chatgpt';
 import { asksForDetails, detailedPage } from './explorer-details';
 import type { Method, Server } from './method';
+import { checkToolsets, narrowingOf } from './narrowing';
+import { listedFor, shownTo } from './shown';
 
 type List = ListName | 'resourceTemplates';
 type Listers = Record<string, (ctx: McpContext) => Promise<McpListedResource[]>>;
@@ -26,36 +27,37 @@ export function lister(list: List): Method {
     const page = (items: readonly Listed[]): string => pageOf(list, items, from, limits.pageSize, revision);
     const changing = sources.supply(suppliedAs(list)) || (list === 'resources' && listersOf(server).length > 0);
     const personal = access.authenticates || call.user !== undefined;
-    const restricted = entryList.scoped > 0 || entryList.appOnly > 0;
+    const narrowing = list === 'tools' ? narrowingOf(call) : undefined;
+    if (narrowing) await checkToolsets(server, call, narrowing);
+    const shown = listedFor(server, call, narrowing);
+    const searched = list === 'tools' && server.toolSearch !== undefined;
+    const restricted = entryList.scoped > 0 || entryList.appOnly > 0 || searched || narrowing !== undefined;
     const filtered = changing || restricted || access.filters || (access.authenticates && !call.user);
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
     if (asksForDetails(server, call))
-      return detailedPage(server, await itemsOf(server, list, call), page, list === 'tools' && from === undefined);
+      return detailedPage(
+        server,
+        await itemsOf(server, list, call, shownTo(server, call, narrowing)),
+        page,
+        list === 'tools' && from === undefined,
+      );
     if (list === 'tools' && needsChallengeInResult(server, call)) {
-      const tools = (await itemsOf(server, list, call)) as Entry[];
+      const tools = (await itemsOf(server, list, call, shown)) as Entry[];
       return page(tools.map((tool) => withSecuritySchemes(server, tool))) + hints;
     }
-    if (changing) return page(await itemsOf(server, list, call)) + hints;
+    if (changing) return page(await itemsOf(server, list, call, shown)) + hints;
 
     const all: readonly Entry[] = entryList.all();
-    const items = filtered ? all.filter(shownTo(server, call)) : all;
+    const items = filtered ? all.filter(shown) : all;
     return (from === undefined ? entryList.firstPages.of(revision, items, page) : page(items)) + hints;
   };
 }
 
-/** Says which entries a caller's lists hold. A client without MCP Apps would show an app-only tool to its model. */
-export function shownTo({ access }: Server, call: Call): (entry: Entry) => boolean {
-  const permitted = access.viewOf(call.user, call.exchange.request, call.local);
-  if (hidesAppOnlyTools(call.client)) return permitted;
-  return (entry) => !(entry.kind === 'tool' && isAppOnly(entry.meta)) && permitted(entry);
-}
-
 /** The catalog's entries together with those that sources and listers have for this call. */
-async function itemsOf(server: Server, list: List, call: Call): Promise<Listed[]> {
+async function itemsOf(server: Server, list: List, call: Call, shown: (entry: Entry) => boolean): Promise<Listed[]> {
   const { catalog, sources } = server;
-  const shown = shownTo(server, call);
   const entryList = catalog.lists[list];
   const fixed = (entryList.all() as readonly Entry[]).filter(shown);
   const supplied = await sources.list(suppliedAs(list), contextOf(call));

@@ -1,6 +1,7 @@
 import type { Call } from '../call/call';
 import type { McpContext } from '../call/mcp-context';
 import type { Catalog } from '../catalog/catalog';
+import type { Entry, ToolEntry } from '../catalog/entries';
 import type { Sources } from '../catalog/sources';
 import type { ExecutionHost } from '../execution/execute';
 import type { McpRequest, McpUser } from '../protocol/caller';
@@ -11,6 +12,14 @@ import type { Tasks } from '../tasks/tasks';
 import type { Awaitable } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import { quote } from '../utils/text';
+
+/** What the methods need of the option `toolSearch`. */
+export interface SearchedTools {
+  /** Whether an entry is one of its four tools. Toolsets and `visible` judge the tools behind them, and not these. */
+  owns(entry: Entry): boolean;
+  /** Whether one of the app's tools stays in `tools/list`. */
+  lists(tool: ToolEntry, call: Call): boolean;
+}
 
 /** What the methods need of their server. */
 export interface Server extends ExecutionHost {
@@ -25,6 +34,7 @@ export interface Server extends ExecutionHost {
   readonly catalog: Catalog;
   readonly sources: Sources;
   readonly skills: Skills | undefined;
+  readonly toolSearch: SearchedTools | undefined;
   readonly tasks: Tasks;
   /** Makes this process a worker, if it may be one. */
   startWorker(): void;

@@ -90,7 +90,8 @@ export async function waitForTask(server: Server, call: Call, first: TaskRecord)
   throw new McpError(code, message, data);
 }
 
-function taskCreatedResult({ tasks }: Server, { client }: Call, task: TaskRecord): Fields {
+/** The result that announces a task. */
+export function taskCreatedResult({ tasks }: Server, { client }: Call, task: TaskRecord): Fields {
   const fields = taskFields(task, client.revision.tasks, tasks.settings.pollIntervalMs);
   return client.revision.tasks === 'core' ? { task: fields } : { resultType: 'task', ...fields };
 }

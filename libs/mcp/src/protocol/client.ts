@@ -4,6 +4,7 @@ import { quote } from '../utils/text';
 import { ErrorCode, Refusal } from './errors';
 import { checkMessageHeaders, checkVersionHeader } from './headers';
 import type { Request } from './messages';
+import type { Narrowing } from './narrowing';
 import { LAST_WITH_HANDSHAKE, Meta, type Revision, REVISIONS, withHandshake } from './revision';
 import { type ClientCapabilities, type Implementation, isLogLevel, LOG_LEVELS, type McpLogLevel } from './types';
 
@@ -15,6 +16,8 @@ export interface Client {
   /** Undefined when it wants no log messages. */
   readonly logLevel: McpLogLevel | undefined;
   readonly sessionId: string | undefined;
+  /** The tools that its handshake asked for, which holds for the session's life. */
+  readonly narrowing?: Narrowing;
 }
 
 /** What a client with a session is sent until it sets a level. */

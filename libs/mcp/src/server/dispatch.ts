@@ -2,6 +2,7 @@ import { type Signal, Topic } from '../backend/pubsub';
 import { Call, Cancelled } from '../call/call';
 import type { Exchange } from '../call/exchange';
 import { methodFor } from '../methods';
+import { unwrapCall } from '../methods/inner-calls';
 import type { Result } from '../methods/method';
 import type { Client } from '../protocol/client';
 import { Refusal, shuttingDown } from '../protocol/errors';
@@ -40,7 +41,9 @@ export function dispatch(
   client: Client,
   exchange: Exchange,
 ): Promise<Reply> {
+  const through = server.toolSearch && method === 'tools/call' ? unwrapCall(server, params) : undefined;
   const call = new Call(server, id, method, params, client, exchange);
+  call.through = through;
   if (!server.recorder.active) return answer(server, call);
   return server.recorder.request(call.describe(), (inSpan) => answer(server, Object.assign(call, { inSpan })));
 }
@@ -111,9 +114,17 @@ function perform(server: McpServer, call: Call): Awaitable<Result> {
   }
   const tool = method === 'tools/call' && typeof params.name === 'string' ? params.name : undefined;
   const run = methodFor(method, client.revision);
-  return (
-    server.access.limit(exchange.request, call.user, method, tool)?.then(() => run(server, call)) ?? run(server, call)
-  );
+  const counted = call.through
+    ? countInnerCall(server, call)
+    : server.access.limit(exchange.request, call.user, method, tool);
+  return counted?.then(() => run(server, call)) ?? run(server, call);
+}
+
+/** It counts as a call of the tool that it names, and also against a limit that its `call_*_tool` has of its own. */
+async function countInnerCall({ access, options }: McpServer, call: Call): Promise<void> {
+  const { exchange, user, method, params, through } = call;
+  if (options.rateLimit?.tools?.[through!]) await access.limit(exchange.request, user, method, through);
+  await access.limit(exchange.request, user, method, params.name as string);
 }
 
 /** A result as JSON. Under a stateless revision it also has its `resultType` and the server's name. */

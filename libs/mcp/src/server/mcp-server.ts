@@ -10,6 +10,7 @@ import type { Entry, ToolEntry } from '../catalog/entries';
 import { ReadinessWarnings } from '../catalog/readiness-warnings';
 import type { ListName, Sources } from '../catalog/sources';
 import type { Server } from '../methods/method';
+import { ToolSearch } from '../methods/tool-search';
 import type { McpRequest, McpUser } from '../protocol/caller';
 import { overLimit, shuttingDown } from '../protocol/errors';
 import type { Limits } from '../protocol/limits';
@@ -56,6 +57,7 @@ export class McpServer implements Server {
   readonly catalog: Catalog;
   readonly sources: Sources;
   readonly skills: Skills | undefined;
+  readonly toolSearch: ToolSearch | undefined;
   readonly access: Access;
   readonly recorder: Recorder;
   readonly sessions: SessionStore;
@@ -103,6 +105,8 @@ export class McpServer implements Server {
     const tool = (name: string, call: Call): ToolEntry | Promise<ToolEntry | undefined> =>
       catalog.lists.tools.get(name) ?? sources.find('tools', name, contextOf(call));
     this.runner = new TaskRunner({ host: this, tasks: this.tasks, queue, recorder, tool });
+    const { toolSearch } = options;
+    if (toolSearch) this.toolSearch = new ToolSearch(this, toolSearch === true ? [] : toolSearch.pinned);
     this.offersTasks = options.tasks !== undefined || catalog.lists.tools.all().some(({ task }) => task);
   }
 
@@ -132,6 +136,7 @@ export class McpServer implements Server {
   boot(): void {
     this.booted = true;
     this.warnings.check(this.catalog.lists.tools.all());
+    this.toolSearch?.checkPinned();
     if (this.offersTasks || this.wantsWorker) this.startWorker();
   }
 

@@ -7,7 +7,7 @@ import { type Limits, resolveLimits } from '../protocol/limits';
 import type { Implementation, McpIcon } from '../protocol/types';
 import { checkOptionKeys, type ShapeSettings } from '../schema';
 import { type McpTaskOptions, resolveTaskOptions, type TaskSettings } from '../tasks/task-options';
-import { defined } from '../utils/objects';
+import { defined, isFields } from '../utils/objects';
 import { isText } from '../utils/text';
 
 const TRANSPORTS = ['http', 'sse', 'websocket'] as const;
@@ -48,6 +48,8 @@ export interface McpModuleOptions extends AccessOptions {
   unknownArguments?: 'drop' | 'refuse';
   /** With `portable`, tools list their input in the JSON Schema that every model vendor takes. Default `full`. */
   schemaProfile?: 'full' | 'portable';
+  /** Lists only tools that search for and call the others, and the tools that are `pinned` by name. */
+  toolSearch?: boolean | { pinned?: string[] };
   /** How long a 2026 client may reuse a list. Default 0. */
   cacheTtlMs?: number;
   /** Put on the endpoint's controller and its routes, such as the app's `Public()`. */
@@ -78,6 +80,7 @@ const KEYS = [
   'tasks',
   'unknownArguments',
   'schemaProfile',
+  'toolSearch',
   'cacheTtlMs',
   'decorators',
   'imports',
@@ -145,6 +148,7 @@ export function settingsOf(options: McpModuleOptions): Settings {
     [!backend?.shared && options.tasks?.worker === false, 'tasks.worker: false needs a shared backend to run them'],
     [unknownArguments !== 'drop' && unknownArguments !== 'refuse', "unknownArguments must be 'drop' or 'refuse'"],
     [!['full', 'portable'].includes(options.schemaProfile ?? 'full'), "schemaProfile must be 'full' or 'portable'"],
+    [!isToolSearch(options.toolSearch), 'toolSearch must be true, or { pinned } with a list of the names of tools'],
     [!Number.isSafeInteger(cacheTtlMs) || cacheTtlMs < 0, 'cacheTtlMs must be a whole number, 0 or more'],
     ['auth' in options && options.auth === null, 'auth is null. Leave it out for a server that is open to all'],
   ];
@@ -166,4 +170,10 @@ export function settingsOf(options: McpModuleOptions): Settings {
     },
     tasks: resolveTaskOptions(options.tasks, (options.auth as { header?: string } | undefined)?.header),
   };
+}
+
+function isToolSearch(option: unknown = false): boolean {
+  if (!isFields(option)) return typeof option === 'boolean';
+  const { pinned = [], ...others } = option;
+  return Array.isArray(pinned) && pinned.every(isText) && Object.keys(others).length === 0;
 }

@@ -13,6 +13,7 @@ import {
   type Request,
   type RequestId,
 } from '../protocol/messages';
+import type { Narrowing } from '../protocol/narrowing';
 import type { Revision } from '../protocol/revision';
 import type { McpLogLevel } from '../protocol/types';
 import { dispatch, receive, replyOfError, unknownId } from '../server/dispatch';
@@ -25,6 +26,7 @@ import { checkBatch } from './batch';
 export interface Sender {
   readonly request: McpRequest;
   readonly user: McpUser | undefined;
+  readonly narrowing?: Narrowing;
 }
 
 /** Guards see a WebSocket's message as a POST. As the GET of the upgrade, a cache or a read-only role would let it pass. */
@@ -160,13 +162,14 @@ export class Connection implements SessionControls {
     return replyOfError(id ?? unknownId(this.revision), error, 'Reading a message').text!;
   }
 
-  private exchangeOf({ request, user }: Sender): Exchange {
+  private exchangeOf({ request, user, narrowing }: Sender): Exchange {
     return {
       transport: this.transport,
       // Each message has a request of its own, so that what a guard puts on it is not there for the next.
       request: Object.create(request, this.transport === 'websocket' ? AS_POST : {}) as McpRequest,
       response: undefined,
       user,
+      narrowing,
       channel: this.id,
       streams: true,
       hungUp: () => this.hungUp,

@@ -1,6 +1,7 @@
 import type { Ownership } from '../../access/ownership';
 import type { McpRequest } from '../../protocol/caller';
 import type { Message } from '../../protocol/messages';
+import { type Narrowing, requestedNarrowing } from '../../protocol/narrowing';
 import { Connection } from '../connection';
 import type { Admitted } from './admitted';
 import { eventOf, EventStream, type HttpHost } from './event-stream';
@@ -15,7 +16,7 @@ export function legacySessionOf({ url = '' }: McpRequest): string | undefined {
 
 /** The HTTP+SSE transport of 2024-11-05: one stream carries all replies. It lives in the process that holds it. */
 export class LegacySse {
-  private readonly open = new Map<string, { connection: Connection; owner: Ownership }>();
+  private readonly open = new Map<string, { connection: Connection; owner: Ownership; narrowing?: Narrowing }>();
 
   constructor(private readonly host: HttpHost) {}
 
@@ -23,11 +24,13 @@ export class LegacySse {
   async connect({ request, response, user }: Admitted): Promise<void> {
     if (isBuffered(response)) throw onlyPost('This host cannot stream');
     const { server } = this.host;
+    // The URL that the client posts to has no query of this one.
+    const narrowing = requestedNarrowing(request);
     const owner = server.access.ownershipOf(user);
     const release = await server.reserveStream(user, request);
     const stream = new EventStream(this.host, response);
     const connection = new Connection(server, 'sse', (text, kind) => stream.write(eventOf(text), kind));
-    this.open.set(connection.id, { connection, owner });
+    this.open.set(connection.id, { connection, owner, narrowing });
     stream.onClose(() => {
       this.open.delete(connection.id);
       connection.close();
@@ -43,7 +46,7 @@ export class LegacySse {
     const found = this.open.get(id);
     if (!found || !this.host.server.access.owns(user, found.owner)) throw unknownSession();
     if (!Array.isArray(input) && input.kind === 'invalid') throw input.error;
-    void found.connection.accept(input, { request, user });
+    void found.connection.accept(input, { request, user, narrowing: found.narrowing });
     sendJson(response, 202);
   }
 }

@@ -1,5 +1,6 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { Client } from '../../protocol/client';
+import { isNarrowing, type Narrowing } from '../../protocol/narrowing';
 import { type Fields, isFields } from '../../utils/objects';
 
 const FORMAT = 'v1';
@@ -15,6 +16,7 @@ export interface CarriedSession {
   readonly issuedAt: number;
   /** The `params` of an `initialize` that would begin the same session. */
   readonly handshake: Fields;
+  readonly narrowing: Narrowing | undefined;
 }
 
 /**
@@ -37,11 +39,12 @@ export class SessionIds {
   }
 
   /** Undefined for a handshake that is too large to carry. */
-  write({ revision, info, capabilities }: Client, owner: object): string | undefined {
+  write({ revision, info, capabilities, narrowing }: Client, owner: object): string | undefined {
     const random = randomBytes(16).toString('base64url');
     // Icons and a description can be long, and handlers see only the name and the version.
     for (const carried of [info, info && { name: info.name, version: info.version }]) {
-      const json = JSON.stringify([random, this.process, Date.now(), revision.version, carried, capabilities]);
+      const fields = [random, this.process, Date.now(), revision.version, carried, capabilities];
+      const json = JSON.stringify(narrowing ? [...fields, narrowing] : fields);
       if (Buffer.byteLength(json) > MAX_CONTENT_BYTES) continue;
       const content = Buffer.from(json).toString('base64url');
       return [FORMAT, content, this.sign(this.secrets[0], content, owner)].join('.');
@@ -55,9 +58,11 @@ export class SessionIds {
     const verifies = (secret: string): boolean =>
       timingSafeEqual(Buffer.from(this.sign(secret, content, owner)), Buffer.from(signature));
     if (!content || !this.secrets.some(verifies)) return undefined;
-    const [, process, issuedAt, protocolVersion, clientInfo, capabilities] = listIn(content);
+    const [, process, issuedAt, protocolVersion, clientInfo, capabilities, narrowing] = listIn(content);
     if (typeof issuedAt !== 'number' || !isFields(capabilities)) return undefined;
-    return { isOwn: process === this.process, issuedAt, handshake: { protocolVersion, clientInfo, capabilities } };
+    if (narrowing !== undefined && !isNarrowing(narrowing)) return undefined;
+    const handshake = { protocolVersion, clientInfo, capabilities };
+    return { isOwn: process === this.process, issuedAt, handshake, narrowing };
   }
 
   private sign(secret: string, content: string, owner: object): string {

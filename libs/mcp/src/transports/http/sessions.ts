@@ -12,8 +12,7 @@ import { type McpServer, namespaceOf } from '../../server/mcp-server';
 import type { Settings } from '../../server/options';
 import { callerOf } from '../../tasks/caller-limit';
 import { ignore } from '../../utils/async';
-import type { Fields } from '../../utils/objects';
-import { SessionIds } from './session-id';
+import { type CarriedSession, SessionIds } from './session-id';
 
 const UUID = /^[\da-f-]{36}$/;
 
@@ -79,8 +78,15 @@ export class Sessions {
       session = await sessions.get(id);
     }
     if (!session || !access.owns(caller.user, session)) throw unknownSession();
-    const { version, info, capabilities, logLevel = DEFAULT_LOG_LEVEL } = session;
-    return { revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE, info, capabilities, logLevel, sessionId: id };
+    const { version, info, capabilities, narrowing, logLevel = DEFAULT_LOG_LEVEL } = session;
+    return {
+      revision: REVISIONS.get(version) ?? LAST_WITH_HANDSHAKE,
+      info,
+      capabilities,
+      logLevel,
+      narrowing,
+      sessionId: id,
+    };
   }
 
   /** What the methods may change about a session. */
@@ -108,9 +114,13 @@ export class Sessions {
     }
   }
 
-  private async store(id: string, { revision, info, capabilities }: Client, { request, user }: Caller): Promise<void> {
+  private async store(
+    id: string,
+    { revision, info, capabilities, narrowing }: Client,
+    { request, user }: Caller,
+  ): Promise<void> {
     const { sessions, access, limits } = this.server;
-    const session = { id, ...access.ownershipOf(user), version: revision.version, info, capabilities };
+    const session = { id, ...access.ownershipOf(user), version: revision.version, info, capabilities, narrowing };
     const caller = limits.maxSessionsPerCaller === Infinity ? undefined : callerOf(access.callerKey(user, request));
     const created = await sessions.create(session, caller);
     if (created === true) return;
@@ -137,20 +147,22 @@ export class Sessions {
       this.restored.delete(key);
     }
     if (this.restored.size >= limits.maxSessions) return;
-    const done = this.repeatHandshake(id, carried.handshake, caller);
+    const done = this.repeatHandshake(id, carried, caller);
     this.restored.set(id, { until, done, told: false });
     done.catch(() => this.restored.delete(id));
     return done;
   }
 
   /** Runs `initialize` on the client's behalf, so that the limits and `onInitialize` judge it like any new session. */
-  private async repeatHandshake(id: string, params: Fields, caller: Caller): Promise<void> {
+  private async repeatHandshake(id: string, carried: CarriedSession, caller: Caller): Promise<void> {
     const { server } = this;
+    const { handshake: params, narrowing } = carried;
     const message = readMessages({ jsonrpc: '2.0', id: 0, method: 'initialize', params }, server.limits);
     if (Array.isArray(message) || message.kind !== 'request') throw unknownSession();
     const exchange: Exchange = {
       transport: 'http',
       request: caller.request,
+      narrowing,
       response: undefined,
       user: caller.user,
       channel: undefined,
