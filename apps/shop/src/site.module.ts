@@ -17,6 +17,7 @@ export class SiteModule {
       useFactory: (sessions: SessionService) => ({
         title: 'Your tea shop account',
         path: 'account/mcp',
+        explorer: true,
         schemaProfile: 'portable',
         include: [AccountModule],
         auth: appLogin({

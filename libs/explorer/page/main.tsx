@@ -1,4 +1,11 @@
 import { render } from 'preact';
+import { Connection } from './client/connection';
+import { finishSignIn } from './client/sign-in';
 import { App } from './views/app';
 
-render(<App />, document.getElementById('app')!);
+const root = document.getElementById('app')!;
+
+finishSignIn().then(
+  (token) => render(<App first={token ? new Connection([['Authorization', `Bearer ${token}`]], true) : new Connection([])} />, root),
+  (error: Error) => render(<App first={new Connection([])} signInError={error} />, root),
+);

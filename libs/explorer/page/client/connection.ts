@@ -28,25 +28,29 @@ export class RequestError extends Error {
     message: string,
     readonly status: number,
     readonly body: unknown,
-    /** The `WWW-Authenticate` header. */
-    readonly challenge: string,
   ) {
     super(message);
   }
 }
 
 /** The page is at `<endpoint>/explorer`. Only the browser knows what a proxy has put before that path. */
-export const ENDPOINT = location.origin + (location.pathname.replace(/\/explorer\/?$/, '') || '/') + location.search;
+export function endpoint(): string {
+  return location.origin + (location.pathname.replace(/\/explorer\/?$/, '') || '/') + location.search;
+}
 
 let lastId = 0;
 
 /** Sends the requests of MCP 2026-07-28, which needs no handshake and leaves no session behind. */
 export class Connection {
-  constructor(readonly headers: readonly Header[]) {}
+  /** The `WWW-Authenticate` of the last refusal, which says how to get in. */
+  challenge = '';
+
+  /** With `signedIn`, the headers hold a token from the server's own login. */
+  constructor(readonly headers: readonly Header[], readonly signedIn = false) {}
 
   async request<T = Fields>(method: string, params: Fields = {}, options: RequestOptions = {}): Promise<T> {
     const { headers, body } = writeRequest(method, params, options);
-    const response = await fetch(ENDPOINT, {
+    const response = await fetch(endpoint(), {
       method: 'POST',
       headers: [...this.headers, ...headers].map(([name, value]): [string, string] => [name, value]),
       body,
@@ -55,7 +59,8 @@ export class Connection {
       redirect: 'manual',
     });
     const fail = (message: string, details?: unknown): RequestError =>
-      new RequestError(message, response.status, details, response.headers.get('www-authenticate') ?? '');
+      new RequestError(message, response.status, details);
+    this.challenge = response.headers.get('www-authenticate') ?? this.challenge;
     if (response.type === 'opaqueredirect') throw fail('The endpoint answered with a redirect, perhaps to a login.');
 
     for await (const text of messagesOf(response)) {

@@ -71,6 +71,7 @@ export class Run {
     if (!this.task) return this.leave();
     try {
       await this.connection.request('tasks/cancel', { taskId: this.task.taskId });
+      if (this.question) this.leave();
     } catch (error) {
       this.error = error as Error;
       this.onChange();

@@ -1,5 +1,5 @@
 import { type Fields, pretty } from '../json';
-import { ENDPOINT, type Header, writeRequest } from './connection';
+import { type Connection, endpoint, type Header, writeRequest } from './connection';
 
 /** How to connect one host. */
 export interface SetUp {
@@ -15,9 +15,10 @@ interface Secret {
   variable: string;
 }
 
-export function setUpsOf(serverName: string, headers: readonly Header[]): SetUp[] {
+export function setUpsOf(serverName: string, { headers, signedIn }: Connection): SetUp[] {
   const name = serverName.replace(/[^\w-]+/g, '-').replace(/^-+|-+$/g, '') || 'mcp';
-  const secrets = headers.map(secretOf);
+  // A host finds the server's login by itself.
+  const secrets = signedIn ? [] : headers.map(secretOf);
   const headersWith = (reference: (variable: string) => string): Fields | undefined =>
     secrets.length > 0
       ? Object.fromEntries(secrets.map(({ header, scheme, variable }) => [header, scheme + reference(variable)]))
@@ -33,21 +34,21 @@ export function setUpsOf(serverName: string, headers: readonly Header[]): SetUp[
     {
       host: 'Claude Code',
       hint: 'Run this in a terminal.',
-      text: ['claude mcp add --transport http', name, quote(ENDPOINT), ...secrets.map(headerFlag)].join(' '),
+      text: ['claude mcp add --transport http', name, quote(endpoint()), ...secrets.map(headerFlag)].join(' '),
     },
-    { host: 'Claude', hint: `Add a custom connector with this URL, in Claude's settings. ${hosted}`, text: ENDPOINT },
-    { host: 'ChatGPT', hint: `Switch on developer mode, and create an app with this URL. ${hosted}`, text: ENDPOINT },
+    { host: 'Claude', hint: `Add a custom connector with this URL, in Claude's settings. ${hosted}`, text: endpoint() },
+    { host: 'ChatGPT', hint: `Switch on developer mode, and create an app with this URL. ${hosted}`, text: endpoint() },
     {
       host: 'Cursor',
       hint: 'Put this in .cursor/mcp.json.',
-      text: pretty({ mcpServers: { [name]: { url: ENDPOINT, headers: headersWith((id) => `\${env:${id}}`) } } }),
+      text: pretty({ mcpServers: { [name]: { url: endpoint(), headers: headersWith((id) => `\${env:${id}}`) } } }),
     },
     {
       host: 'VS Code',
       hint: 'Put this in .vscode/mcp.json.',
       text: pretty({
         inputs: inputs.length > 0 ? inputs : undefined,
-        servers: { [name]: { type: 'http', url: ENDPOINT, headers: headersWith((id) => `\${input:${id}}`) } },
+        servers: { [name]: { type: 'http', url: endpoint(), headers: headersWith((id) => `\${input:${id}}`) } },
       }),
     },
   ];
@@ -62,10 +63,10 @@ export function curlOf(method: string, params: Fields, given: readonly Header[],
         body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }),
       };
   return [
-    `curl ${quote(ENDPOINT)}`,
+    `curl ${quote(endpoint())}`,
     ...given.map(secretOf).map(headerFlag),
-    ...headers.map(([name, value]) => `--header ${quote(`${name}: ${value}`)}`),
-    `--data ${quote(body)}`,
+    ...headers.map(([name, value]) => `-H ${quote(`${name}: ${value}`)}`),
+    `-d ${quote(body)}`,
   ].join(' \\\n  ');
 }
 
@@ -77,7 +78,7 @@ function secretOf([header, value]: Header): Secret {
 }
 
 function headerFlag({ header, scheme, variable }: Secret): string {
-  return `--header "${header.replace(/[$`]/g, '\\$&')}: ${scheme}$${variable}"`;
+  return `-H "${header.replace(/[$`]/g, '\\$&')}: ${scheme}$${variable}"`;
 }
 
 /** Text as one word of a POSIX shell. */

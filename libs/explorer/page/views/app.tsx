@@ -1,14 +1,15 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { type Catalog, loadCatalog } from '../client/catalog';
-import { Connection, ENDPOINT, type Header, RequestError } from '../client/connection';
+import { Connection, endpoint, type Header, RequestError } from '../client/connection';
+import { offersSignIn } from '../client/sign-in';
 import { AuthorizeDialog } from './authorize-dialog';
 import { Failure } from './widgets';
 import { Workspace } from './workspace';
 
 /** The whole page. It loads the lists anew for each credential, since each caller may see others. */
-export function App(): VNode {
-  const [connection, setConnection] = useState(() => new Connection([]));
+export function App({ first, signInError }: { first: Connection; signInError?: Error }): VNode {
+  const [connection, setConnection] = useState(first);
   const [reloads, setReloads] = useState(0);
   const [{ catalog, error }, setLoaded] = useState<{ catalog?: Catalog; error?: Error }>({});
   const [authorizing, setAuthorizing] = useState(false);
@@ -36,7 +37,7 @@ export function App(): VNode {
       <header class="top">
         <h1>{name ?? 'MCP explorer'}</h1>
         {catalog && <span class="badge">{catalog.info.version}</span>}
-        <code class="endpoint">{ENDPOINT}</code>
+        <code class="endpoint">{endpoint()}</code>
         <a href="#" class="button">
           Overview
         </a>
@@ -47,6 +48,7 @@ export function App(): VNode {
           {connection.headers.length > 0 ? 'Change credential' : 'Authorize'}
         </button>
       </header>
+      {signInError && connection === first && <Failure error={signInError} />}
       {catalog ? (
         <Workspace catalog={catalog} connection={connection} drafts={drafts} />
       ) : (
@@ -60,15 +62,14 @@ export function App(): VNode {
           )}
           {refusal && [401, 403].includes(refusal.status) && (
             <button type="button" class="primary" onClick={() => setAuthorizing(true)}>
-              Enter a credential
+              {offersSignIn(connection.challenge) ? 'Sign in, or enter a token' : 'Enter a credential'}
             </button>
           )}
         </main>
       )}
       {authorizing && (
         <AuthorizeDialog
-          headers={connection.headers}
-          challenge={refusal?.challenge ?? ''}
+          connection={connection}
           onApply={authorize}
           onClose={() => setAuthorizing(false)}
         />

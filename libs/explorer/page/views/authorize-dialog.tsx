@@ -1,22 +1,22 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Header } from '../client/connection';
-import { Dialog, submitted } from './widgets';
+import type { Connection, Header } from '../client/connection';
+import { beginSignIn, offersSignIn, parameterOf } from '../client/sign-in';
+import { Dialog, Failure, submitted } from './widgets';
 
 interface Props {
-  headers: readonly Header[];
-  /** The `WWW-Authenticate` of the last refusal, which names the header of an API key. */
-  challenge: string;
+  connection: Connection;
   onApply: (headers: Header[]) => void;
   onClose: () => void;
 }
 
 const BEARER = /^Bearer\s+/i;
 
-/** Takes a bearer token, and any other headers that the app's guards read. */
-export function AuthorizeDialog({ headers, challenge, onApply, onClose }: Props): VNode {
+/** Begins a login, or takes a bearer token and any other headers that the app's guards read. */
+export function AuthorizeDialog({ connection: { headers, challenge }, onApply, onClose }: Props): VNode {
   const bearer = headers.find(([name, value]) => name === 'Authorization' && BEARER.test(value));
-  const wanted = /\bheader="([^"]+)"/.exec(challenge)?.[1];
+  const wanted = parameterOf(challenge, 'header');
+  const [error, setError] = useState<Error>();
   const [token, setToken] = useState(bearer?.[1].replace(BEARER, '') ?? '');
   const [others, setOthers] = useState<Header[]>(() => {
     const given = headers.filter((header) => header !== bearer);
@@ -30,6 +30,10 @@ export function AuthorizeDialog({ headers, challenge, onApply, onClose }: Props)
   return (
     <Dialog title="Authorize" onClose={onClose}>
       <form class="stack" onSubmit={submitted(apply)}>
+        {offersSignIn(challenge) && (
+          <button type="button" class="primary" onClick={() => void beginSignIn(challenge).catch(setError)}>Sign in</button>
+        )}
+        {error && <Failure error={error} />}
         <p class="muted">These go with each request to the endpoint, and are forgotten when you leave the page.</p>
         <label class="field">
           <span>Bearer token</span>

@@ -1,16 +1,16 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { type Catalog, KINDS } from '../client/catalog';
-import type { Header } from '../client/connection';
+import type { Connection } from '../client/connection';
 import { setUpsOf } from '../client/snippets';
 import { sizeOf } from '../json';
 import { Findings } from './findings';
 import { Card, Code, Switch } from './widgets';
 
 /** The server as a whole: what it costs a model, how to connect it, and what hosts would object to. */
-export function Overview({ catalog, headers }: { catalog: Catalog; headers: readonly Header[] }): VNode {
+export function Overview({ catalog, connection }: { catalog: Catalog; connection: Connection }): VNode {
   const { info, instructions, entries } = catalog;
-  const setUps = setUpsOf(info.name, headers);
+  const setUps = setUpsOf(info.name, connection);
   const [host, setHost] = useState(setUps[0].host);
   const { hint, text } = setUps.find((one) => one.host === host)!;
   return (

@@ -35,9 +35,13 @@ export function QuestionDialog({ asker, question, onCancelCall }: Props): VNode 
   const [value, setValue] = useState<Fields>(() =>
     Object.fromEntries(Object.entries(schema.properties ?? {}).map(([name, one]) => [name, memberOf(one, 'default')])),
   );
+  const [missing, setMissing] = useState<string[]>([]);
   const url = params.mode === 'url' ? textOf(params.url) : undefined;
   const accept = (): void => {
     const content = withoutBlanks(value) as Fields;
+    // An answer that does not fit would end the whole call.
+    const absent = schema.required?.filter((name) => memberOf(content, name) === undefined) ?? [];
+    if (absent.length > 0) return setMissing(absent);
     question.answer(standIn?.respond(content) ?? { action: 'accept', content: url ? undefined : content });
   };
   const cancel = (): void => {
@@ -62,6 +66,7 @@ export function QuestionDialog({ asker, question, onCancelCall }: Props): VNode 
           </p>
         )}
         <Properties schema={schema} root={schema} value={value} onChange={setValue} />
+        {missing.length > 0 && <p class="problem" role="alert">Fill in {missing.join(', ')}.</p>}
         {/* Cancel comes first, so that an Enter meant for the page behind agrees to nothing. */}
         <div class="row end">
           <button type="button" onClick={cancel}>

@@ -54,7 +54,7 @@ export function Workspace({ catalog, connection, drafts }: Props): VNode {
             onRun={start}
           />
         ) : (
-          <Overview catalog={catalog} headers={connection.headers} />
+          <Overview catalog={catalog} connection={connection} />
         )}
       </main>
       {asking && (
