@@ -46,7 +46,16 @@ describe('the explorer behind helmet, a global prefix, a global guard and a prox
   const server = useApp(
     'express',
     {
-      imports: [McpModule.forRoot({ name: 'desk', title: HOSTILE, explorer: true, auth, limits: { pageSize: 400 }, tasks: { pollIntervalMs: 20 } })],
+      imports: [
+        McpModule.forRoot({
+          name: 'desk',
+          title: HOSTILE,
+          explorer: true,
+          auth,
+          limits: { pageSize: 400 },
+          tasks: { pollIntervalMs: 20 },
+        }),
+      ],
       controllers: [InvoicesController],
       providers: [Offers, { provide: APP_GUARD, useClass: TenantGuard }],
     },
@@ -121,7 +130,14 @@ describe('the explorer behind helmet, a global prefix, a global guard and a prox
     expect(await card('Result').locator('[role=status]').count()).toBe(0);
     await field('amount').fill('0');
 
-    const sent = { region: 'Köln', amount: 0, urgent: false, either: [1], tags: [HOSTILE], chain: { next: { label: 'two\nlines' } } };
+    const sent = {
+      region: 'Köln',
+      amount: 0,
+      urgent: false,
+      either: [1],
+      tags: [HOSTILE],
+      chain: { next: { label: 'two\nlines' } },
+    };
     expect(JSON.parse(await resultOf('Call'))).toEqual(sent);
     const env = { PATH: process.env.PATH, MCP_TOKEN: 'the-token', MCP_TENANT: 'acme' };
     const { stdout } = await promisify(exec)(await card('curl').locator('pre').innerText(), { env });

@@ -4,7 +4,11 @@ import { image, type McpContext, McpRegistry, Tool } from 'nestjs-mcp-module';
 
 export const HOSTILE = `<img src=x onerror="document.title='hit'"><script>alert(1)</script>'$(id)`;
 const PICTURE = '<svg xmlns="http://www.w3.org/2000/svg" width="30" height="20"><script>alert(1)</script></svg>';
-const COLOUR = { type: 'object', properties: { colour: { type: 'string', enum: ['red', 'green'] } }, required: ['colour'] };
+const COLOUR = {
+  type: 'object',
+  properties: { colour: { type: 'string', enum: ['red', 'green'] } },
+  required: ['colour'],
+};
 
 /** The signals of the calls that wait to be cancelled. */
 export const waiting: AbortSignal[] = [];

@@ -21,29 +21,32 @@ class CatchAll {
 const serve = (platform: Platform, options: McpModuleOptions) =>
   start(platform, { imports: [McpModule.forRoot(options)], providers: [Tools] });
 
-it.each(PLATFORMS)('serves its files ahead of guards and catch-all routes on %s, and nothing else', async (platform) => {
-  const { origin } = await start(
-    platform,
-    {
-      imports: [McpModule.forRoot({ explorer: true, path: ':tenant/mcp' })],
-      controllers: platform === 'express' ? [CatchAll] : [],
-      providers: [{ provide: APP_GUARD, useValue: { canActivate: () => false } }],
-    },
-    { setup: (app) => app.setGlobalPrefix('api') },
-  );
-  const endpoint = `${origin}/api/acme/mcp`;
-  for (const url of [`${endpoint}/explorer`, `${endpoint}/explorer/?toolsets=a`]) {
-    const page = await fetch(url);
-    expect(page.headers.get('content-security-policy')).toMatch(/script-src 'self';.*frame-ancestors 'none'/);
-    const links = [...(await page.text()).matchAll(/(?:src|href)="(.*?)"/g)].map(([, link]) => new URL(link, url));
-    const files = await Promise.all(links.map((link) => fetch(link, { method: 'HEAD' })));
-    const types = files.map(({ headers }) => headers.get('content-type')?.split(';')[0]);
-    expect(types).toEqual(['image/svg+xml', 'text/css', 'text/javascript']);
-  }
-  expect((await fetch(`${endpoint}/explorer/other.js`)).ok).toBe(false);
-  expect((await fetch(`${endpoint}/explorer`, { method: 'POST' })).ok).toBe(false);
-  expect((await modern(endpoint, 'tools/list', ASKING)).status).toBe(403);
-});
+it.each(PLATFORMS)(
+  'serves its files ahead of guards and catch-all routes on %s, and nothing else',
+  async (platform) => {
+    const { origin } = await start(
+      platform,
+      {
+        imports: [McpModule.forRoot({ explorer: true, path: ':tenant/mcp' })],
+        controllers: platform === 'express' ? [CatchAll] : [],
+        providers: [{ provide: APP_GUARD, useValue: { canActivate: () => false } }],
+      },
+      { setup: (app) => app.setGlobalPrefix('api') },
+    );
+    const endpoint = `${origin}/api/acme/mcp`;
+    for (const url of [`${endpoint}/explorer`, `${endpoint}/explorer/?toolsets=a`]) {
+      const page = await fetch(url);
+      expect(page.headers.get('content-security-policy')).toMatch(/script-src 'self';.*frame-ancestors 'none'/);
+      const links = [...(await page.text()).matchAll(/(?:src|href)="(.*?)"/g)].map(([, link]) => new URL(link, url));
+      const files = await Promise.all(links.map((link) => fetch(link, { method: 'HEAD' })));
+      const types = files.map(({ headers }) => headers.get('content-type')?.split(';')[0]);
+      expect(types).toEqual(['image/svg+xml', 'text/css', 'text/javascript']);
+    }
+    expect((await fetch(`${endpoint}/explorer/other.js`)).ok).toBe(false);
+    expect((await fetch(`${endpoint}/explorer`, { method: 'POST' })).ok).toBe(false);
+    expect((await modern(endpoint, 'tools/list', ASKING)).status).toBe(403);
+  },
+);
 
 it("adds details only on request, and only to the caller's own list", async () => {
   const auth = { bearer: 'the-token', scopes: ['read'] };
@@ -51,7 +54,9 @@ it("adds details only on request, and only to the caller's own list", async () =
   const headers = { authorization: 'Bearer the-token' };
 
   const { body, text } = await modern(url, 'tools/list', ASKING, { headers });
-  expect(body.result.tools).toMatchObject([{ name: 'mine', _meta: { [KEY]: { scopes: ['read'], toolsets: ['desk'] } } }]);
+  expect(body.result.tools).toMatchObject([
+    { name: 'mine', _meta: { [KEY]: { scopes: ['read'], toolsets: ['desk'] } } },
+  ]);
   expect(body.result[KEY]).toContainEqual(expect.objectContaining({ tool: 'mine', rule: 'hints' }));
   expect(text).not.toMatch(/forbidden|hidden/);
   expect((await modern(url, 'tools/list', {}, { headers })).text).not.toContain(KEY);

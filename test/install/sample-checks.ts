@@ -70,6 +70,7 @@ async function expectRoutes(client: Client, endpoint: URL) {
   expect(JSON.parse(await call(client, 'place_order', order))).toEqual({ sku: 'AB', count: 2, to: order.to });
   expect(await call(client, 'find_order', { id: 'spans' })).toMatch(/^refused/);
   expect(await (await fetch(new URL('/orders/spans', endpoint))).json()).toContain('tools/call quote');
+  expect(await (await fetch(`${endpoint}/explorer/page.js`)).text()).toContain('server/discover');
 }
 
 async function expectTaskOverWebSocket(endpoint: URL) {

@@ -14,6 +14,7 @@ import { ProductsModule } from './products/products.module';
       title: 'Tea shop',
       instructions: 'Amounts are in cents. Read shop://policies/refunds before you offer a refund.',
       schemaProfile: 'portable',
+      explorer: true,
       include: [ProductsModule, OrdersModule, ChartModule],
     }),
     ProductsModule,

@@ -15,6 +15,7 @@ const { PLATFORM, PORT, REDIS_URL, REDIS_PREFIX, CLASS_TOOL } = process.env;
     McpModule.forRoot({
       name: 'shop',
       secret: 'a secret that only these checks use',
+      explorer: true,
       transports: ['http', 'websocket'],
       rateLimit: { limit: 1000, windowMs: 60_000 },
       backend: REDIS_URL ? redisBackend({ url: REDIS_URL, prefix: REDIS_PREFIX }) : undefined,

@@ -46,7 +46,10 @@ export class Connection {
   challenge = '';
 
   /** With `signedIn`, the headers hold a token from the server's own login. */
-  constructor(readonly headers: readonly Header[], readonly signedIn = false) {}
+  constructor(
+    readonly headers: readonly Header[],
+    readonly signedIn = false,
+  ) {}
 
   async request<T = Fields>(method: string, params: Fields = {}, options: RequestOptions = {}): Promise<T> {
     const { headers, body } = writeRequest(method, params, options);

@@ -32,13 +32,20 @@ export async function beginSignIn(challenge: string): Promise<void> {
     parameterOf(challenge, 'resource_metadata')!,
   );
   const { origin, pathname } = new URL(authorization_servers[0]);
-  const server = await fetchJson<ServerMetadata>(`${origin}/.well-known/oauth-authorization-server${pathname.replace(/\/$/, '')}`);
-  if (!server.registration_endpoint) throw new Error('This login lets no client register itself. Paste a token instead.');
+  const server = await fetchJson<ServerMetadata>(
+    `${origin}/.well-known/oauth-authorization-server${pathname.replace(/\/$/, '')}`,
+  );
+  if (!server.registration_endpoint)
+    throw new Error('This login lets no client register itself. Paste a token instead.');
   const redirect_uri = location.origin + location.pathname;
   const { client_id } = await fetchJson<{ client_id: string }>(server.registration_endpoint, {
     method: 'POST',
     headers: { 'content-type': 'application/json' },
-    body: JSON.stringify({ client_name: 'MCP explorer', redirect_uris: [redirect_uri], token_endpoint_auth_method: 'none' }),
+    body: JSON.stringify({
+      client_name: 'MCP explorer',
+      redirect_uris: [redirect_uri],
+      token_endpoint_auth_method: 'none',
+    }),
   });
 
   const [state, code_verifier] = [randomText(), randomText()];
@@ -85,7 +92,9 @@ async function fetchJson<T>(url: string, init?: RequestInit): Promise<T> {
 function ownUrl(text: string): URL {
   const url = new URL(text);
   if (url.origin === location.origin) return url;
-  throw new Error(`The login is at ${url.origin}, and the page reaches only its own origin. Open it there, or paste a token.`);
+  throw new Error(
+    `The login is at ${url.origin}, and the page reaches only its own origin. Open it there, or paste a token.`,
+  );
 }
 
 function randomText(): string {

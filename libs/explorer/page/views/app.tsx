@@ -68,11 +68,7 @@ export function App({ first, signInError }: { first: Connection; signInError?: E
         </main>
       )}
       {authorizing && (
-        <AuthorizeDialog
-          connection={connection}
-          onApply={authorize}
-          onClose={() => setAuthorizing(false)}
-        />
+        <AuthorizeDialog connection={connection} onApply={authorize} onClose={() => setAuthorizing(false)} />
       )}
     </>
   );

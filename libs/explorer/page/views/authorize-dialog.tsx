@@ -31,7 +31,9 @@ export function AuthorizeDialog({ connection: { headers, challenge }, onApply, o
     <Dialog title="Authorize" onClose={onClose}>
       <form class="stack" onSubmit={submitted(apply)}>
         {offersSignIn(challenge) && (
-          <button type="button" class="primary" onClick={() => void beginSignIn(challenge).catch(setError)}>Sign in</button>
+          <button type="button" class="primary" onClick={() => void beginSignIn(challenge).catch(setError)}>
+            Sign in
+          </button>
         )}
         {error && <Failure error={error} />}
         <p class="muted">These go with each request to the endpoint, and are forgotten when you leave the page.</p>

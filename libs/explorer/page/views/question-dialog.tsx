@@ -66,7 +66,11 @@ export function QuestionDialog({ asker, question, onCancelCall }: Props): VNode 
           </p>
         )}
         <Properties schema={schema} root={schema} value={value} onChange={setValue} />
-        {missing.length > 0 && <p class="problem" role="alert">Fill in {missing.join(', ')}.</p>}
+        {missing.length > 0 && (
+          <p class="problem" role="alert">
+            Fill in {missing.join(', ')}.
+          </p>
+        )}
         {/* Cancel comes first, so that an Enter meant for the page behind agrees to nothing. */}
         <div class="row end">
           <button type="button" onClick={cancel}>
