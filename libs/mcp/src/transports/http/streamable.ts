@@ -2,7 +2,7 @@ import { Topic } from '../../backend/pubsub';
 import type { McpRequest } from '../../protocol/caller';
 import { type Client, clientWithoutHandshake, statelessClient, unsupportedVersion } from '../../protocol/client';
 import { type Refusal, refusal } from '../../protocol/errors';
-import type { Message, Request } from '../../protocol/messages';
+import type { Message } from '../../protocol/messages';
 import { type Revision, REVISIONS } from '../../protocol/revision';
 import { dispatch, receive, type Reply, replyOfError } from '../../server/dispatch';
 import type { Awaitable } from '../../utils/async';
