@@ -99,6 +99,14 @@ describe('checkMcpReadiness', () => {
     expect(await until(() => logs[1])).toMatch(/"late\.a".*"late\.b"/);
   });
 
+  it('judges only what is listed under toolSearch', async () => {
+    const faulty = taking({ 'a[b]': { type: 'string' } });
+    const options: McpModuleOptions = { schemaProfile: 'portable', toolSearch: { pinned: ['pinned'] } };
+    const { app, logs } = await start('fastify', appWith({ pinned: faulty, hidden: faulty }, options));
+    expect(await checkMcpReadiness(app)).toMatchObject({ tools: 5, findings: [{ tool: 'pinned' }] });
+    expect(logs).toEqual([expect.not.stringContaining('hidden')]);
+  });
+
   it('passes the example', async () => {
     const { app } = await start('fastify', { imports: [AppModule] });
     const { tools, findings } = await checkMcpReadiness(app, { server: 'shop' });

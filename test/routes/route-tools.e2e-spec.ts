@@ -120,6 +120,7 @@ describe('@RouteTools', () => {
       expect.stringMatching(/^InvoicesController\.addNote: .*erased.*"body" takes any object/),
       expect.stringMatching(/^InvoicesController\.live is skipped: an @Sse route/),
       expect.stringMatching(/^InvoicesController\.exists is skipped: a route for HEAD/),
+      expect.stringMatching(/^InvoicesController\.recalculate.*too long once a host prefixes it/),
     ]);
     for (const args of [{ body: { text: 'a' } }, { text: 'a' }]) {
       expect(await dataOf(server.url, 'invoices_add_note', args)).toEqual({ text: 'a' });

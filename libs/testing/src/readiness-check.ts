@@ -41,7 +41,8 @@ export async function checkMcpReadiness(
   const own = server.catalog.lists.tools;
   const supplied = await server.sources.list('tools', options.context ?? new McpTestContext());
   const entries = [...own.all(), ...supplied.filter(({ key }) => !own.get(key))];
-  const tools = entries.map(({ listing }) => listing as ToolListing);
+  const listed = entries.filter((tool) => server.toolSearch?.mayList(tool) ?? true);
+  const tools = listed.map(({ listing }) => listing as ToolListing);
   const report = readinessOf(tools, { serverName: alias ?? server.info.name, maxListTokens });
   return { ...report, findings: report.findings.filter(({ rule }) => !ignore.includes(rule)) };
 }

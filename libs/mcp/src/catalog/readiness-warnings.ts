@@ -15,12 +15,15 @@ export class ReadinessWarnings {
   private readonly checked = new WeakSet<Entry>();
   private readonly added: Entry[] = [];
 
-  constructor(private readonly serverName: string) {}
+  constructor(
+    private readonly serverName: string,
+    private readonly isListed: (tool: Entry) => boolean,
+  ) {}
 
   /** Looks only at the tools that it has not seen before. */
   check(tools: readonly Entry[]): void {
     const found = tools.flatMap((tool) => {
-      if (this.checked.has(tool)) return [];
+      if (this.checked.has(tool) || !this.isListed(tool)) return [];
       this.checked.add(tool);
       return requestFindingsOf(tool.listing as ToolListing, this.serverName).map((finding) => ({ ...finding, tool }));
     });

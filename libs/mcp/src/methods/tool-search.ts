@@ -59,6 +59,13 @@ export class ToolSearch implements SearchedTools {
     return (tool.ui !== undefined || isAppOnly(tool.meta)) && hidesAppOnlyTools(client);
   }
 
+  /** Whether a tool is in the list of some client. The others reach a model's vendor only as the text of a result. */
+  mayList(tool: Entry): boolean {
+    return (
+      this.owns(tool) || this.pinned.has(tool.name) || (tool as ToolEntry).ui !== undefined || isAppOnly(tool.meta)
+    );
+  }
+
   /** Warns of pinned names that no tool has. It is no error, since the registry may add them later. */
   checkPinned(): void {
     const { catalog, sources } = this.server;

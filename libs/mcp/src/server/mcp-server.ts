@@ -93,7 +93,7 @@ export class McpServer implements Server {
     this.access = access;
     this.recorder = recorder;
     this.state = state;
-    this.warnings = new ReadinessWarnings(info.name);
+    this.warnings = new ReadinessWarnings(info.name, (tool) => this.toolSearch?.mayList(tool) ?? true);
     sources.onToolsListed = (tools) => this.warnings.check(tools);
     this.sessions = state.sessions;
     this.records = state.records;
