@@ -5,6 +5,7 @@ const importsOf = (name: string) => `imports: [
     McpModule.forRoot({
       name: '${name}',
       version: '1.2.3',
+      explorer: process.env.NODE_ENV !== 'production',
       schemaProfile: 'portable',
       limits: {
         maxResultChars: 80_000,

@@ -51,6 +51,7 @@ export function add(options: AddOptions): Rule {
 
 /** What a new server should have. The defaults leave these off, so that they change no existing server. */
 const RECOMMENDED = [
+  "  explorer: process.env.NODE_ENV !== 'production',",
   "  schemaProfile: 'portable',",
   '  limits: {',
   '    maxResultChars: 80_000,',
