@@ -39,6 +39,12 @@ class Routes {
   echo(@Headers() headers: object) {
     return headers;
   }
+
+  @Tool({ inputSchema: { type: 'object', properties: { 'x-role': { type: 'string' }, 'x-shop': { type: 'string' } } } })
+  @Get('place')
+  place(@Headers('x-role') role: string, @Headers('x-shop') shop: string) {
+    return `${role} of ${shop}`;
+  }
 }
 
 const rootWith = (options: McpModuleOptions, providers: object[] = []) => ({
@@ -87,6 +93,15 @@ describe.each(PLATFORMS)('routeHeaders on %s', (platform) => {
     expect(ann).toEqual({ ...always, ...harmless, authorization: 'App ann', 'x-shop': 'north' });
     expect(await seenBy(sent)).toEqual({ ...always, ...harmless, 'accept-language': 'de' });
     expect(await seenBy({ 'x-key': 'root', 'x-role': 'other' })).toMatchObject({ 'x-role': 'admin' });
+  });
+
+  it('lets no argument stand in for one of its headers, even if the client has sent the same value', async () => {
+    const place = async (args: object, headers: object) =>
+      textOf((await modern(server.url, 'tools/call', { name: 'place', arguments: args }, { headers })).body.result);
+    const sent = { 'x-key': 'root', 'x-role': 'admin', 'x-shop': 'north' };
+    expect(await place({}, sent)).toBe('admin of north');
+    expect(await place({ 'x-role': 'owner' }, sent)).toMatch(/^x-role is set by the server/);
+    expect(await place({ 'x-shop': 'south' }, { 'x-key': 'ann' })).toMatch(/^x-shop is set by the server/);
   });
 
   it('can refuse a caller', async () => {

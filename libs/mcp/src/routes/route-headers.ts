@@ -16,8 +16,15 @@ const NOT_FORWARDED =
 const HARMLESS =
   /^(host|origin|user-agent|accept-language|forwarded|x-forwarded-(for|host|port|proto)|x-real-ip|x-(request|correlation)-id|traceparent|tracestate)$/;
 
-/** The headers of the request that a call sends to a route, as a new object with names in lower case. */
-export async function routeHeadersOf(call: Call, address: RouteAddress): Promise<IncomingHttpHeaders> {
+/** The headers of the request that a call sends to a route, with names in lower case. */
+export interface RouteHeaders {
+  readonly headers: IncomingHttpHeaders;
+  /** The names that the server has set or left empty, which no argument may supply. */
+  readonly reserved: readonly string[];
+}
+
+/** Makes the headers for one call, as a new object. */
+export async function routeHeadersOf(call: Call, address: RouteAddress): Promise<RouteHeaders> {
   const { routeHeaders } = call.host.access;
   const { request } = call.exchange;
   const sent = request.headers;
@@ -29,10 +36,13 @@ export async function routeHeadersOf(call: Call, address: RouteAddress): Promise
     if (sent[name] === undefined) continue;
     if (routeHeaders ? HARMLESS.test(name) : !NOT_FORWARDED.test(name)) headers[name] = sent[name];
   }
-  if (routeHeaders && call.user) Object.assign(headers, checked(await routeHeaders(call.user, request)));
-  Object.assign(headers, address.headers);
+  const made = {
+    ...(routeHeaders && call.user && checked(await routeHeaders(call.user, request))),
+    ...address.headers,
+  };
+  Object.assign(headers, made);
   for (const name in headers) if (headers[name] === undefined) delete headers[name];
-  return headers;
+  return { headers, reserved: Object.keys(made) };
 }
 
 /** What `routeHeaders` returned, with names in lower case. An error never shows a value, which may be a credential. */

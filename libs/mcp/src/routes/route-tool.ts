@@ -14,7 +14,7 @@ import { asList, textOf } from './request/form-values';
 import { queryParserOf, queryString } from './request/query-parser';
 import { checkLength, type RequestParts, RequestWriter, unsendable } from './request/request-writer';
 import { addressOf, handlerOf, type Route, type RouteAddress } from './route-address';
-import { routeHeadersOf } from './route-headers';
+import { type RouteHeaders, routeHeadersOf } from './route-headers';
 import { listingOf, type RouteListing } from './route-listing';
 import { RoutePaths } from './route-path';
 import { resultOf } from './route-result';
@@ -110,7 +110,7 @@ export class RouteTool {
     );
     const url = parts.query.length > 0 ? `${path}?${queryString(parts.query)}` : path;
     checkLength(url.length);
-    const headers = this.withArguments(await routeHeadersOf(call, address), args, parts, call);
+    const headers = this.withArguments(await routeHeadersOf(call, address), args, parts);
 
     let refusal: Error | undefined;
     let stopped = false;
@@ -132,15 +132,14 @@ export class RouteTool {
 
   /** An argument never replaces a header that the app has made for the caller, nor one that frames the request. */
   private withArguments(
-    headers: IncomingHttpHeaders,
+    { headers, reserved }: RouteHeaders,
     args: Fields,
     { body }: RequestParts,
-    call: Call,
   ): IncomingHttpHeaders {
     for (const argument of this.input.layout.headers) {
       const name = argument.toLowerCase();
       if (args[argument] == null) continue;
-      if (name !== 'accept' && headers[name] !== undefined && headers[name] !== call.exchange.request.headers[name]) {
+      if (name !== 'accept' && reserved.includes(name)) {
         throw new BadRequestException(`${argument} is set by the server. Leave it out`);
       }
       headers[name] = headerText(argument, args[argument]);
