@@ -32,6 +32,10 @@ const watching = {
   intercept: (context: any, next: any) => (seen.push(McpContext.of(context)!.params.arguments), next.handle()),
 };
 const options = { type: 'object', properties: { force: { type: 'boolean' } } };
+const versions = [
+  { properties: { version: { const: 1 }, ...options.properties } },
+  { properties: { version: { type: 'integer' } } },
+];
 
 @Injectable()
 class Disks {
@@ -47,6 +51,11 @@ class Disks {
   @Tool({ input: z.object({ force: z.boolean().optional(), options: z.object({ force: z.boolean() }).optional() }) })
   @UseGuards(noForce)
   byZod() {}
+  @Tool({ inputSchema: { type: 'object', anyOf: versions } })
+  @UseGuards(noForce)
+  byUnion(input: object) {
+    return input;
+  }
   @Tool({ task: 'optional' }) @UseGuards(noForce) @UseInterceptors(watching) later(input: WipeDto) {
     return input;
   }
@@ -77,6 +86,16 @@ describe('the arguments that guards and interceptors see', () => {
       expect(await say(running.url, name, args)).toBe('error: Forbidden resource');
     }
     expect(await say(running.url, name, { force: 'false' })).not.toMatch(/^error/);
+  });
+
+  it('lead to the same branch of a union as they do for the handler', async () => {
+    for (const version of [1, '1.0', '2']) {
+      expect(await say(running.url, 'by_union', { version, force: 'true' })).toBe('error: Forbidden resource');
+    }
+    expect(await dataOf(running.url, 'by_union', { version: '2', force: 'false' })).toEqual({
+      version: 2,
+      force: false,
+    });
   });
 
   it('are read so for a prompt, a resource, a subscription and a custom method', async () => {

@@ -34,9 +34,9 @@ function cleanValue(view: View, value: unknown, run: Run, names: boolean): unkno
   if (typeof value === 'string' && !view.admits('string')) value = convert(view, value, run);
   if (typeof value !== 'object' || value === null) return value;
   const type = jsonType(value);
-  let candidates = view.alternatives.filter(({ types }) => !types || types.includes(type));
-  if (candidates.length > 1 && isFields(value))
-    candidates = candidates.filter((candidate) => fitsTags(candidate, value));
+  const ofType = view.alternatives.filter(({ types }) => !types || types.includes(type));
+  const candidates = byTags(ofType, value);
+  const mark = run.mark;
   if (run.depth >= MAX_DEPTH) {
     run.fail('is nested too deeply');
     return null;
@@ -46,7 +46,13 @@ function cleanValue(view: View, value: unknown, run: Run, names: boolean): unkno
     ? cleanItems(view, candidates, value, run, names)
     : cleanObject(view, candidates, value as Fields, run, names);
   run.depth--;
-  return cleaned;
+  // A tag that is text no more can let in other branches. A guard must see all that a second reading would convert.
+  const widened = run.mark === mark && byTags(ofType, cleaned).length > candidates.length;
+  return widened ? cleanValue(view, cleaned, run, names) : cleaned;
+}
+
+function byTags(branches: Alternative[], value: unknown): Alternative[] {
+  return branches.length > 1 && isFields(value) ? branches.filter((branch) => fitsTags(branch, value)) : branches;
 }
 
 function convert(view: View, text: string, run: Run): unknown {
