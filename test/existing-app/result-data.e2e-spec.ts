@@ -68,6 +68,13 @@ describe('other interceptors around result helpers', () => {
     @Tool() @UseInterceptors(awaiting((value) => value)) untouched() {
       return [json(1), json(2)];
     }
+    @Tool({ output: z.object({ name: z.string(), passwordHash: z.string().optional() }) })
+    @UseInterceptors(mapping(mask))
+    related() {
+      const person = { ...row(), profile: {} };
+      Object.assign(person.profile, { person });
+      return person;
+    }
     @Tool() @UseInterceptors(mapping((value) => [value, text('Footer')])) footed() {
       return [text('Head'), structured({ n: 1 })];
     }
@@ -79,6 +86,10 @@ describe('other interceptors around result helpers', () => {
     expect(await say(running.url, 'untouched')).toBe('1\n2');
     expect(await say(running.url, 'two')).toMatch(/^error: Internal error/);
     expect(running.logs).toEqual([expect.stringContaining('changes only 1 of the 2 pieces of data')]);
+  });
+
+  it('takes no masked copy for an envelope because a relation in it points back at the original', async () => {
+    expect(await dataOf(running.url, 'related')).toEqual({ name: 'Ann' });
   });
 
   it("keeps the handler's helpers beside those that an interceptor adds", async () => {

@@ -32,5 +32,9 @@ export function outOfEnvelope(body: unknown, output: JsonSchema): unknown {
 
 function holds(envelope: unknown, value: unknown, depth: number): boolean {
   if (depth === 0 || envelope === value || typeof envelope !== 'object' || envelope === null) return false;
-  return Object.values(envelope).some((field) => field === value || holds(field, value, depth - 1));
+  // A masked copy of an entity still has its relations, and one of those may point back at the original.
+  const isPart = (key: string, field: unknown): boolean => isFields(value) && value[key] === field;
+  return Object.entries(envelope).some(
+    ([key, field]) => field === value || (!isPart(key, field) && holds(field, value, depth - 1)),
+  );
 }
