@@ -83,6 +83,7 @@ describe('a registration', () => {
     { response_types: ['token'] },
     { grant_types: ['client_credentials'] },
     { client_name: 5 },
+    { token_endpoint_auth_method: 'private_key_jwt', jwks_uri: 'http://client.example/keys' },
     { client_name: 'x'.repeat(9000) },
   ])('is refused with metadata that does not fit (%#)', async (metadata) => {
     expect((await client.register(metadata)).status).toBe(400);

@@ -39,6 +39,9 @@ export function restrictClient(metadata: Fields, redirectSchemes: readonly strin
   }
   const fault = uris.map((uri) => redirectFault(uri, redirectSchemes)).find(Boolean);
   if (fault) return `redirect_uris ${fault}`;
+  // The app's own `clientDocuments.fetch` would be handed any URL that stands here.
+  if (typeof metadata.jwks_uri === 'string' && !/^https:\/\//i.test(metadata.jwks_uri))
+    return 'jwks_uri must use https';
   if (!Array.isArray(responseTypes) || !responseTypes.includes('code')) return 'response_types must include code';
   if (!Array.isArray(grantTypes) || !grantTypes.includes('authorization_code')) {
     return 'grant_types must include authorization_code';
