@@ -45,7 +45,7 @@ export type { GivenUser, McpRequest } from './protocol/caller';
 export { type Client, clientWithoutHandshake } from './protocol/client';
 export { codeOfStatus, ErrorCode, Refusal, unavailable } from './protocol/errors';
 export { DEFAULT_LIMITS, type Limits } from './protocol/limits';
-export { Extension, Meta, REVISIONS } from './protocol/revision';
+export { Extension, Meta, ownMeta, REVISIONS } from './protocol/revision';
 export {
   type ClientCapabilities,
   type ContentBlock,
@@ -71,5 +71,5 @@ export type { JsonSchema } from './schema/shape';
 export type * from './schema/types/emitted';
 export { McpGrants } from './services/mcp-grants';
 export { type Awaitable, ignore, LONGEST_TIMER_MS, settles } from './utils/async';
-export { defined, type Fields, isFields } from './utils/objects';
+export { defined, type Fields, isFields, withSortedKeys } from './utils/objects';
 export { quote } from './utils/text';

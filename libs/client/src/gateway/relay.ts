@@ -8,7 +8,7 @@ import {
   raw,
   toolError,
 } from '../../../mcp/src';
-import { type Fields, isAppOnly, type McpCompletion, quote, UriTemplate } from '../../../mcp/src/internal';
+import { type Fields, isAppOnly, type McpCompletion, ownMeta, quote, UriTemplate } from '../../../mcp/src/internal';
 import type { McpCallOptions } from '../call/call-options';
 import type { Upstream } from '../connection/upstream';
 import { withSafeIcons } from '../connection/uris';
@@ -146,12 +146,6 @@ export class Relay {
 /** A resource's URI, or a template's. */
 export function uriOf(resource: Resource | ResourceTemplateType): string {
   return 'uri' in resource ? resource.uri : resource.uriTemplate;
-}
-
-/** A result's `_meta` without the protocol's own keys, which speak of the upstream's exchange with the gateway. */
-function ownMeta(meta: Fields = {}): { _meta?: Fields } {
-  const entries = Object.entries(meta).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
-  return entries.length ? { _meta: Object.fromEntries(entries) } : {};
 }
 
 function variablesOf(template: string): readonly string[] {

@@ -1,7 +1,7 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import type { Ownership } from '../access/ownership';
 import { invalidParams } from '../protocol/errors';
-import { isFields } from '../utils/objects';
+import { withSortedKeys } from '../utils/objects';
 import type { RoundState } from './round';
 
 const FORMAT = 'v1.';
@@ -68,9 +68,7 @@ export class RequestStates {
 
   /** The binding as bytes. Keys are sorted, since a client may send its arguments in another order. */
   private bound(binding: unknown): Buffer {
-    const sorted = (_key: string, value: unknown): unknown =>
-      isFields(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
-    return Buffer.from(JSON.stringify([this.namespace, binding], sorted));
+    return Buffer.from(JSON.stringify([this.namespace, binding], (_key, value) => withSortedKeys(value)));
   }
 }
 

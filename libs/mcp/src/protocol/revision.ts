@@ -16,6 +16,12 @@ export const Meta = {
   relatedTask: 'io.modelcontextprotocol/related-task',
 } as const;
 
+/** The `_meta` member of a result without the protocol's own keys, which speak of one exchange alone. */
+export function ownMeta(meta: unknown): { _meta?: Fields } {
+  const entries = Object.entries(meta ?? {}).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
+  return entries.length > 0 ? { _meta: Object.fromEntries(entries) } : {};
+}
+
 /** The extensions that this server knows. */
 export const Extension = {
   tasks: 'io.modelcontextprotocol/tasks',

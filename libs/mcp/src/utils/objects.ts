@@ -12,3 +12,8 @@ export function defined<T extends object>(value: T): T {
   for (const key in value) if (value[key] !== undefined) copy[key] = value[key];
   return copy;
 }
+
+/** A copy of an object with its keys in order, and any other value as it is. Stored forms depend on this very order. */
+export function withSortedKeys(value: unknown): unknown {
+  return isFields(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+}

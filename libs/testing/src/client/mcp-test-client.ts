@@ -1,16 +1,17 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
 import type { INestApplication } from '@nestjs/common';
-import type {
-  Fields,
-  McpHost,
-  McpLogLevel,
-  PromptListing,
-  Question,
-  ResourceContents,
-  ResourceListing,
-  TemplateListing,
-  ToolListing,
+import {
+  type Fields,
+  type McpHost,
+  type McpLogLevel,
+  ownMeta,
+  type PromptListing,
+  type Question,
+  type ResourceContents,
+  type ResourceListing,
+  type TemplateListing,
+  type ToolListing,
 } from '../../../mcp/src/internal';
 import { serverOf } from '../server-of';
 import { ProtocolClient } from './protocol-client';
@@ -180,6 +181,5 @@ export class McpTestClient {
 
 /** Removes the fields that 2026-07-28 adds to every result, so that one assertion fits both eras. */
 function withoutEnvelope({ resultType, ttlMs, cacheScope, _meta, ...result }: Fields): Fields {
-  const own = Object.entries(_meta ?? {}).filter(([key]) => !key.startsWith('io.modelcontextprotocol/'));
-  return own.length > 0 ? { ...result, _meta: Object.fromEntries(own) } : result;
+  return { ...result, ...ownMeta(_meta) };
 }

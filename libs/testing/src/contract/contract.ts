@@ -1,5 +1,12 @@
 import type { JsonSchema } from '../../../mcp/src';
-import { type Catalog, type Entry, isFields, type ResourceEntry, type ToolEntry } from '../../../mcp/src/internal';
+import {
+  type Catalog,
+  type Entry,
+  isFields,
+  type ResourceEntry,
+  type ToolEntry,
+  withSortedKeys,
+} from '../../../mcp/src/internal';
 
 /** The version of the file's form. Every later release must read what this one wrote. */
 const CONTRACT_FORMAT = 1;
@@ -39,7 +46,7 @@ export function contractOf({ lists }: Catalog): Contract {
 export function serializeContract(contract: Contract): string {
   const sorted = (key: string, value: unknown): unknown => {
     if (Array.isArray(value)) return key === 'required' || key === 'scopes' ? [...(value as string[])].sort() : value;
-    return isFields(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+    return withSortedKeys(value);
   };
   return `${JSON.stringify(contract, sorted, 2)}\n`;
 }
