@@ -11,6 +11,7 @@ import {
 } from '@nestjs/common';
 import { IsInt } from 'class-validator';
 import { McpContext, McpModule, McpProperty, McpRegistry, McpTelemetry, RouteTools, Tool } from 'nestjs-mcp-module';
+import { checkMcpReadiness } from 'nestjs-mcp-module/testing';
 import { FORCE_CLOSE, start, until, useApp } from '../support/app';
 import { Caller, said } from '../support/caller';
 import { afterTest } from '../support/cleanup';
@@ -65,6 +66,12 @@ describe('an app with 500 route tools', () => {
     const [name] = await search(client, 'Deleting an urgent ticket');
     await client.call('call_destructive_tool', { name, arguments: { id: '7' } });
     expect(ran).toEqual(['Delete 7?', 'remove urgent_tickets 7']);
+  });
+
+  it('passes the readiness check on the size of its list', async () => {
+    const { findings, tokens } = await checkMcpReadiness(running.app, { ignore: ['keyword', 'open-object'] });
+    expect(findings).toEqual([]);
+    expect(tokens).toBeLessThan(1000);
   });
 
   it('finds nothing when nothing fits, and leaves out whole tools to keep the budget', async () => {
