@@ -59,6 +59,8 @@ export class RedisConnections {
     this.commands.on('error', (error: Error) => this.lost(error.message || (error as { code?: string }).code));
     this.commands.on('close', () => this.lost());
     this.commands.on('ready', () => {
+      // Early ioredis 5 also calls a connection ready that it is closing because the login failed.
+      if (!this.commands.stream.writable) return;
       this.log.reconnected();
       this.inspection = this.inspect().catch(ignore);
     });
