@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { PluginMetadataGenerator } from '@nestjs/cli/lib/compiler/plugins/plugin-metadata-generator.js';
 import { McpModule, type McpModuleOptions } from 'nestjs-mcp-module';
@@ -96,6 +96,17 @@ describe('the ways to run the plugin', () => {
     expect(tools.local.inputSchema.properties).toEqual({ word: { type: 'string', description: 'Déjà vu.' } });
     expect(await say(url, 'find', { sort: null, lines: [{ count: 1 }] })).toBe('Line');
     expect(logs).toEqual([]);
+  });
+
+  it('says when the metadata for SWC is older than a source file', async () => {
+    const app = project();
+    const [current, outdated] = [builders.SWC(app), builders.SWC(app)];
+    app.write('line.ts', `\uFEFF${FILES['line.ts']}`);
+    app.write('seed.ts', '');
+    rmSync(app.at('tools.ts'));
+    expect((await serve(...current)).logs).toEqual([]);
+    app.write('types.ts', 'export interface Search { renamed: string }');
+    expect((await serve(...outdated)).logs).toEqual([expect.stringMatching(/types\.ts has changed since .*metadata\.ts/)]);
   });
 
   it('adds no import that would close a cycle among ES modules, and says what that costs', async () => {

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Logger, type Type } from '@nestjs/common';
-import type { SwcClass, SwcExport, SwcTypes } from '../schema/types/emitted';
+import { sourceDigest, type SwcClass, type SwcExport, type SwcTypes } from '../schema/types/emitted';
 import { checkVersion, defineTypes, hasTypes, inheritsTypes } from '../schema/types/static-types';
 import type { Fields } from '../utils/objects';
 
@@ -39,8 +39,9 @@ export async function loadPluginTypes(declarers: Type<object>[], given: Metadata
   );
 }
 
-async function define({ version, files, classes }: SwcTypes): Promise<void> {
+async function define({ version, files, classes, sources }: SwcTypes): Promise<void> {
   checkVersion(version, 'metadata.ts');
+  await checkSources(sources);
   const modules: Fields[] = [];
   for (const load of files) modules.push(await load());
   const exported = ([file, name]: SwcExport): unknown => modules[file][name];
@@ -48,6 +49,19 @@ async function define({ version, files, classes }: SwcTypes): Promise<void> {
     const type = one.export ? (exported(one.export) as Type<object> | undefined) : one.name;
     if (!type) throw new Error(`McpModule: metadata.ts is out of date, as ${one.name} is gone. Build with typeCheck.`);
     defineTypes(type, { members: one.members, classes: one.classes.map((other) => () => exported(other)) });
+  }
+}
+
+/** Only a build with `typeCheck` writes `metadata.ts` anew. A deployed app has no sources, and nothing to compare. */
+async function checkSources(sources: string[]): Promise<void> {
+  for (const [path, digest] of sources.map((text) => JSON.parse(text) as [string, string])) {
+    const text = await textOf(path);
+    if (text === '' || sourceDigest(text) === digest) continue;
+    new Logger('Mcp').error(
+      `${path} has changed since the build wrote metadata.ts, so schemas and descriptions may be out of date. ` +
+        'Run nest build, with compilerOptions.typeCheck in nest-cli.json.',
+    );
+    return;
   }
 }
 

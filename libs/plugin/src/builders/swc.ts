@@ -1,8 +1,9 @@
+import { relative } from 'node:path';
 import type { ClassDeclaration, Expression, Program, SourceFile } from 'typescript';
 import { classesIn, describeClass } from '../classes/describe';
 import { reportProblems, warn } from '../classes/report';
 import { exportNameOf, thunk } from '../classes/static-method';
-import { PACKAGE, type SwcClass, TYPES_VERSION } from '../format';
+import { PACKAGE, sourceDigest, type SwcClass, TYPES_VERSION } from '../format';
 import { ImportGraph, specifierFrom, specifiersOf } from '../program/imports';
 import { Programs } from '../program/programs';
 import { ts } from '../typescript';
@@ -25,7 +26,8 @@ export class ReadonlyVisitor {
   collect(): Record<string, object> {
     if (!this.last) return {};
     const { program } = new Programs(this.last.program).current(this.last.file);
-    const { files, classes } = describeApp(program, this.options.pathToSource);
+    const { served, importable } = filesOf(program, this.options.pathToSource);
+    const { files, classes } = describeApp(program, served, importable);
     const { module = ts.ModuleKind.CommonJS } = program.getCompilerOptions();
     const imports = files.map((file) => {
       const specifier = specifierFrom(this.options.pathToSource, file, module >= ts.ModuleKind.ES2015);
@@ -35,17 +37,25 @@ export class ReadonlyVisitor {
       return ts.addSyntheticLeadingComment(load, ts.SyntaxKind.SingleLineCommentTrivia, ' @ts-ignore', true);
     });
     const texts = classes.map((one) => factory.createStringLiteral(JSON.stringify(one), true));
+    const sources = served.map(({ fileName, text }) => {
+      const source = [relative('', fileName).replaceAll('\\', '/'), sourceDigest(text)];
+      return factory.createStringLiteral(JSON.stringify(source), true);
+    });
     const properties = [
       factory.createPropertyAssignment('version', factory.createNumericLiteral(TYPES_VERSION)),
       factory.createPropertyAssignment('files', factory.createArrayLiteralExpression(imports, true)),
       factory.createPropertyAssignment('classes', factory.createArrayLiteralExpression(texts, true)),
+      factory.createPropertyAssignment('sources', factory.createArrayLiteralExpression(sources, true)),
     ];
     return { types: factory.createObjectLiteralExpression(properties, true) };
   }
 }
 
-function describeApp(program: Program, sourceRoot: string): { files: SourceFile[]; classes: SwcClass[] } {
-  const { served, importable } = filesOf(program, sourceRoot);
+function describeApp(
+  program: Program,
+  served: SourceFile[],
+  importable: Set<SourceFile>,
+): { files: SourceFile[]; classes: SwcClass[] } {
   const files: SourceFile[] = [];
   const exportOf = (node: Parameters<typeof exportNameOf>[1]): SwcClass['export'] => {
     const file = node.getSourceFile();

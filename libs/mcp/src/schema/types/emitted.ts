@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { JsonSchema } from '../shape';
 
 /** The static method that the compiler plugin adds to a class. It returns an `EmittedClass`. */
@@ -66,4 +67,14 @@ export interface SwcTypes {
   files: (() => Promise<Record<string, unknown>>)[];
   /** Each is an `SwcClass` as JSON text. */
   classes: string[];
+  /** Each is JSON text: the path of a file that the types come from, within the project, and its `sourceDigest`. */
+  sources: string[];
+}
+
+/** Changes with the text of a source file, but not with a byte order mark or the line ends of a checkout. */
+export function sourceDigest(text: string): string {
+  return createHash('sha256')
+    .update(text.replace(/^\uFEFF|\r/g, ''))
+    .digest('base64url')
+    .slice(0, 12);
 }
