@@ -106,7 +106,9 @@ describe('the ways to run the plugin', () => {
     rmSync(app.at('tools.ts'));
     expect((await serve(...current)).logs).toEqual([]);
     app.write('types.ts', 'export interface Search { renamed: string }');
-    expect((await serve(...outdated)).logs).toEqual([expect.stringMatching(/types\.ts has changed since .*metadata\.ts/)]);
+    expect((await serve(...outdated)).logs).toEqual([
+      expect.stringMatching(/types\.ts has changed since .*metadata\.ts/),
+    ]);
   });
 
   it('adds no import that would close a cycle among ES modules, and says what that costs', async () => {

@@ -49,7 +49,7 @@ function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
     if (!(scoped ? gapOf(current) : gap)) return readDto(current, args, settings);
     return readWithLibraries(current, args, settings, rules);
   };
-  return modelInput(model, settings, withRevival(model, read));
+  return modelInput(model, settings, withRevival(model, read, settings));
 }
 
 /** Logs who checks a DTO, and what the app may not expect of it. */

@@ -1,4 +1,4 @@
-import type { ClassDeclaration, Symbol, Type, TypeChecker } from 'typescript';
+import type { ClassDeclaration, Decorator, Symbol, Type, TypeChecker } from 'typescript';
 import { decoratorsOf, hasModifier, ts } from '../typescript';
 import { orderedProperties } from './order';
 
@@ -47,4 +47,16 @@ export function dtoClassOf(checker: TypeChecker, type: Type): ClassDeclaration |
   // A class that guards its state, such as a service or a value object, cannot be made from its public properties.
   const needsArguments = declaration.members.some((one) => ts.isConstructorDeclaration(one) && one.parameters.length);
   return hasBehaviour && !needsArguments ? declaration : undefined;
+}
+
+/** The name of a class that has validators on any of these properties, as `Partial<Dto>` and `Dto & Extra` borrow them. */
+export function validatedClassOf(checker: TypeChecker, members: Symbol[]): string | undefined {
+  const isValidator = ({ expression }: Decorator): boolean => {
+    const name = ts.isCallExpression(expression) ? expression.expression : expression;
+    const imported = ts.findAncestor(checker.getSymbolAtLocation(name)?.declarations?.[0], ts.isImportDeclaration);
+    return imported?.moduleSpecifier.getText().slice(1, -1) === 'class-validator';
+  };
+  const declarations = members.flatMap(({ declarations }) => declarations ?? []);
+  const owner = declarations.find((one) => decoratorsOf(one).some(isValidator))?.parent;
+  return owner && ts.isClassLike(owner) ? owner.name?.text : undefined;
 }

@@ -2,7 +2,7 @@ import type { ClassDeclaration, Node, Program, Symbol, TupleTypeReference, Type,
 import type { TypeReference } from 'typescript';
 import { BUILT_IN, CLASS, type JsonSchema } from '../format';
 import { commentOf, ts } from '../typescript';
-import { dataPropertiesOf, dtoClassOf, isCallable, isOptional } from './members';
+import { dataPropertiesOf, dtoClassOf, isCallable, isOptional, validatedClassOf } from './members';
 import { orderBranches } from './order';
 import { enumsOf, isLiteral, scalarOf } from './scalars';
 
@@ -185,8 +185,11 @@ class SchemaWriter {
     const [first, second] = this.checker.getTypeArguments(type as TypeReference);
     if (name.endsWith('Set'))
       return { type: 'array', items: this.write(first, origin, `${path}[]`), [BUILT_IN]: 'Set' };
-    if (this.write(first, origin, path).type !== 'string') throw this.refusal(type, path);
-    return { type: 'object', additionalProperties: this.write(second, origin, `${path}[]`), [BUILT_IN]: 'Map' };
+    const keys = this.write(first, origin, path);
+    if (keys.type !== 'string' || keys[BUILT_IN]) throw this.refusal(type, path);
+    const names = Object.keys(keys).length > 1 && { propertyNames: keys };
+    const additionalProperties = this.write(second, origin, `${path}[]`);
+    return { type: 'object', ...names, additionalProperties, [BUILT_IN]: 'Map' };
   }
 
   private object(type: Type, path: string): JsonSchema {
@@ -204,6 +207,8 @@ class SchemaWriter {
     if (!dto && (isFunction || members.some((member) => isMethod(member) && isOwnMethod(member)))) {
       throw this.refusal(type, path);
     }
+    const validated = dto ? undefined : validatedClassOf(checker, members);
+    if (validated) this.gaps.set(validated, `${path} is no class, so the validators of ${validated} do not run for it`);
     if (this.depth >= this.maxDepth) {
       this.gaps.set('size', `its type is too large, so objects below level ${this.maxDepth} take any content`);
       return { type: 'object' };

@@ -1,4 +1,4 @@
-import type { Type } from '@nestjs/common';
+import { Logger, type Type } from '@nestjs/common';
 import { eachSchema } from '../raw/subschemas';
 import type { JsonSchema } from '../shape';
 import { BUILT_IN, CLASS } from './emitted';
@@ -20,6 +20,8 @@ const DEFINED = '#/$defs/';
 const MAX_CLASSES = 30;
 /** A definition that is longer than this, as JSON, is referred to and not repeated. */
 const MAX_REPEATED = 1000;
+/** The classes that a warning has named as beyond that number. */
+const announced = new WeakSet<Type<object>>();
 
 /** Makes one schema of a type and of the classes that it names. */
 export class Bundle {
@@ -27,6 +29,7 @@ export class Bundle {
   readonly classes: Type<object>[] = [];
   private readonly definitions = new Map<string, JsonSchema>();
   private readonly names = new Map<Type<object>, string>();
+  private readonly undescribed = new Set<Type<object>>();
 
   constructor(private readonly schemaOf: ClassSchema) {}
 
@@ -57,6 +60,7 @@ export class Bundle {
     const { definitions } = this;
     // A map visits what is added to it, so this goes on until no class names a new one.
     for (const [type, name] of this.names) definitions.set(name, this.marked(type, this.schemaOf(type, this)));
+    announce([...this.undescribed]);
     for (const [name, definition] of [...definitions].reverse()) {
       const uses = [root, ...definitions.values()].flatMap((schema) => usesOf(name, schema));
       const isWhole = uses.every((use) => nameIn(use) === name) && usesOf(name, definition).length === 0;
@@ -80,6 +84,7 @@ export class Bundle {
       return;
     }
     if (!this.names.has(type) && this.names.size < MAX_CLASSES) this.names.set(type, this.define(type.name, {}));
+    if (!this.names.has(type)) this.undescribed.add(type);
     Object.assign(part, this.names.has(type) ? { $ref: DEFINED + this.names.get(type)! } : this.marked(type, {}));
   }
 
@@ -114,6 +119,16 @@ export function withoutMarks(schema: JsonSchema): JsonSchema {
 /** A deep copy. `structuredClone` would make objects of another realm under Jest. */
 export function copyOf(schema: JsonSchema): JsonSchema {
   return JSON.parse(JSON.stringify(schema)) as JsonSchema;
+}
+
+function announce(undescribed: Type<object>[]): void {
+  const news = undescribed.filter((type) => !announced.has(type));
+  if (news.length === 0) return;
+  for (const type of news) announced.add(type);
+  new Logger('Mcp').warn(
+    `The type of an argument holds more than ${MAX_CLASSES} classes, so ${news.map(({ name }) => name).join(', ')} ` +
+      'will be listed as any object. Use a smaller type, or set the input option.',
+  );
 }
 
 function nameIn({ $ref }: JsonSchema): string | undefined {

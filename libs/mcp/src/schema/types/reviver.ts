@@ -1,4 +1,5 @@
 import { type Fields, isFields } from '../../utils/objects';
+import { joinPath } from '../issues';
 import { isPlain, jsonType } from '../json';
 import { checkerOf } from '../raw/ajv';
 import { eachSchema, resolvePointer } from '../raw/subschemas';
@@ -13,10 +14,15 @@ export type Path = (string | number)[];
 
 /** What a walk over one value needs from its caller. */
 export interface Revival {
-  /** Is told of text that should have been a date. */
+  /** Is told of text that should have been a date, and of a property that a union would lose. */
   fail(path: Path, message: string): void;
   /** Makes an instance of the class with this number. Without it, the value stays plain data. */
   instance?(index: number, value: Fields, path: Path): unknown;
+}
+
+/** A path as an issue shows it, with the text of a further one after it. */
+export function pathText(path: Path, inner = ''): string {
+  return path.reduceRight<string>((rest, key) => joinPath(key, rest), inner);
 }
 
 const FIRST_ISSUE = { refuseUnknown: false, maxIssues: 1 };
@@ -32,7 +38,7 @@ export class Reviver {
   }
 
   revive(value: unknown, revival: Revival, schema = this.root, path: Path = []): unknown {
-    if (typeof schema.$ref === 'string') schema = resolvePointer(this.root, schema.$ref) as JsonSchema;
+    schema = this.resolved(schema);
     if (typeof value === 'string' && schema[BUILT_IN] === 'Date') {
       const date = dateOf(value);
       if (!date) revival.fail(path, 'must be a date, or a date and time with its zone, as in 2030-01-31T09:00:00Z');
@@ -40,8 +46,7 @@ export class Reviver {
     }
     if (typeof value !== 'string' && (typeof value !== 'object' || value === null)) return value;
     if (schema.anyOf && schema[CLASS] === undefined) {
-      const branch = this.branchOf(schema.anyOf as JsonSchema[], value);
-      return branch ? this.revive(value, revival, branch, path) : value;
+      return this.reviveUnion(value, revival, schema.anyOf as JsonSchema[], path);
     }
     const inner = (item: unknown, part: unknown, key: string | number): unknown =>
       isFields(part) ? this.revive(item, revival, part, [...path, key]) : item;
@@ -73,15 +78,43 @@ export class Reviver {
     return schema[BUILT_IN] === 'Map' ? new Map(entries) : Object.fromEntries(entries);
   }
 
+  /** A property that only another branch has is kept if the value fits that one too, and is an issue if it does not. */
+  private reviveUnion(value: string | object, revival: Revival, branches: JsonSchema[], path: Path): unknown {
+    const chosen = this.branchOf(branches, value);
+    if (!chosen) return value;
+    const revived = this.revive(value, revival, chosen, path);
+    const { properties, additionalProperties } = this.resolved(chosen);
+    if (!isFields(value) || !isFields(properties) || additionalProperties || !isPlain(value)) return revived;
+    for (const key of Object.keys(value).filter((one) => !Object.hasOwn(properties, one))) {
+      const others = branches.filter((branch) => {
+        const declared = this.propertiesOf(branch);
+        return Object.hasOwn(declared, key) && !hasOtherTag(declared, properties, value);
+      });
+      if (others.length === 0) continue;
+      // The validators of a class run on a whole instance, so it cannot lend one property.
+      const fitting = others.find((branch) => !(CLASS in this.resolved(branch)) && this.admits(branch, value));
+      const at = [...path, key];
+      if (fitting) (revived as Fields)[key] = this.revive(value[key], revival, this.propertiesOf(fitting)[key], at);
+      else revival.fail(at, 'has a value that its schema refuses, or does not go with the other properties');
+    }
+    return revived;
+  }
+
+  private resolved(schema: JsonSchema): JsonSchema {
+    return typeof schema.$ref === 'string' ? (resolvePointer(this.root, schema.$ref) as JsonSchema) : schema;
+  }
+
+  private propertiesOf(schema: JsonSchema): Record<string, JsonSchema> {
+    return (this.resolved(schema).properties ?? {}) as Record<string, JsonSchema>;
+  }
+
   /** Of the branches that admit a value, the one that knows most of its properties, so that the fewest are dropped. */
   private branchOf(branches: JsonSchema[], value: string | object): JsonSchema | undefined {
     const type = jsonType(value);
     const candidates = branches.filter((branch) => (branch.type ?? type) === type);
     if (candidates.length < 2) return candidates.at(0);
     const known = (branch: JsonSchema): number => {
-      const { properties, additionalProperties } = (
-        typeof branch.$ref === 'string' ? resolvePointer(this.root, branch.$ref) : branch
-      ) as JsonSchema;
+      const { properties, additionalProperties } = this.resolved(branch);
       const keys = isFields(value) ? Object.keys(value) : [];
       return properties && !additionalProperties
         ? keys.filter((key) => Object.hasOwn(properties, key)).length
@@ -96,6 +129,14 @@ export class Reviver {
     checkerOf(this.branches.get(branch)!)(value, run);
     return run.mark === 0;
   }
+}
+
+/** Whether a value's discriminator, which the chosen branch has too, says that another branch was not meant. */
+function hasOtherTag(other: Record<string, JsonSchema>, chosen: Fields, value: Fields): boolean {
+  return Object.entries(other).some(
+    ([key, { enum: tags }]) =>
+      Array.isArray(tags) && Object.hasOwn(chosen, key) && Object.hasOwn(value, key) && !tags.includes(value[key]),
+  );
 }
 
 function checkable(schema: JsonSchema): JsonSchema {

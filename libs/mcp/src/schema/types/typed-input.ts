@@ -2,14 +2,13 @@ import type { Type } from '@nestjs/common';
 import { type Awaitable, isThenable } from '../../utils/async';
 import { defined, type Fields, isFields } from '../../utils/objects';
 import { compileInput } from '../compile';
-import { joinPath } from '../issues';
-import { isDtoClass } from '../model/declarations';
+import { declarationsOf, isDtoClass } from '../model/declarations';
 import { fieldsOf, rawInput } from '../raw/raw-shape';
 import { eachSchema } from '../raw/subschemas';
 import type { InputShape, Issue, JsonSchema, NamedPart, Reading, ShapeSettings } from '../shape';
 import { Bundle, classOf, GENERIC, type Marked, withoutMarks } from './bundle';
 import { BUILT_IN, CLASS } from './emitted';
-import { type Path, Reviver } from './reviver';
+import { type Path, pathText, Reviver } from './reviver';
 import type { StaticType } from './static-types';
 
 /** One argument that a parameter takes by its name. */
@@ -75,7 +74,12 @@ function bundleFor(settings: ShapeSettings): Bundle {
     const [declared, typed] = [schema, stated].map(
       ({ properties }) => (properties ?? {}) as Record<string, JsonSchema>,
     );
-    const generic = Object.keys(declared).filter((key) => Object.hasOwn(typed, key) && isVague(declared[key]));
+    // After a transform, the type is not what was sent.
+    const isTransformed = (key: string): boolean =>
+      declarationsOf(type).some(({ property, transforms }) => property === key && transforms.length > 0);
+    const generic = Object.keys(declared).filter(
+      (key) => Object.hasOwn(typed, key) && isVague(declared[key]) && !isTransformed(key),
+    );
     for (const key of generic) {
       const { anyOf, ...constraints } = declared[key];
       declared[key] = { ...constraints, ...typed[key] };
@@ -103,7 +107,7 @@ function typedInput(marked: JsonSchema, classes: Type<object>[], settings: Shape
     const issues: Issue[] = [];
     let truncated = false;
     const fail = (path: Path, message: string, inner = ''): void =>
-      void issues.push({ path: path.reduceRight<string>((rest, key) => joinPath(key, rest), inner), message });
+      void issues.push({ path: pathText(path, inner), message });
     let next = 0;
     const instance = (_index: number, _value: Fields, path: Path): unknown => {
       const reading = readings[next++];
