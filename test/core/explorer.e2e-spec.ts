@@ -63,6 +63,22 @@ it("adds details only on request, and only to the caller's own list", async () =
   expect((await modern(url, 'tools/list', ASKING)).status).toBe(401);
 });
 
+it('lists the tools that toolSearch keeps from the list, and marks them', async () => {
+  const { url } = await serve('fastify', {
+    explorer: true,
+    toolSearch: true,
+    auth: { bearer: 'the-token', scopes: ['read'] },
+  });
+  const list = async (params: object): Promise<any[]> =>
+    (await modern(`${url}?toolsets=desk`, 'tools/list', params, { headers: { authorization: 'Bearer the-token' } }))
+      .body.result.tools;
+  const detailed = await list(ASKING);
+  const named = (unlisted: boolean) =>
+    detailed.filter(({ _meta }) => _meta[KEY].unlisted === unlisted).map(({ name }) => name);
+  expect(named(true)).toEqual(['mine']);
+  expect(named(false)).toEqual((await list({})).map(({ name }) => name));
+});
+
 it('has neither page nor details unless it is switched on', async () => {
   const { url } = await serve('fastify', { listForbidden: true });
   expect((await fetch(`${url}/explorer`)).status).toBe(404);

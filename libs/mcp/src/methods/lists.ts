@@ -12,7 +12,7 @@ import { needsChallengeInResult, withSecuritySchemes } from './chatgpt';
 import { asksForDetails, detailedPage } from './explorer-details';
 import type { Method, Server } from './method';
 import { checkToolsets, narrowingOf } from './narrowing';
-import { listedFor, shownTo } from './shown';
+import { listedFor } from './shown';
 
 type List = ListName | 'resourceTemplates';
 type Listers = Record<string, (ctx: McpContext) => Promise<McpListedResource[]>>;
@@ -36,13 +36,9 @@ export function lister(list: List): Method {
     const scope = personal || filtered ? 'private' : 'public';
     const hints = revision.stateless ? `,"ttlMs":${options.cacheTtlMs ?? 0},"cacheScope":"${scope}"` : '';
 
-    if (asksForDetails(server, call))
-      return detailedPage(
-        server,
-        await itemsOf(server, list, call, shownTo(server, call, narrowing)),
-        page,
-        list === 'tools' && from === undefined,
-      );
+    if (asksForDetails(server, call)) {
+      return detailedPage(server, call, narrowing, { items: (wanted) => itemsOf(server, list, call, wanted), page });
+    }
     if (list === 'tools' && needsChallengeInResult(server, call)) {
       const tools = (await itemsOf(server, list, call, shown)) as Entry[];
       return page(tools.map((tool) => withSecuritySchemes(server, tool))) + hints;
