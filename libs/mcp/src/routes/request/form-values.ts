@@ -43,7 +43,16 @@ const REFUSED = Symbol('refused');
 /** An argument as text. */
 export function textOf(value: unknown): string {
   if (Array.isArray(value)) return value.map(textOf).join(',');
+  if (typeof value === 'number') return decimalOf(value);
   return typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
+}
+
+/** A number without an exponent, since `parseInt` reads both `1e-7` and `1e+21` as 1. */
+function decimalOf(number: number): string {
+  const text = String(number);
+  return text.includes('e')
+    ? number.toLocaleString('en-US', { useGrouping: false, maximumSignificantDigits: 21 })
+    : text;
 }
 
 /** The list that a repeated key stands for. Parsers give nothing for no item, text for one, and `qs` an object for many. */
