@@ -211,6 +211,13 @@ describe('an app that is compiled with the plugin', () => {
     await expect(client.readResource({ uri: 'invoices://soon' })).rejects.toThrow();
   });
 
+  it('shows guards a DTO inside a type as the handler gets it, with its aliases read', async () => {
+    expect(await call('wipe', { disks: [{}, { hard: 'true' }], since: '2030-01-31' })).toBe(
+      "{ disks: [ {}, { force: true } ], since: '2030-01-31' } " +
+        '{ disks: [ WipeDto {}, WipeDto { force: true } ], since: 2030-01-31T00:00:00.000Z }',
+    );
+  });
+
   it('leaves what a REST route accepts and strips as it was', async () => {
     const body = { ...order, status: 'lost', tags: [1], address: {} };
     const headers = { 'content-type': 'application/json' };

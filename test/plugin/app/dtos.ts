@@ -9,6 +9,10 @@ export class LineDto {
   @IsInt() @Min(1) quantity!: number;
 }
 
+export class WipeDto {
+  @McpProperty({ aliases: ['hard'] }) @IsOptional() force?: boolean;
+}
+
 class Money {
   constructor(readonly cents: number) {}
 }

@@ -2,7 +2,7 @@ import { Body, Controller, Injectable, Module, Post, UsePipes, ValidationPipe } 
 import { Args, type McpContext, Prompt, Resource, Tool } from 'nestjs-mcp-module';
 import { inspect } from 'node:util';
 import type { z } from 'zod';
-import { Draft, DraftPatch, type LineDto, OrderDto, Paged, PriceDto, ReceiptDto } from './dtos';
+import { Draft, DraftPatch, type LineDto, OrderDto, Paged, PriceDto, ReceiptDto, type WipeDto } from './dtos';
 import type { Address, Colour, Level, Note, Page, Shape, Status, Tree, UserId, Where } from './types';
 
 const show = (value: unknown): string => inspect(value, { depth: 9, breakLength: Infinity, compact: 9 });
@@ -66,6 +66,10 @@ export class Tools extends Store<Address> {
 
   @Tool() lines(args: { lines: LineDto[] }) {
     return show(args);
+  }
+
+  @Tool() wipe(args: { disks: WipeDto[]; since?: Date }, ctx: McpContext) {
+    return `${show(ctx.params.arguments)} ${show(args)}`;
   }
 
   @Tool() order(order: OrderDto) {

@@ -121,12 +121,26 @@ function typedInput(marked: JsonSchema, classes: Type<object>[], settings: Shape
     const { maxIssues } = settings;
     return { ok: false, issues: issues.slice(0, maxIssues), truncated: truncated || issues.length > maxIssues };
   };
+  // Only a DTO's own reading knows its aliases.
+  const normalize = (args: unknown): unknown => {
+    const data = json.normalize(args);
+    if (shapes.length === 0) return data;
+    const copy = structuredClone(data);
+    const instance = (index: number, value: Fields): Fields => {
+      const read = shapes[index].normalize(value) as Fields;
+      for (const key of Object.keys(value)) if (!Object.hasOwn(read, key)) delete value[key];
+      Object.assign(value, read);
+      return {};
+    };
+    reviver.revive(copy, { fail() {}, instance });
+    return copy;
+  };
   return {
     schema,
     fields: fieldsOf(schema),
-    normalize: (args) => json.normalize(args),
+    normalize,
     read(args, pipes) {
-      const checked = json.read(args) as Reading;
+      const checked = json.read(shapes.length > 0 ? normalize(args) : args) as Reading;
       if (!checked.ok) return checked;
       // A validator may be asynchronous, so a first walk starts the reading of each DTO and a second takes the results.
       const readings: Awaitable<Reading>[] = [];
