@@ -1,7 +1,7 @@
 import { Injectable, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors } from '@nestjs/common';
 import { json, McpContext, McpError, McpMethod, McpModule, Prompt, raw, Resource } from 'nestjs-mcp-module';
 import { structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
-import { from, lastValueFrom, map } from 'rxjs';
+import { from, lastValueFrom, map, mergeMap, of } from 'rxjs';
 import { z } from 'zod';
 import { useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
@@ -57,6 +57,11 @@ describe.each<[string, any]>([
 });
 
 describe('other interceptors around result helpers', () => {
+  const firstIsSlow = {
+    intercept: (_: unknown, next: any) =>
+      next.handle().pipe(mergeMap((value: any) => (value.slow ? Promise.resolve(value) : of(value)))),
+  };
+
   @Injectable()
   class People {
     @Tool() @UseInterceptors(awaiting(mask)) one() {
@@ -75,6 +80,9 @@ describe('other interceptors around result helpers', () => {
       Object.assign(person.profile, { person });
       return person;
     }
+    @Tool() @UseInterceptors(firstIsSlow) audited() {
+      return [json({ slow: true }), json({ slow: false })];
+    }
     @Tool() @UseInterceptors(mapping((value) => [value, text('Footer')])) footed() {
       return [text('Head'), structured({ n: 1 })];
     }
@@ -90,6 +98,10 @@ describe('other interceptors around result helpers', () => {
 
   it('takes no masked copy for an envelope because a relation in it points back at the original', async () => {
     expect(await dataOf(running.url, 'related')).toEqual({ name: 'Ann' });
+  });
+
+  it('keeps pieces in their places when an interceptor passes them on in another order', async () => {
+    expect(await say(running.url, 'audited')).toBe('{"slow":true}\n{"slow":false}');
   });
 
   it("keeps the handler's helpers beside those that an interceptor adds", async () => {

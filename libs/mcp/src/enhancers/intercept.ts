@@ -66,6 +66,9 @@ export async function runInterceptors(
 
 /** Puts what an interceptor made of each piece of data back into its helper. */
 function withData(content: unknown, data: unknown[], outputs: unknown[], interceptor: NestInterceptor): unknown {
+  // One that awaits something for each piece, as an audit does, may give them back in another order.
+  const given = new Set(outputs);
+  if (data.every((one) => given.has(one))) return content;
   let at = 0;
   if (outputs.length === data.length) return mapData(content, (one) => unwrapped(one, outputs[at++]));
   // It took one value, as with `lastValueFrom`. That does no harm unless it changed it, and would change the others.
