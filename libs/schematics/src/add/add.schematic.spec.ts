@@ -55,7 +55,7 @@ export class AppModule {}
     expect(await app.run(add({}))).toEqual({
       changed: [],
       tasks: [],
-      log: 'McpModule is set up already, in src/app.module.ts.',
+      log: expect.stringContaining('McpModule is set up already, in src/app.module.ts.'),
     });
   });
 

@@ -18,6 +18,24 @@ describe('nest add, for the compiler plugin', () => {
     expect(json('nest-cli.json')).toEqual({ compilerOptions: { plugins: [{ name: '@nestjs/swagger' }, PLUGIN] } });
   });
 
+  it('writes the settings of a CLI that has built the app without any', async () => {
+    const manifest = { ...MANIFEST, scripts: { start: 'nest start --watch' } };
+    const { json } = await added({ 'nest-cli.json': null, 'package.json': manifest });
+    expect(json('nest-cli.json')).toEqual({ compilerOptions: { plugins: [PLUGIN] } });
+  });
+
+  it('keeps to a settings file with an older name', async () => {
+    const { json, read } = await added({ 'nest-cli.json': null, '.nestcli.json': {} });
+    expect(json('.nestcli.json')).toEqual({ compilerOptions: { plugins: [PLUGIN] } });
+    expect(read('nest-cli.json')).toBeUndefined();
+  });
+
+  it('says that it is off where something else builds the app', async () => {
+    const { log, read } = await added({ 'nest-cli.json': null });
+    expect(log).toContain('The compiler plugin is off');
+    expect(read('nest-cli.json')).toBeUndefined();
+  });
+
   it('switches on the type check of SWC', async () => {
     const { json } = await added({ 'nest-cli.json': { compilerOptions: { builder: { type: 'swc' } } } });
     expect(json('nest-cli.json').compilerOptions).toMatchObject({ plugins: [PLUGIN], typeCheck: true });

@@ -1,6 +1,6 @@
 import type { SchematicContext, Tree } from '@angular-devkit/schematics';
 import { posix } from 'node:path';
-import { importPath, inProject, type Project } from '../project/project';
+import { cliConfigOf, importPath, inProject, type Project } from '../project/project';
 import { addImport, applyEdits, overwriteJson } from '../source/edits';
 import { parse } from '../source/source-file';
 import { addPluginToTests } from './test-runners';
@@ -22,9 +22,12 @@ interface CliProject {
  * app has to import what the plugin writes, because it is bundled by a builder that runs no transformer.
  */
 export function addPlugin(tree: Tree, context: SchematicContext, project: Project): { needsMetadata: boolean } {
-  const path = ['/nest-cli.json', '/.nest-cli.json'].find((file) => tree.exists(file));
-  // Without this file, something else builds the app, and tests with the plugin would differ from it.
-  if (!path) return { needsMetadata: false };
+  const path = cliConfigOf(tree) ?? createCliConfig(tree);
+  // Tests with the plugin would differ from an app that is built without it.
+  if (!path) {
+    context.logger.info('The compiler plugin is off, because no script runs nest build or nest start.');
+    return { needsMetadata: false };
+  }
   const config = tree.readJson(path) as CliProject;
   const before = JSON.stringify(config);
   const isApp = ({ sourceRoot = 'src' }: CliProject): boolean => inProject(sourceRoot) === project.sourceRoot;
@@ -54,6 +57,14 @@ export function addPlugin(tree: Tree, context: SchematicContext, project: Projec
     );
   }
   return { needsMetadata };
+}
+
+/** The CLI needs no file to build an app, but it needs one to run a plugin. */
+function createCliConfig(tree: Tree): string | undefined {
+  const { scripts = {} } = tree.readJson('/package.json') as { scripts?: Record<string, string> };
+  if (!Object.values(scripts).some((script) => /\bnest (build|start)\b/.test(script))) return undefined;
+  tree.create('/nest-cli.json', '{}\n');
+  return '/nest-cli.json';
 }
 
 /** Imports what the plugin writes into a file, as `pluginMetadata`. */

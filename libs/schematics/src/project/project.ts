@@ -42,7 +42,7 @@ export function readProject(tree: Tree, folder?: string): Project {
     throw new Error('There is no package.json here. Run the command in the root of a Nest project.');
   }
   const manifest = tree.readJson('/package.json') as Manifest;
-  const configFile = ['/nest-cli.json', '/.nest-cli.json'].find((file) => tree.exists(file));
+  const configFile = cliConfigOf(tree);
   const config = (configFile ? tree.readJson(configFile) : {}) as CliConfig;
   if (config.language === 'js') {
     throw new Error('This is a JavaScript project, and schemas are derived from the types that TypeScript emits.');
@@ -65,6 +65,11 @@ export function readProject(tree: Tree, folder?: string): Project {
     extension: manifest.type === 'module' ? '.js' : '',
     uses: (each) => Object.hasOwn(packages, each),
   };
+}
+
+/** The file that the Nest CLI reads. The second and the last are names that CLI 10 still looks for. */
+export function cliConfigOf(tree: Tree): string | undefined {
+  return ['/nest-cli.json', '/.nestcli.json', '/.nest-cli.json', '/nest.json'].find((file) => tree.exists(file));
 }
 
 /** Joins parts of a path, in either platform's spelling, into a path of the tree. */
