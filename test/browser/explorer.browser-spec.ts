@@ -86,9 +86,9 @@ describe('the explorer behind helmet, a global prefix, a global guard and a prox
 
   it('lists every page of what the caller may use, with findings, and set-ups that hold no secret', async () => {
     const names = await page.locator('nav .name').allTextContents();
-    expect(names).toHaveLength(1007);
+    expect(names).toHaveLength(1008);
     expect(names).not.toContain('secret');
-    expect(await card('Readiness').textContent()).toContain('it has 1007 tools');
+    expect(await card('Readiness').textContent()).toContain('it has 1008 tools');
     await press('Cursor');
     expect(JSON.parse(await card('Connect a client').locator('pre').innerText()).mcpServers.desk).toEqual({
       url: `${proxy.origin}/edge/api/mcp`,
@@ -121,6 +121,8 @@ describe('the explorer behind helmet, a global prefix, a global guard and a prox
     await open('tools', 'echo');
     await field('region').fill('Köln');
     await field('urgent').selectOption('false');
+    await field('file').setInputFiles({ name: 'a.bin', mimeType: 'x/y', buffer: Buffer.from([0, 255]) });
+    await page.getByText('Sends a.bin').waitFor();
     await field('either').fill('[1]');
     for (const name of ['Add to tags', 'Add to tags', 'Set chain', 'Set next']) await press(name);
     await field('tags[1]').fill(HOSTILE);
@@ -134,6 +136,7 @@ describe('the explorer behind helmet, a global prefix, a global guard and a prox
       region: 'Köln',
       amount: 0,
       urgent: false,
+      file: { name: 'a.bin', mimeType: 'x/y', data: 'AP8=' },
       either: [1],
       tags: [HOSTILE],
       chain: { next: { label: 'two\nlines' } },
@@ -160,6 +163,7 @@ describe('the explorer behind helmet, a global prefix, a global guard and a prox
     await open('resources', 'notes://{id}{?lang}');
     await field('id').fill('a b&c');
     await field('lang').fill('de');
+    await page.locator('datalist [value=de]').waitFor({ state: 'attached' });
     expect(JSON.parse(await resultOf('Read'))).toEqual({ id: 'a b&c', lang: 'de' });
     await open('prompts', 'greet');
     expect(await resultOf('Get')).toBe(HOSTILE);
@@ -177,6 +181,23 @@ describe('the explorer behind helmet, a global prefix, a global guard and a prox
     await page.locator('dialog').waitFor();
     await page.keyboard.press('Escape');
     await card('Result').getByText('Got cancel').waitFor();
+  });
+
+  it('asks for a confirmation, a page, a model and roots in turn', async () => {
+    await open('tools', 'ask_all');
+    await press('Call');
+    await press('Accept');
+    expect(await page.locator('dialog a').getAttribute('href')).toBe('https://shop.example/pay');
+    await press('Decline');
+    await field('reply').fill('Hello');
+    await press('Accept');
+    await press('Add to uris');
+    await field('uris[0]').fill('file:///work');
+    expect(JSON.parse(await resultOf('Accept'))).toEqual({
+      action: 'decline',
+      content: { type: 'text', text: 'Hello' },
+      roots: [{ uri: 'file:///work' }],
+    });
   });
 
   it.each([

@@ -41,6 +41,13 @@ async function ask(_args: unknown, ctx: McpContext): Promise<string> {
   return answer.action === 'accept' ? `Chose ${answer.content.colour}` : `Got ${answer.action}`;
 }
 
+async function askAll(_args: unknown, ctx: McpContext): Promise<object> {
+  const { action } = await ctx.elicitUrl('page', 'https://shop.example/pay', 'Open this');
+  const messages = [{ role: 'user' as const, content: { type: 'text', text: 'Say hello' } }];
+  const { content } = await ctx.sample('model', { messages, maxTokens: 9 });
+  return { action, content, roots: await ctx.roots('roots') };
+}
+
 @Injectable()
 export class Offers {
   constructor(registry: McpRegistry) {
@@ -51,6 +58,7 @@ export class Offers {
       urgent: { type: 'boolean' },
       tags: { type: 'array', items: { type: 'string' } },
       chain: { $ref: '#/$defs/node' },
+      file: { type: 'object', properties: { name: {}, mimeType: {}, data: {} } },
       either: { anyOf: [{ type: 'string' }, { type: 'array' }] },
     };
     const inputSchema = { type: 'object', properties, $defs: { node } };
@@ -61,7 +69,13 @@ export class Offers {
     registry.addTool({ name: 'wait_task', task: 'required', handler: wait });
     registry.addTool({ name: 'ask', handler: ask });
     registry.addTool({ name: 'ask_task', task: 'required', handler: ask });
-    registry.addResource({ name: HOSTILE, uri: 'notes://{id}{?lang}', handler: (variables) => variables });
+    registry.addTool({ name: 'ask_all', confirm: true, handler: askAll });
+    registry.addResource({
+      name: HOSTILE,
+      uri: 'notes://{id}{?lang}',
+      complete: { lang: ['de', 'en'] },
+      handler: (variables) => variables,
+    });
     registry.addPrompt({ name: 'greet', handler: () => HOSTILE });
     for (let number = 0; number < 1000; number++) {
       registry.addTool({ name: `many_${String(number).padStart(3, '0')}`, handler: () => `Number ${number}` });
