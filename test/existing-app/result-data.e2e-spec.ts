@@ -1,6 +1,6 @@
 import { Injectable, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors } from '@nestjs/common';
 import { json, McpContext, McpError, McpMethod, McpModule, Prompt, raw, Resource } from 'nestjs-mcp-module';
-import { structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
+import { embeddedResource, structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
 import { from, lastValueFrom, map, mergeMap, of } from 'rxjs';
 import { z } from 'zod';
 import { useApp } from '../support/app';
@@ -107,6 +107,36 @@ describe('other interceptors around result helpers', () => {
   it("keeps the handler's helpers beside those that an interceptor adds", async () => {
     const result = await resultOf(running.url, 'footed');
     expect([textOf(result), result.structuredContent]).toEqual(['Head\nFooter', { n: 1 }]);
+  });
+});
+
+describe.each<[string, any, string]>([
+  ['masks text', mapping((value) => value.replace(/\d/g, '*')), 'card ****'],
+  ['masks text in an envelope', awaiting((value) => ({ data: value.replace(/\d/g, '*') })), 'card ****'],
+  ['is written for objects', mapping(mask), 'card 4111'],
+])('an interceptor that %s', (_, interceptor, expected) => {
+  @Injectable()
+  @UseInterceptors(interceptor)
+  class Cards {
+    @Tool() block() {
+      return text('card 4111', { priority: 1 });
+    }
+    @Tool() embedded() {
+      return embeddedResource({ uri: 'cards://1', text: 'card 4111' });
+    }
+    @Prompt() letter() {
+      return [user('card 4111')];
+    }
+  }
+  const running = useApp('fastify', { imports: [McpModule.forRoot()], providers: [Cards] });
+
+  it("is given a helper's text", async () => {
+    const client = await connect('2026', running.url);
+    expect((await client.call('block')).content).toEqual([
+      { type: 'text', text: expected, annotations: { priority: 1 } },
+    ]);
+    expect((await client.call('embedded')).content).toMatchObject([{ resource: { text: expected } }]);
+    expect((await client.getPrompt({ name: 'letter' })).messages).toMatchObject([{ content: { text: expected } }]);
   });
 });
 

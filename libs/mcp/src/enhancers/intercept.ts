@@ -3,7 +3,7 @@ import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor
 import { catchError, defer, from, isObservable, mergeAll, mergeMap, Observable, tap, throwError } from 'rxjs';
 import type { Call } from '../call/call';
 import { type Entry, isTool } from '../catalog/entries';
-import { dataIn, mapData } from '../results/data';
+import { dataIn, mapData, mapText, textIn } from '../results/data';
 import { unwrapped } from '../results/envelopes';
 import { isForClient, isProtocolError } from '../results/errors';
 import { isContent } from '../results/helpers';
@@ -32,7 +32,7 @@ export async function runInterceptors(
   const inside = defer(() => runInterceptors(rest, subject)).pipe(
     tap({ error: (error: unknown) => (failure = error) }),
     mergeMap((value) => {
-      inner = { value, data: dataIn(value) };
+      inner = { value, data: piecesOf(value) };
       return inner.data.length > 0 ? inner.data : [value];
     }),
   );
@@ -64,11 +64,27 @@ export async function runInterceptors(
   return hasOwnShape(subject.entry, value) ? unwrapped(value, output) : output;
 }
 
+/**
+ * What an interceptor is given of a result with helpers: its data, or else its only text. Further text is not emitted,
+ * because an interceptor that commits or logs does so for each value, and most results have a caption.
+ */
+function piecesOf(value: unknown): unknown[] {
+  const data = dataIn(value);
+  if (data.length > 0) return data;
+  const texts = textIn(value);
+  return texts.length === 1 ? texts : [];
+}
+
 /** Puts what an interceptor made of each piece of data back into its helper. */
 function withData(content: unknown, data: unknown[], outputs: unknown[], interceptor: NestInterceptor): unknown {
   // One that awaits something for each piece, as an audit does, may give them back in another order.
   const given = new Set(outputs);
   if (data.every((one) => given.has(one))) return content;
+  if (dataIn(content).length === 0) {
+    // An interceptor that is written for objects makes no text of a text.
+    const changed = unwrapped(data[0], outputs.at(-1));
+    return typeof changed === 'string' ? mapText(content, () => changed) : content;
+  }
   let at = 0;
   if (outputs.length === data.length) return mapData(content, (one) => unwrapped(one, outputs[at++]));
   // It took one value, as with `lastValueFrom`. That does no harm unless it changed it, and would change the others.
