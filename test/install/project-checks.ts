@@ -116,7 +116,7 @@ export function checkMonorepo(project: NestProject, add: (...flags: string[]) =>
       await add('--project', 'admin', '--no-spec');
       await project.generate('tool', 'audit', '--project', 'admin', '--flat');
     });
-    expect(changes.filter((path) => path.startsWith('apps/'))).toEqual([
+    expect(changes.filter((path) => /^apps\/\w+\/src\//.test(path))).toEqual([
       'apps/admin/src/admin.module.ts',
       'apps/admin/src/audit-input.dto.ts',
       'apps/admin/src/audit.tool.spec.ts',

@@ -72,7 +72,7 @@ export function requestFindingsOf({ name, inputSchema }: ToolListing, serverName
 }
 
 /** A finding as sentences, without the name of its tool. */
-export function describeFinding({ problem, refusedBy, remedy }: McpReadinessFinding): string {
+function describeFinding({ problem, refusedBy, remedy }: McpReadinessFinding): string {
   return `${problem}.${refusedBy.length > 0 ? ` Refused by ${refusedBy.join(', ')}.` : ''} ${remedy}.`;
 }
 
