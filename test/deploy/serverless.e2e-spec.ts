@@ -102,6 +102,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     ]);
     const named = { 'mcp-protocol-version': '2025-11-25' };
     expect((await post(url, request('ping'), { ...named, 'mcp-session-id': 'from before' })).status).toBe(200);
+    expect((await post(url, request('tools/call', { name: 'roots' }), named)).text).toContain('sessions: false');
     for (const method of ['GET', 'DELETE']) expect((await fetch(url, { method, headers: named })).status).toBe(405);
     await expect(start(platform, desk({ sessions: false, onInitialize() {} }))).rejects.toThrow('needs sessions');
   });

@@ -26,6 +26,9 @@ export function missingSupport({ capabilities }: Client, { method, params }: Que
 /** A question in the terms of a client's revision and capabilities. Throws -32021 if that client cannot answer it. */
 export function questionFor(client: Client, question: Question): Question {
   const missing = missingSupport(client, question);
+  if (missing && !client.revision.stateless && !client.info && !client.sessionId) {
+    missing.message += ', and has said so in a session. Without initialize, or under sessions: false, there is none';
+  }
   if (missing) throw missing;
   const { revision, capabilities } = client;
   const { method, params } = question;
