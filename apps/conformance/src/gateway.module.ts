@@ -5,7 +5,7 @@ import { McpClientModule } from 'nestjs-mcp-module/client';
 /** A server with nothing of its own, which mounts the fixture at `UPSTREAM_URL` under the names that the suite expects. */
 @Module({
   imports: [
-    McpModule.forRoot({ name: 'conformance-gateway', version: '1.0.0' }),
+    McpModule.forRoot({ name: 'gateway', version: '1.0.0' }),
     McpClientModule.registerAsync({
       useFactory: () => ({
         mcpServers: {

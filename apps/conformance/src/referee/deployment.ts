@@ -10,8 +10,9 @@ export const TARGETS = ['fastify', 'express', 'replicas', 'gateway'] as const;
 /** One of them. */
 export type Target = (typeof TARGETS)[number];
 
-/** The server's address, and its warning about the foreign origin that one scenario sends. */
-const EXPECTED_OUTPUT = /^(Serving .*|.* The origin "http:\/\/evil\.example\.com" is not allowed .*)$/gm;
+/** The server's address, and its warnings about a foreign origin and a root union, both of which scenarios demand. */
+const EXPECTED_OUTPUT =
+  /^(Serving .*|.* (The origin "http:\/\/evil\.example\.com" is not allowed|"json_schema_2020_12_tool", its input has a union) .*)$/gm;
 
 /** The processes behind one URL. */
 export class Deployment {

@@ -71,11 +71,6 @@ export function requestFindingsOf({ name, inputSchema }: ToolListing, serverName
   return faults.map((fault) => findingOf(fault, name));
 }
 
-/** A finding as sentences, without the name of its tool. */
-function describeFinding({ problem, refusedBy, remedy }: McpReadinessFinding): string {
-  return `${problem}.${refusedBy.length > 0 ? ` Refused by ${refusedBy.join(', ')}.` : ''} ${remedy}.`;
-}
-
 function directoryFaultsOf({ title, description, annotations = {} }: ToolListing): Fault[] {
   const faults: Fault[] = [];
   if (!title?.trim() && !annotations.title?.trim()) faults.push({ rule: 'title', problem: 'it has no title' });

@@ -42,7 +42,7 @@ function parsedAlready(type: Type): Type {
   };
   standIn = Object.defineProperties(class extends type {}, {
     name: { value: type.name },
-    schema: { value: Object.create(schema, Object.getOwnPropertyDescriptors(methods)) },
+    schema: { value: Object.create(schema, Object.getOwnPropertyDescriptors(methods)) as object },
   });
   standIns.set(type, standIn);
   return standIn;

@@ -35,7 +35,7 @@ export function replacer(_key: string, value: unknown): unknown {
 
 /** A `Date` or an `ObjectId` is named as it is written, and any other object by its JSON. */
 function keyOf(key: unknown): string {
-  if (typeof key !== 'object') return String(key);
+  if (typeof key !== 'object') return (key as string | undefined)?.toString() ?? 'undefined';
   const json = stringify(key);
   return json.startsWith('"') ? (JSON.parse(json) as string) : json;
 }

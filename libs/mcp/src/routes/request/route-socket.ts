@@ -78,7 +78,7 @@ export class RouteSocket extends EventEmitter {
     if (this.bytesWritten > MAX_RESPONSE_BYTES)
       this.destroy(new Error(`its answer has more than ${MAX_RESPONSE_BYTES} bytes`));
     // A microtask lets a call end in the tick in which it began, where it needs no timer.
-    else if (done) void NOW.then(done as () => void);
+    else if (done) void NOW.then(() => done());
     return !this.destroyed;
   }
 
