@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from './client.mjs';
 import { balance, fail, loadReplica, secondsSince, startRedis, until } from './cluster.mjs';
 
-const guide = readFileSync(new URL('../../docs/deploy.md', import.meta.url), 'utf8').split('## Kubernetes')[1];
+const guide = readFileSync(new URL('../../docs/guides/deploy.md', import.meta.url), 'utf8').split('## Kubernetes')[1];
 const setting = (name) => Number(new RegExp(`\\b${name}: ([\\d_]+)`).exec(guide)[1].replaceAll('_', ''));
 const ROLES = ['worker', 'both', 'both'];
 

@@ -12,7 +12,7 @@ import { useReplicas } from './cluster';
 
 /** The first figure of each row of the table in the docs. */
 function documented(): Record<string, number> {
-  const page = readFileSync(join(__dirname, '../../docs/scaling.md'), 'utf8');
+  const page = readFileSync(join(__dirname, '../../docs/guides/scaling.md'), 'utf8');
   return Object.fromEntries([...page.matchAll(/^\| (.+?) +\| +(\d+) \|/gm)].map(([, row, n]) => [row, Number(n)]));
 }
 
