@@ -12,7 +12,7 @@ const ran: string[] = [];
 beforeEach(() => void (ran.length = 0));
 
 class IdDto {
-  @Transform(({ value }) => (ran.push('transform'), value)) @IsInt() id!: number;
+  @Transform(({ value }) => (ran.push('transform'), value === 'last' ? 9 : value)) @IsInt() id!: number;
 }
 const staffOnly = { canActivate: (context: any) => context.getArgByIndex(0).headers['x-role'] !== 'guest' };
 
@@ -71,6 +71,11 @@ describe.each(PLATFORMS)('confirm on %s', (platform) => {
     expect(textOf(await client.call('invoices_remove', { id: 'a\nb' }))).toBe('{"removed":"a\\nb"}');
     expect(ran).toEqual(['transform', 'erase 7', 'remove a\nb']);
     expect(client.asked).toEqual(['Erase file 7?', expect.stringMatching(/^Run .*\?\n"id": "a\\nb"$/)]);
+  });
+
+  it('runs a transform once for arguments that only it can read', async () => {
+    expect(textOf(await (await asking('2025', 'accept')).call('erase', { id: 'last' }))).toBe('erased');
+    expect(ran).toEqual(['transform', 'erase 9']);
   });
 
   it.each(ERAS)('tells a %s model that the person declined, or could not be asked', async (era) => {

@@ -1,8 +1,10 @@
-import type { InputShape } from '../schema';
+import type { InputShape, Reading } from '../schema';
 import { type Fields, isFields } from '../utils/objects';
 
 /** The arguments of a call. Whatever code of the app looks at them sees them as its handler will get them. */
 export class CallArguments {
+  /** Set where they had to be checked before a confirmation, so that the app's transforms do not run again after it. */
+  reading: Reading | undefined;
   private shown = false;
 
   constructor(

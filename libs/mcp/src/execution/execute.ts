@@ -55,12 +55,12 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
         if (earlier) await redeemTicket(host, entry, earlier.ticket);
         await untilQuestion(
           call,
-          confirm(entry, call, () => validated(entry, call, args)),
+          confirm(entry, call, async () => valid(entry, (args.reading = await validate(entry, call, args)))),
         );
         const round = suspendedRound(call);
         if (round) return { type: 'questions', round };
       }
-      if (asTask) return { type: 'task', input: await validated(entry, call, args) };
+      if (asTask) return { type: 'task', input: valid(entry, await validate(entry, call, args)) };
     }
 
     if (call.aborted) throw call.aborted;
@@ -100,11 +100,8 @@ function runHandler(entry: Entry, call: Call, args: CallArguments): unknown {
 
 /** Checks the arguments against the entry's input, under the options of the app's `ValidationPipe`. */
 function validate({ input, handler }: Entry, call: Call, args: CallArguments): Awaitable<Reading> {
-  return handler.pipeRulesFor?.(call).then((rules) => input.read(args.value, rules)) ?? input.read(args.value);
-}
-
-async function validated(entry: Entry, call: Call, args: CallArguments): Promise<unknown> {
-  return valid(entry, await validate(entry, call, args));
+  if (args.reading) return args.reading;
+  return handler.pipeRulesFor?.(call)?.then((rules) => input.read(args.value, rules)) ?? input.read(args.value);
 }
 
 /** What the handler gets. Throws for arguments that failed their check. */
