@@ -1,9 +1,10 @@
 import { Injectable, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors } from '@nestjs/common';
+import { APP_INTERCEPTOR } from '@nestjs/core';
 import { json, McpContext, McpError, McpMethod, McpModule, Prompt, raw, Resource } from 'nestjs-mcp-module';
-import { embeddedResource, structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
-import { from, lastValueFrom, map, mergeMap, of } from 'rxjs';
+import { embeddedResource, McpRegistry, structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
+import { concatMap, from, lastValueFrom, map, mergeMap, of } from 'rxjs';
 import { z } from 'zod';
-import { useApp } from '../support/app';
+import { start, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
 import { dataOf, resultOf, say } from '../support/tools';
 import { modern } from '../support/wire';
@@ -89,11 +90,10 @@ describe('other interceptors around result helpers', () => {
   }
   const running = useApp('fastify', { imports: [McpModule.forRoot()], providers: [People] });
 
-  it('fails a result of which one that awaits a single value would mask only a part', async () => {
+  it('masks every piece under one that awaits a single value', async () => {
     expect(await say(running.url, 'one')).toBe('One\n{"name":"Ann"}');
     expect(await say(running.url, 'untouched')).toBe('1\n2');
-    expect(await say(running.url, 'two')).toMatch(/^error: Internal error/);
-    expect(running.logs).toEqual([expect.stringContaining('changes only 1 of the 2 pieces of data')]);
+    expect(await say(running.url, 'two')).toBe('{"name":"Ann"}\n{"name":"Bob"}');
   });
 
   it('takes no masked copy for an envelope because a relation in it points back at the original', async () => {
@@ -107,6 +107,51 @@ describe('other interceptors around result helpers', () => {
   it("keeps the handler's helpers beside those that an interceptor adds", async () => {
     const result = await resultOf(running.url, 'footed');
     expect([textOf(result), result.structuredContent]).toEqual(['Head\nFooter', { n: 1 }]);
+  });
+});
+
+describe('a result of several pieces', () => {
+  class Secretive {
+    readonly #name = 'Ann';
+    toJSON() {
+      return { name: this.#name };
+    }
+  }
+  const stars = (value: any): unknown => JSON.parse(JSON.stringify(value).replace(/\d/g, '*'));
+  const inPlace = (value: any) => (delete value.passwordHash, value);
+  const answers = async (interceptor: object, result: unknown) => {
+    const providers = [{ provide: APP_INTERCEPTOR, useValue: interceptor }];
+    const { app, url } = await start('fastify', { imports: [McpModule.forRoot()], providers });
+    app.get(McpRegistry).addTool({ name: 'many', handler: () => result });
+    return say(url, 'many');
+  };
+
+  it('is committed once, and may be put in an envelope', async () => {
+    const steps: string[] = [];
+    const transactional = {
+      intercept(context: any, next: any) {
+        if (!McpContext.of(context)) return next.handle();
+        steps.push('begin');
+        return next.handle().pipe(concatMap(async (data) => (steps.push('commit'), { data })));
+      },
+    };
+    expect(await answers(transactional, [text('Two'), json({ n: 1 }), json({ n: 2 })])).toBe('Two\n{"n":1}\n{"n":2}');
+    expect(await answers(transactional, [text('One'), text('Two')])).toBe('One\nTwo');
+    expect(steps).toEqual(['begin', 'commit', 'begin', 'commit']);
+  });
+
+  it.each<[string, (value: any) => unknown]>([
+    ['in place', inPlace],
+    ['in a clone', (value) => inPlace(structuredClone(value))],
+    ['only where there is a secret', (value) => ('passwordHash' in value ? mask(value) : value)],
+  ])('is masked %s, also where the first piece needs nothing', async (_, change) => {
+    expect(await answers(mapping(change), [json({ n: 1 }), json(row())])).toBe('{"n":1}\n{"name":"Ann"}');
+  });
+
+  it('has all its text masked', async () => {
+    const pieces = [text('card 41'), json(new Secretive()), json({ card: '42' }), 'card 43'];
+    expect(await answers(mapping(stars), pieces)).toBe('card **\n{"name":"Ann"}\n{"card":"**"}\ncard **');
+    expect(await answers(mapping(stars), [text('none'), text('card 41')])).toBe('none\ncard **');
   });
 });
 

@@ -21,12 +21,12 @@ export function finalValueOf(returned: unknown, call: Call): unknown {
   return Symbol.asyncIterator in returned ? drain(returned as AsyncIterable<unknown>, call) : returned;
 }
 
-/** The last `count` values of an Observable that are no progress. It is unsubscribed when the call ends. */
-export function emittedBy(source: Observable<unknown>, call: Call, count = (): number => 1): Promise<unknown[]> {
+/** The last value of an Observable that is no progress, if it has one. It is unsubscribed when the call ends. */
+export function emittedBy(source: Observable<unknown>, call: Call): Promise<unknown[]> {
   return new Promise((resolve, reject) => {
     let last: unknown[] = [];
     const subscription = source.subscribe({
-      next: (value) => void (reported(value, call) || (last = [...last, value].slice(-count()))),
+      next: (value) => void (reported(value, call) || (last = [value])),
       error: reject,
       complete: () => resolve(last),
     });

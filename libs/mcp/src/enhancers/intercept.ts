@@ -1,98 +1,174 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
-import { catchError, defer, from, isObservable, mergeAll, mergeMap, Observable, tap, throwError } from 'rxjs';
+import { catchError, defer, from, isObservable, mergeAll, Observable, tap, throwError } from 'rxjs';
 import type { Call } from '../call/call';
 import { type Entry, isTool } from '../catalog/entries';
 import { dataIn, mapData, mapText, textIn } from '../results/data';
 import { unwrapped } from '../results/envelopes';
 import { isForClient, isProtocolError } from '../results/errors';
 import { isContent } from '../results/helpers';
+import { ignore } from '../utils/async';
 import { emittedBy } from './final-value';
 
-/** One call, as its interceptors need it. */
-export interface Intercepted {
+/** Where interceptors run. */
+interface Scene {
   readonly call: Call;
   readonly context: ExecutionContext;
+}
+
+/** One call, as its interceptors need it. */
+export interface Intercepted extends Scene {
   readonly entry: Entry;
   /** Runs validation, pipes and the handler, and gives its final value. */
   next(): Promise<unknown>;
 }
 
+/** What promises and RxJS ask of any value that passes through them. */
+const IN_PASSING: unknown[] = ['then', 'schedule'];
+
 /**
  * Runs interceptors as Nest does, with two differences. Each is given the data inside result helpers, as a route would
  * have returned it. And an envelope that is meant for REST clients comes off what has a shape of its own in MCP.
+ *
+ * A run of an interceptor gets one value, as on a route, so what it has opened it closes once. Where a result has more
+ * pieces, an interceptor that looks into the first is run anew for each of the others.
  */
 export async function runInterceptors(
   [interceptor, ...rest]: NestInterceptor[],
   subject: Intercepted,
 ): Promise<unknown> {
   if (!interceptor) return subject.next();
-  let inner: { value: unknown; data: unknown[] } | undefined;
-  let failure: unknown;
-  const inside = defer(() => runInterceptors(rest, subject)).pipe(
-    tap({ error: (error: unknown) => (failure = error) }),
-    mergeMap((value) => {
-      inner = { value, data: piecesOf(value) };
-      return inner.data.length > 0 ? inner.data : [value];
-    }),
+  let inner: (Pieces & { value: unknown }) | undefined;
+  let looked = false;
+  const next = async (): Promise<unknown> => {
+    const value = await runInterceptors(rest, subject);
+    inner = { value, ...piecesOf(value) };
+    return inner.shown;
+  };
+  // Asked at its output, since from then on we look into the value ourselves.
+  const emitted = await through(interceptor, subject, next, () => (looked = inner?.wasRead() ?? false)).catch(
+    (error: unknown) => {
+      // `structuredClone` takes no proxy.
+      if (inner?.shown === inner?.first || (error as Error | undefined)?.name !== 'DataCloneError') throw error;
+      return through(interceptor, subject, () => inner!.first);
+    },
   );
+  if (!inner || emitted.length === 0) return emitted[0];
+
+  const { value, data, texts, first, shown } = inner;
+  const [output] = emitted;
+  if (interceptor instanceof ClassSerializerInterceptor) subject.call.serialized = true;
+  if (!isContent(value))
+    return isContent(output) || !hasOwnShape(subject.entry, value) ? output : unwrapped(value, output);
+  if (data.length + texts.length === 0) return isContent(output) ? output : value;
+  // Where the interceptor has put helpers of its own around the data, the handler's take the place of that data.
+  if (isContent(output))
+    return Array.isArray(output) ? output.flatMap((one: unknown) => (one === shown ? value : one)) : output;
+
+  const anew = async (piece: unknown): Promise<unknown> => {
+    let asked = false;
+    const [result] = await through(interceptor, subject, () => ((asked = true), piece));
+    // A cache answers with the first piece.
+    return asked && !isContent(result) ? unwrapped(piece, result) : piece;
+  };
+  const isSame = unwrapped(shown, output) === shown;
+  const made = isSame ? first : unwrapped(first, output);
+  if (data.length === 0) return withText(value, texts, made, anew);
+
+  const pieces = [made];
+  for (const piece of data.slice(1)) pieces.push(isSame && !looked ? piece : await anew(piece));
+  const content = mapData(value, () => pieces.shift());
+  // A caption is worth another run only to an interceptor that changes values. One that is written for objects may fail.
+  if (isSame || texts.length === 0) return content;
+  const captions = await anew(texts.join('\n')).catch((error: Error) => isForClient(error) && Promise.reject(error));
+  return withText(content, texts, captions, anew);
+}
+
+/** `all` is what an interceptor made of the texts as one. Only where that shows a change is it run for each of several. */
+async function withText(
+  content: unknown,
+  texts: string[],
+  all: unknown,
+  anew: (text: string) => Promise<unknown>,
+): Promise<unknown> {
+  if (typeof all !== 'string' || all === texts.join('\n')) return content;
+  const made: unknown[] = texts.length === 1 ? [all] : [];
+  for (const text of texts.slice(made.length)) made.push(await anew(text));
+  return mapText(content, (text) => [made.shift(), text].find((one) => typeof one === 'string')!);
+}
+
+/** Runs `work` inside interceptors that are shown `{}` for its result, as on the endpoint, and cannot replace it. */
+export async function runWithin<T>(
+  [interceptor, ...rest]: NestInterceptor[],
+  scene: Scene,
+  work: () => Promise<T>,
+): Promise<T> {
+  if (!interceptor) return work();
+  let result: Promise<T> | undefined;
+  const next = (): Promise<T> => (result = runWithin(rest, scene, work));
+  await through(interceptor, scene, () => next().then(() => ({})));
+  return result ?? next();
+}
+
+/** One run of an interceptor around `next`. Gives its last value, if it has any. */
+function through(
+  interceptor: NestInterceptor,
+  { call, context }: Scene,
+  next: () => unknown,
+  onOutput = ignore as () => void,
+): Promise<unknown[]> {
+  let failure: unknown;
+  const inside = defer(async () => await next()).pipe(tap({ error: (error: unknown) => (failure = error) }));
   // The rest runs in the async context in which `handle` was called, which is what `nestjs-cls` counts on.
   const handle = (): Observable<unknown> => {
     const scope = new AsyncResource('McpInterceptor');
     return new Observable((subscriber) => scope.runInAsyncScope(() => inside.subscribe(subscriber)));
   };
-  const returned = interceptor.intercept(subject.context, { handle });
-  const outside = (isObservable(returned) ? returned : from(Promise.resolve(returned)).pipe(mergeAll())).pipe(
+  const outside = defer(() => {
+    const returned = interceptor.intercept(context, { handle });
+    return isObservable(returned) ? returned : from(Promise.resolve(returned)).pipe(mergeAll());
+  }).pipe(
     // An interceptor written for HTTP takes the protocol's errors for a 500.
     catchError((error: unknown) =>
       throwError(() => (isProtocolError(failure) && !isForClient(error) ? failure : error)),
     ),
+    tap(onOutput),
   );
-  const outputs = await emittedBy(outside, subject.call, () => Math.max(1, inner?.data.length ?? 0));
-  const output = outputs.at(-1);
-  if (!inner || outputs.length === 0) return output;
-
-  const { value, data } = inner;
-  if (interceptor instanceof ClassSerializerInterceptor) subject.call.serialized = true;
-  // Where the interceptor has put helpers of its own around the data, the handler's take the place of that data.
-  if (isContent(output))
-    return Array.isArray(output) && data.length > 0
-      ? output.flatMap((one: unknown) => (one === data.at(-1) ? value : one))
-      : output;
-  if (data.length > 0) return withData(value, data, outputs, interceptor);
-  if (isContent(value)) return value;
-  return hasOwnShape(subject.entry, value) ? unwrapped(value, output) : output;
+  return emittedBy(outside, call);
 }
 
-/**
- * What an interceptor is given of a result with helpers: its data, or else its only text. Further text is not emitted,
- * because an interceptor that commits or logs does so for each value, and most results have a caption.
- */
-function piecesOf(value: unknown): unknown[] {
-  const data = dataIn(value);
-  if (data.length > 0) return data;
-  const texts = textIn(value);
-  return texts.length === 1 ? texts : [];
+/** The parts of a result that an interceptor may be given. It is `shown` the `first`: of the data, or else all the text. */
+interface Pieces {
+  data: unknown[];
+  texts: string[];
+  first: unknown;
+  shown: unknown;
+  /** Whether it has looked into the first piece of data, or may have. */
+  wasRead(this: void): boolean;
 }
 
-/** Puts what an interceptor made of each piece of data back into its helper. */
-function withData(content: unknown, data: unknown[], outputs: unknown[], interceptor: NestInterceptor): unknown {
-  // One that awaits something for each piece, as an audit does, may give them back in another order.
-  const given = new Set(outputs);
-  if (data.every((one) => given.has(one))) return content;
-  if (dataIn(content).length === 0) {
-    // An interceptor that is written for objects makes no text of a text.
-    const changed = unwrapped(data[0], outputs.at(-1));
-    return typeof changed === 'string' ? mapText(content, () => changed) : content;
+function piecesOf(value: unknown): Pieces {
+  const [data, texts] = [dataIn(value), textIn(value)];
+  const first = data.length > 0 ? data[0] : texts.length > 0 ? texts.join('\n') : value;
+  // A proxy shows no test of a value's type, and cannot stand for a Date or a Map.
+  const kinds = new Set(data.map((one) => Object.prototype.toString.call(one)));
+  if (data.length < 2 || kinds.size > 1 || !(kinds.has('[object Object]') || kinds.has('[object Array]'))) {
+    return { data, texts, first, shown: first, wasRead: () => true };
   }
-  let at = 0;
-  if (outputs.length === data.length) return mapData(content, (one) => unwrapped(one, outputs[at++]));
-  // It took one value, as with `lastValueFrom`. That does no harm unless it changed it, and would change the others.
-  if (outputs.every((output) => data.some((one) => one != null && unwrapped(one, output) === one))) return content;
-  throw new Error(
-    `${interceptor.constructor.name} changes only ${outputs.length} of the ${data.length} pieces of data in the result. ` +
-      'Return them in one json()',
-  );
+  let read = false;
+  const trap =
+    (name: keyof ProxyHandler<object>) =>
+    (target: object, key: PropertyKey, ...others: unknown[]): unknown => {
+      read ||= name !== 'get' || !IN_PASSING.includes(key);
+      // Getters, setters and methods get the object itself, which alone has its private fields.
+      if (name === 'set') return Reflect.set(target, key, others[0]);
+      if (name !== 'get') return (Reflect[name] as (...all: unknown[]) => unknown)(target, key, ...others);
+      const found: unknown = Reflect.get(target, key);
+      const isMethod = typeof found === 'function' && key !== 'constructor' && !Object.hasOwn(target, key);
+      return isMethod ? found.bind(target) : found;
+    };
+  const shown = new Proxy(first as object, new Proxy({}, { get: (_, name) => trap(name as 'get') }));
+  return { data, texts, first, shown, wasRead: () => read };
 }
 
 /** Only plain JSON data may keep an envelope: that of a tool without an output schema, or of a resource. */
