@@ -3,7 +3,7 @@ import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import { Injectable, Module, UseGuards, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { ClsModule, ClsService } from 'nestjs-cls';
-import { Args, McpContext, McpModule, McpNotifier, McpRegistry, Tool } from 'nestjs-mcp-module';
+import { Args, McpContext, McpModule, McpNotifier, McpProperty, McpRegistry, Resource, Tool } from 'nestjs-mcp-module';
 import { from, lastValueFrom, of } from 'rxjs';
 import { PLATFORMS, start, until } from '../support/app';
 import { Caller, said } from '../support/caller';
@@ -21,7 +21,7 @@ function barrier(count: number) {
 }
 
 describe.each(PLATFORMS)('global enhancers and the endpoint on %s', (platform) => {
-  it('gives a handler a transaction of its own, which a failure rolls back', async () => {
+  it('gives a handler, a source, a lister and a completer a transaction of their own, which a failure rolls back', async () => {
     const current = new AsyncLocalStorage<{ open: boolean; writes: string[] }>();
     const committed: string[] = [];
     const transactional = {
@@ -40,6 +40,10 @@ describe.each(PLATFORMS)('global enhancers and the endpoint on %s', (platform) =
         return from(current.run(transaction, run));
       },
     };
+    const state = async () => (await new Promise(setImmediate), current.getStore()!.open ? 'open' : 'closed');
+    class PageDto {
+      @McpProperty({ complete: async () => [await state()] }) id!: string;
+    }
     @Injectable()
     class Ledger {
       @Tool()
@@ -50,15 +54,24 @@ describe.each(PLATFORMS)('global enhancers and the endpoint on %s', (platform) =
         if (entry === 'wrong') throw new Error('No such account');
         return current.getStore()!.open;
       }
+
+      @Resource({ uri: 'ledger://{id}', list: async () => [{ uri: `ledger://${await state()}` }] })
+      @UseGuards({ canActivate: () => current.getStore() === undefined })
+      page(_: PageDto) {}
     }
-    const { url } = await start(platform, {
-      imports: [McpModule.forRoot({ transports })],
+    const { url, app } = await start(platform, {
+      imports: [McpModule.forRoot({ transports, onInitialize: async () => (await state()) === 'open' })],
       providers: [Ledger, { provide: APP_INTERCEPTOR, useValue: transactional }],
     });
+    app.get(McpRegistry).addSource({ prompts: async () => [{ name: await state(), handler: state }] });
+    const completion = { ref: { type: 'ref/resource', uri: 'ledger://{id}' }, argument: { name: 'id', value: '' } };
     for (const transport of NETWORK) {
       const caller = await Caller.to(url, '2025', transport);
       expect(said(await caller.call('book', { entry: transport }))).toBe('true');
       expect(said(await caller.call('book', { entry: 'wrong' }))).toMatch(/^Internal error/);
+      expect((await caller.request('prompts/list')).result.prompts).toMatchObject([{ name: 'open' }]);
+      expect((await caller.request('resources/list')).result.resources).toMatchObject([{ uri: 'ledger://open' }]);
+      expect((await caller.request('completion/complete', completion)).result.completion.values).toEqual(['open']);
     }
     expect(committed).toEqual(transports);
   });

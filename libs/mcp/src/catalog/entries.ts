@@ -15,12 +15,14 @@ export interface Handler {
   readonly route?: string;
   /** What the app's `ValidationPipe`s ask of its arguments, as far as the boot knows. A route validates for itself. */
   readonly pipeRules?: PipeRules;
-  /** Those rules for one call. Set only where a pipe is request-scoped. */
-  readonly pipeRulesFor?: (call: Call) => Promise<PipeRules>;
+  /** Those rules for one call, unless they are the boot's. */
+  readonly pipeRulesFor?: (call: Call) => Promise<PipeRules | undefined> | undefined;
   /** Runs the guards, and rejects when one refuses. */
   guard(call: Call): Promise<void>;
   /** Runs `next` inside the interceptors and exception filters. */
   intercept(call: Call, entry: Entry, next: () => Promise<unknown>): Promise<unknown>;
+  /** Runs `work` in a new run of the interceptors, if it would otherwise see what they have closed on the endpoint. */
+  reopen?<T>(call: Call, work: () => Promise<T>): Promise<T>;
   /** Runs the pipes and the method on valid arguments, and gives its final value. */
   invoke(call: Call, args: unknown): Promise<unknown>;
   /** As `invoke`, for a singleton's method with no interceptor or filter. Gives a promise only if it must. */

@@ -1,3 +1,4 @@
+import { callOf } from '../call/call-context';
 import type { McpContext } from '../call/mcp-context';
 import { McpError } from '../protocol/errors';
 import { logFailure } from '../results/errors';
@@ -26,6 +27,8 @@ export class Sources {
   private readonly sources = new Set<{ source: McpSource }>();
   private readonly compiled = new WeakMap<Definition, Entries[ListName]>();
   private readonly counts = { tools: 0, resources: 0, prompts: 0 };
+  /** Stands for the app's global enhancers. */
+  private global: Handler | undefined;
 
   constructor(
     private readonly settings: ShapeSettings,
@@ -55,6 +58,12 @@ export class Sources {
       const binding = { name: definition.name, origin, handler: this.bind(definition) };
       return COMPILERS[listName](definition as McpResourceDefinition<object>, binding, this.settings) as Entries[F];
     });
+  }
+
+  /** Runs code of the app that is no handler, such as a source, so that it sees no transaction that has ended. */
+  run<T>(ctx: McpContext, work: () => Promise<T>): Promise<T> {
+    const call = callOf(ctx);
+    return call ? (this.global ??= this.bind({ name: 'source', handler: ignore })).reopen!(call, work) : work();
   }
 
   /** What the sources supply for this call. A source that fails is left out, and the others are still listed. */
@@ -110,8 +119,9 @@ export class Sources {
       }
     };
     const supplied = [...this.sources].map(async ({ source }) => {
+      if (!source[listName]) return [];
       try {
-        const definitions: Definition[] = (await source[listName]?.(ctx, wanted)) ?? [];
+        const definitions: Definition[] = (await this.run(ctx, async () => source[listName]!(ctx, wanted))) ?? [];
         const isWanted = ({ name }: Definition): boolean => !wanted || listName === 'resources' || name === wanted;
         return definitions.filter(isWanted).flatMap(entryOf);
       } catch (error) {

@@ -1,4 +1,4 @@
-import type { AsyncResource } from 'node:async_hooks';
+import { AsyncResource } from 'node:async_hooks';
 import type { Call } from '../call/call';
 import type { McpRequest } from '../protocol/caller';
 
@@ -18,4 +18,15 @@ export abstract class EndpointEnhancer {}
 export function outsideEndpointInterceptors<T>({ exchange, inSpan }: Call, work: () => T): T {
   const scope = (exchange.request as EndpointRequest)[BEFORE_INTERCEPTORS];
   return scope ? scope.runInAsyncScope(() => (inSpan ? inSpan(work) : work())) : work();
+}
+
+/** Whether those interceptors have left an `AsyncLocalStorage` store of their own in the present async context. */
+export function inEndpointInterceptors({ exchange }: Call): boolean {
+  const before = (exchange.request as EndpointRequest)[BEFORE_INTERCEPTORS];
+  if (!before) return false;
+  // Node keeps the stores in symbol properties of a resource, beside its two ids.
+  const now = new AsyncResource('McpEndpoint');
+  return Object.getOwnPropertySymbols(now).some(
+    (key) => ![Reflect.get(before, key), now.asyncId(), now.triggerAsyncId()].includes(Reflect.get(now, key)),
+  );
 }

@@ -8,12 +8,13 @@ import type { Entry, Handler } from '../catalog/entries';
 import { type PipeRules, pipeRulesOf } from '../schema';
 import { isThenable } from '../utils/async';
 import { type Container, instanceFor, instancesFor, isPerCall, type Resolvable } from './container';
+import { inEndpointInterceptors, outsideEndpointInterceptors } from './endpoint-context';
 import { type Enhancers, enhancersOf } from './enhancers';
 import { applyFilters } from './filters';
 import { finalValueOf } from './final-value';
-import { runInterceptors } from './intercept';
-import { bindParameter, type BoundParameter, type Parameter, valuesOf } from './parameter-values';
-import { responseOf } from './stand-in-response';
+import { runInterceptors, runWithin } from './intercept';
+import { bindParameter, type BoundParameter, type Parameter, rulesForCalls, valuesOf } from './parameter-values';
+import { responseOf, StandInResponse } from './stand-in-response';
 import { checksOwnType } from './validation-pipes';
 
 /** The app's code behind an entry. */
@@ -27,12 +28,15 @@ export interface Target {
   readonly parameters: Parameter[];
 }
 
+/** The calls whose handlers are inside interceptors of their own. */
+const intercepted = new WeakSet<Call>();
+
 /** A method of the app with its guards, interceptors, pipes and exception filters, which run as they do on a route. */
 export class Pipeline implements Handler {
   readonly guarded: boolean;
   readonly invokeAtOnce: Handler['invokeAtOnce'];
   readonly pipeRules: PipeRules;
-  readonly pipeRulesFor?: (call: Call) => Promise<PipeRules>;
+  readonly pipeRulesFor?: Handler['pipeRulesFor'];
   private readonly enhancers: Enhancers;
   private readonly parameters: BoundParameter[];
 
@@ -47,12 +51,10 @@ export class Pipeline implements Handler {
     );
     this.guarded = this.enhancers.guards.length > 0;
 
-    const whole = this.parameters.find(({ metadata }) => metadata?.type === 'body' && metadata.data === undefined);
+    const whole = this.parameters.find(({ takesAll }) => takesAll);
     const pipes = whole?.followed ?? this.enhancers.pipes;
-    const rulesOf = (all: unknown[]): PipeRules =>
-      pipeRulesOf(all.filter((pipe) => checksOwnType(pipe, whole?.metadata!.metatype)));
-    this.pipeRules = rulesOf(pipes);
-    if (pipes.some(isPerCall)) this.pipeRulesFor = async (call) => rulesOf(await instancesFor(pipes, call));
+    this.pipeRules = pipeRulesOf(pipes.filter((pipe) => checksOwnType(pipe, whole?.metadata!.metatype)));
+    if (this.pipeRules.bound || pipes.some(isPerCall)) this.pipeRulesFor = rulesForCalls(pipes, whole, container);
 
     const { interceptors, filters } = this.enhancers;
     if (interceptors.length > 0 || filters.length > 0 || isPerCall(target.instance)) return;
@@ -81,11 +83,21 @@ export class Pipeline implements Handler {
   async intercept(call: Call, entry: Entry, next: () => Promise<unknown>): Promise<unknown> {
     try {
       if (this.enhancers.interceptors.length === 0) return await next();
+      intercepted.add(call);
       const interceptors = await instancesFor(this.enhancers.interceptors, call);
       return await runInterceptors(interceptors, { call, entry, context: this.contextOf(call), next });
     } catch (error) {
       return this.filter(error, call);
     }
+  }
+
+  reopen<T>(call: Call, work: () => Promise<T>): Promise<T> {
+    if (intercepted.has(call) || !inEndpointInterceptors(call)) return work();
+    const { type, method } = this.target;
+    const context = new ExecutionContextHost([call.exchange.request, new StandInResponse(), undefined], type, method);
+    return outsideEndpointInterceptors(call, async () =>
+      runWithin(await instancesFor(this.enhancers.interceptors, call), { call, context }, work),
+    );
   }
 
   async invoke(call: Call, args: unknown): Promise<unknown> {

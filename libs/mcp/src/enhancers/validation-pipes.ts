@@ -1,16 +1,16 @@
 import { type ArgumentMetadata, type PipeTransform, type Type, ValidationPipe } from '@nestjs/common';
-import { carriedSchemaOf, hasValidators, isPlain } from '../schema';
+import { carriedSchemaOf, hasOwnSteps, hasValidators, isPlain } from '../schema';
 import { isFields } from '../utils/objects';
 
 /** Whether a pipe is a `ValidationPipe` that checks this parameter by the parameter's own class. */
-export function checksOwnType(pipe: unknown, metatype: unknown): pipe is ValidationPipe {
+export function checksOwnType(pipe: unknown, metatype: unknown): boolean {
   const { expectedType = metatype } = pipe as { expectedType?: unknown };
   return pipe instanceof ValidationPipe && expectedType === metatype;
 }
 
 /** Whether a pipe has nothing left to do for arguments that were read under its options. */
 export function isSpent(pipe: unknown, metatype: unknown): boolean {
-  return checksOwnType(pipe, metatype) && pipe.transform === ValidationPipe.prototype.transform;
+  return checksOwnType(pipe, metatype) && !hasOwnSteps(pipe as ValidationPipe);
 }
 
 /** Whether a parameter's class has validators that did not run, because a schema described the arguments instead. */
@@ -18,11 +18,11 @@ export function isUnchecked(value: unknown, { metatype }: ArgumentMetadata): boo
   return isFields(value) && isPlain(value) && hasValidators(metatype);
 }
 
-/** What a pipe is told of checked arguments, so that none of the app's transforms runs a second time. */
+/** What a pipe is told of arguments that we read, so that it does not parse them by their class's schema again. */
 export function checkedMetadata(pipe: PipeTransform, metadata: ArgumentMetadata): ArgumentMetadata {
   const { metatype } = metadata;
-  if (checksOwnType(pipe, metatype)) return { ...metadata, metatype: Object };
-  return carriedSchemaOf(metatype) ? { ...metadata, metatype: parsedAlready(metatype!) } : metadata;
+  if (pipe instanceof ValidationPipe || !carriedSchemaOf(metatype)) return metadata;
+  return { ...metadata, metatype: parsedAlready(metatype!) };
 }
 
 const standIns = new WeakMap<Type, Type>();

@@ -4,11 +4,12 @@ import type { Access } from '../access/access';
 import { InsufficientScopeException, scopesInChallenge } from '../access/challenges';
 import type { Call } from '../call/call';
 import type { Entry } from '../catalog/entries';
+import { outsideEndpointInterceptors } from '../enhancers/endpoint-context';
 import { responseOf } from '../enhancers/stand-in-response';
 
 /** Throws unless the caller has an entry's scopes and passes the app's guards. */
 export async function authorize(access: Access, entry: Entry, call: Call): Promise<void> {
-  if (entry.handler.guarded) await runGuards(access, entry, call);
+  if (entry.handler.guarded) await outsideEndpointInterceptors(call, () => runGuards(access, entry, call));
   requireScopes(access, entry, call);
 }
 

@@ -27,7 +27,7 @@ export async function complete(server: Server, call: Call): Promise<Fields> {
   const others = Object.fromEntries(given.filter((pair): pair is [string, string] => typeof pair[1] === 'string'));
   // A completer of file names would list what lies outside its folder.
   const outside = (entry as ResourceEntry).template?.namesFiles && [typed, ...Object.values(others)].some(climbs);
-  const values = outside ? [] : await suggest(entry, name, typed, others, call);
+  const values = outside ? [] : await suggest(server, entry, name, typed, others, call);
   const { length } = values;
   return {
     completion: { values: values.slice(0, MAX_VALUES).map(String), total: length, hasMore: length > MAX_VALUES },
@@ -47,6 +47,7 @@ async function referredTo(server: Server, ref: Fields, call: Call): Promise<Prom
 }
 
 async function suggest(
+  { sources }: Server,
   entry: PromptEntry,
   name: string,
   typed: string,
@@ -59,8 +60,11 @@ async function suggest(
     return completion.filter((value) => value.toLowerCase().startsWith(start));
   }
   const isClass = typeof (completion.prototype as Partial<McpCompleter> | undefined)?.complete === 'function';
-  const completer = isClass
-    ? await entry.handler.instanceOf!(call, completion as Type<McpCompleter>)
-    : { complete: completion as McpCompleter['complete'] };
-  return completer.complete(typed, others, contextOf(call));
+  const ctx = contextOf(call);
+  return sources.run(ctx, async () => {
+    const completer = isClass
+      ? await entry.handler.instanceOf!(call, completion as Type<McpCompleter>)
+      : { complete: completion as McpCompleter['complete'] };
+    return completer.complete(typed, others, ctx);
+  });
 }

@@ -55,7 +55,8 @@ export async function initialize(server: Server, call: Call): Promise<Fields> {
   if (server.options.onInitialize) {
     const proposal = new Call(server, id, method, params, { ...client, logLevel: undefined }, exchange);
     call.onEnd(() => (call.aborted ? proposal.abort(call.aborted) : proposal.end()));
-    if ((await server.options.onInitialize(contextOf(proposal))) === false)
+    const ctx = contextOf(proposal);
+    if ((await server.sources.run(ctx, async () => await server.options.onInitialize!(ctx))) === false)
       throw refusal(403, 'This client is refused');
   }
   if (call.aborted) throw call.aborted;

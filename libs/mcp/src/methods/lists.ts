@@ -7,6 +7,7 @@ import type { Entry, ResourceEntry } from '../catalog/entries';
 import { byKey } from '../catalog/entry-list';
 import { keyOfCursor, type Listed, pageOf } from '../catalog/paging';
 import type { ListName } from '../catalog/sources';
+import { outsideEndpointInterceptors } from '../enhancers/endpoint-context';
 import { isForClient, logFailure } from '../results/errors';
 import { needsChallengeInResult, withSecuritySchemes } from './chatgpt';
 import { asksForDetails, detailedPage } from './explorer-details';
@@ -68,14 +69,16 @@ async function itemsOf(server: Server, list: List, call: Call, shown: (entry: En
 }
 
 /** What a template's lister finds, if its guards let this caller read it. A failure costs only these entries. */
-async function listedBy({ access }: Server, template: ResourceEntry, call: Call): Promise<Listed[]> {
+async function listedBy({ access, sources }: Server, template: ResourceEntry, call: Call): Promise<Listed[]> {
   const { handler, list } = template;
   try {
-    await handler.guard(call);
+    await outsideEndpointInterceptors(call, () => handler.guard(call));
     access.require(template, call.user, call.local);
     const ctx = contextOf(call);
-    const found = typeof list === 'string' ? (await handler.instanceOf!<Listers>(call))[list](ctx) : list!(ctx);
-    return (await found).map((one) => lineOf(one, template));
+    const found = await sources.run(ctx, async () =>
+      typeof list === 'string' ? (await handler.instanceOf!<Listers>(call))[list](ctx) : list!(ctx),
+    );
+    return found.map((one) => lineOf(one, template));
   } catch (error) {
     if (!isForClient(error)) logFailure(error, `The lister of ${template.origin}`);
     return [];

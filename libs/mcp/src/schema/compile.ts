@@ -33,7 +33,8 @@ export function compileInput(source: ShapeSource | undefined, settings: ShapeSet
     return isDtoClass(source) ? dtoInput(source, settings) : rawInput(source as JsonSchema, settings);
   };
   // Such a shape calls the pipes that it was given, and others may have the same key.
-  return settings.pipes?.gap && isDtoClass(source) ? compile() : cached(inputs, source, settings, compile);
+  const { gap, varies } = settings.pipes ?? NO_PIPE;
+  return (gap ?? varies) && isDtoClass(source) ? compile() : cached(inputs, source, settings, compile);
 }
 
 function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
@@ -49,7 +50,11 @@ function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
     if (!(scoped ? gapOf(current) : gap)) return readDto(current, args, settings);
     return readWithLibraries(current, args, settings, rules);
   };
-  return modelInput(model, settings, withRevival(model, read, settings));
+  const input = modelInput(model, settings, withRevival(model, read, settings));
+  if (!settings.pipes?.varies) return input;
+  // Guards must also see converted what only the options of this call let through.
+  const widest = dtoModelOf(type, 'input', without(pipes, 'whitelist'));
+  return Object.assign(input, { normalize: (args: unknown) => normalizeDto(widest, args, settings) });
 }
 
 /** Logs who checks a DTO, and what the app may not expect of it. */

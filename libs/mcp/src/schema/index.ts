@@ -1,10 +1,10 @@
 export { compileFields, compileForm, compileInput, compileOutput } from './compile';
 export { headerParameters } from './header-parameters';
 export { describeIssues } from './issues';
-export { isPlain } from './json';
+export { isPlain, scrub } from './json';
 export { hasValidators, isDtoClass } from './model/declarations';
 export { checkOptionKeys } from './option-keys';
-export { type PipeRules, pipeRulesOf } from './pipe-rules';
+export { hasOwnSteps, type PipeRules, pipeRulesOf } from './pipe-rules';
 export { carriedSchemaOf } from './raw/carried-schema';
 export { resolvePointer } from './raw/subschemas';
 export type * from './shape';

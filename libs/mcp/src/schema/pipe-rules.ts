@@ -2,6 +2,7 @@ import { ValidationPipe } from '@nestjs/common';
 import type { ClassTransformOptions } from 'class-transformer';
 import { validate, type ValidationError, type ValidatorOptions } from 'class-validator';
 import type { Fields } from '../utils/objects';
+import type { InputShape, Reading } from './shape';
 
 /** One run of class-validator over the arguments. */
 export interface Pass {
@@ -20,6 +21,10 @@ export interface PipeRules {
   gap: string | undefined;
   /** The same for all rules under which a DTO has the same model. */
   key: string;
+  /** A pipe's own code may choose other options for a call. */
+  varies?: boolean;
+  /** Set for one call, where the app's pipes must run around the reading. */
+  through?(input: InputShape, args: unknown): Promise<Reading>;
 }
 
 /** The protected members of `ValidationPipe`. */
@@ -55,7 +60,13 @@ export function pipeRulesOf(pipes: readonly unknown[]): PipeRules {
       same.options = { ...same.options, whitelist: true, forbidNonWhitelisted: forbids };
     }
   }
-  return rulesOf(true, passes, Object.assign({}, ...bound.map((pipe) => pipe.transformOptions)) as object);
+  const rules = rulesOf(true, passes, Object.assign({}, ...bound.map((pipe) => pipe.transformOptions)) as object);
+  return { ...rules, varies: bound.some(hasOwnSteps) };
+}
+
+/** Whether a `ValidationPipe` has code of its own ahead of the validators, of which its options say nothing. */
+export function hasOwnSteps(pipe: object): boolean {
+  return ['transform', 'toValidate', 'stripProtoKeys'].some((key) => Reflect.get(pipe, key) !== Reflect.get(BASE, key));
 }
 
 /** The same rules with some options of class-validator switched off. */
