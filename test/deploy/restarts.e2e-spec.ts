@@ -58,6 +58,17 @@ describe('a session after a restart', () => {
     }
   });
 
+  it('comes back although another caller has restored and deleted more than the server remembers', async () => {
+    const before = await boot({ auth: ANY_TOKEN });
+    const { url } = await boot({ auth: ANY_TOKEN, limits: { maxSessions: 4 } });
+    const open = (user: string) => openSession(before.url, { headers: as(user) });
+    const bobs = await Promise.all(Array.from({ length: 5 }, () => open('bob')));
+    for (const { headers } of bobs) await fetch(url, { method: 'DELETE', headers });
+    expect(await ping(url, (await open('ann')).id, as('ann'))).toBe(200);
+    for (const { id } of bobs) expect(await ping(url, id, as('bob'))).toBe(404);
+    expect((await (await openSession(url, { headers: as('bob') })).call('ping')).status).toBe(200);
+  });
+
   it('passes onInitialize and the limits as a new session would', async () => {
     const before = await boot();
     const open = (capabilities: object) => openSession(before.url, { capabilities });

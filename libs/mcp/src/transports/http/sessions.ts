@@ -12,6 +12,7 @@ import { type McpServer, namespaceOf } from '../../server/mcp-server';
 import type { Settings } from '../../server/options';
 import { callerOf } from '../../tasks/caller-limit';
 import { ignore } from '../../utils/async';
+import { RestoredSessions } from './restored-sessions';
 import { type CarriedSession, SessionIds } from './session-id';
 
 const UUID = /^[\da-f-]{36}$/;
@@ -23,15 +24,6 @@ const CLOCK_SKEW_MS = 60_000;
 interface Caller {
   readonly request: McpRequest;
   readonly user: McpUser | undefined;
-}
-
-/** A session that this process took over from another. */
-interface Restored {
-  /** After this time its id is too old to be restored, and need not be remembered. */
-  readonly until: number;
-  readonly done: Promise<void>;
-  /** Whether its client has been told that the lists may have changed. */
-  told: boolean;
 }
 
 /** One error for a session that never existed, has ended or is someone else's. */
@@ -47,8 +39,7 @@ export class Sessions {
   readonly enabled: boolean;
   private readonly ids: SessionIds | undefined;
   private readonly startedAt = Date.now();
-  /** Each id is restored only once, so that a session that is then deleted or expires stays ended. */
-  private readonly restored = new Map<string, Restored>();
+  private readonly restored: RestoredSessions;
 
   constructor(
     private readonly server: McpServer,
@@ -56,6 +47,7 @@ export class Sessions {
   ) {
     const { options, limits } = server;
     this.enabled = options.sessions !== false;
+    this.restored = new RestoredSessions(limits.maxSessions);
     const restores = !options.backend?.shared && limits.sessionRestoreMs > 0;
     this.ids = restores ? new SessionIds(settings.secrets, namespaceOf(settings)) : undefined;
   }
@@ -140,17 +132,8 @@ export class Sessions {
     const until = Math.max(this.startedAt, carried.issuedAt) + limits.sessionIdleMs;
     if (age > limits.sessionRestoreMs || age < -CLOCK_SKEW_MS || now >= until) return;
 
-    const earlier = this.restored.get(id);
-    if (earlier) return earlier.done;
-    for (const [key, { until }] of this.restored) {
-      if (until > now) break;
-      this.restored.delete(key);
-    }
-    if (this.restored.size >= limits.maxSessions) return;
-    const done = this.repeatHandshake(id, carried, caller);
-    this.restored.set(id, { until, done, told: false });
-    done.catch(() => this.restored.delete(id));
-    return done;
+    const callerKey = access.callerKey(caller.user, caller.request);
+    return this.restored.once(id, callerKey, until, () => this.repeatHandshake(id, carried, caller));
   }
 
   /** Runs `initialize` on the client's behalf, so that the limits and `onInitialize` judge it like any new session. */
