@@ -77,6 +77,27 @@ describe('skills', () => {
     ]);
   });
 
+  it('lie in directories of their prefix, which show only what the caller may see', async () => {
+    const names = ['@acme/billing/refunds', '@acme/billing/dunning', '@acme/hidden/keys'];
+    const files = Object.fromEntries(names.map((path) => [`skills/${path}/SKILL.md`, skill(path.split('/')[2])]));
+    const { url } = await serve(folder(files), { visible: ({ name }: any) => name !== 'keys' });
+    const read = async (path: string) => {
+      const { result, error } = (await modern(url, 'resources/directory/read', { uri: `skill://%40acme${path}` })).body;
+      return error?.code ?? result.resources.map(({ name }: any) => name);
+    };
+    expect(await Promise.all(['', '/billing', '/hidden'].map(read))).toEqual([
+      ['billing'],
+      ['dunning', 'refunds'],
+      -32602,
+    ]);
+  });
+
+  it("stop the boot where one folder's would lie in another's, whose manifest lacks it", async () => {
+    const skills = [folder({ 'skills/a/SKILL.md': skill('a') }), folder({ 'skills/a/b/SKILL.md': skill('b') })];
+    await expect(serve('', { skills })).rejects.toThrow("another folder's skill://a");
+    await expect(serve('', { skills: skills.reverse() })).rejects.toThrow('second skill at skill://a');
+  });
+
   it('give nothing outside them, and nothing that is hidden from the caller', async () => {
     const { url } = await serve(library(), { visible: ({ name }: any) => !name.startsWith('git') });
     const outside = ['.env', '../../README.md', '../../../secret.txt', '..%2F..%2F..%2Fsecret.txt', '..'];
@@ -91,11 +112,13 @@ describe('skills', () => {
     });
   });
 
-  it.each<[string, Record<string, string>, Record<string, string>?]>([
+  it.each<[string, Record<string, string | Buffer>, Record<string, string>?]>([
     ['does not exist', {}],
     ['has no SKILL.md', { 'skills/a/notes.md': '' }],
     ['must begin with YAML', { 'skills/a/SKILL.md': '# A' }],
     ['must be that of its directory', { 'skills/a/SKILL.md': skill('b') }],
+    ['in UTF-8', { 'skills/a/SKILL.md': Buffer.from(skill('a', 'license: é\n'), 'latin1') }],
+    ['JSON cannot hold', { 'skills/a/SKILL.md': skill('a', 'metadata: { id: 12345678901234567890 }\n') }],
     ['lower-case', { 'skills/A/SKILL.md': skill('A') }],
     ['needs a description', { 'skills/a/SKILL.md': '---\nname: a\n---\n' }],
     ['is a link out of its folder', { 'skills/a/SKILL.md': skill('a') }, { 'skills/a/key': '../../secret.txt' }],

@@ -43,7 +43,7 @@ function page(server: Server, call: Call, list: string, lines: SkillLine[]): str
   return pageOf(list, shown, keyOfCursor(list, call.params.cursor), server.limits.pageSize, call.client.revision);
 }
 
-function shownTo({ access, catalog }: Server, call: Call): (item: { shownWith: string }) => boolean {
+function shownTo({ access, catalog }: Server, call: Call): (item: Pick<SkillLine, 'shownWith'>) => boolean {
   const shown = access.viewOf(call.user, call.exchange.request, call.local);
-  return ({ shownWith }) => shown(catalog.lists.resources.get(shownWith)!);
+  return ({ shownWith }) => shownWith.some((uri) => shown(catalog.lists.resources.get(uri)!));
 }

@@ -8,9 +8,9 @@ import { raw } from '../results/helpers';
 import { frontmatterOf } from './frontmatter';
 import { readSkillFolder, SKILL_FILE, type SkillItem } from './skill-folder';
 
-/** A skill or a child of a directory. Whoever may see the resource `shownWith` may see this. */
+/** A skill or a child of a directory. Whoever may see one of the resources `shownWith` may see this. */
 export interface SkillLine extends Listed {
-  readonly shownWith: string;
+  readonly shownWith: readonly string[];
 }
 
 /** What the `skills` option serves, by the extension `io.modelcontextprotocol/skills`. */
@@ -20,7 +20,7 @@ export class Skills {
   /** By the URI of their `SKILL.md`. */
   readonly skills = new Map<string, SkillLine>();
   /** By URI, each with its children. */
-  readonly directories = new Map<string, { shownWith: string; children: SkillLine[] }>();
+  readonly directories = new Map<string, { shownWith: string[]; children: SkillLine[]; isPrefix?: true }>();
 
   /** Throws on a folder or a skill that cannot be served, with its path. */
   static async read(folders: readonly string[]): Promise<Skills> {
@@ -40,15 +40,19 @@ export class Skills {
         ? { uri: uriOf(path), digest: `sha256:${createHash('sha256').update(bytes).digest('hex')}`, size: bytes.length }
         : [],
     );
+    const own = new Set<string>();
     // A directory comes before what it holds.
     for (const { path, location, bytes } of items) {
       const [uri, name] = [uriOf(path), path.at(-1)!];
       const parent = this.directories.get(uriOf(path.slice(0, -1)));
       if (!bytes) {
         if (this.directories.has(uri)) throw new Error(`McpModule: skills: ${location} is the second skill at ${uri}.`);
-        const shownWith = parent?.shownWith ?? `${uri}/${SKILL_FILE}`;
+        own.add(uri);
+        const isRoot = !own.has(uriOf(path.slice(0, -1)));
+        const shownWith = isRoot ? [`${uri}/${SKILL_FILE}`] : parent!.shownWith;
         this.directories.set(uri, { shownWith, children: [] });
-        parent?.children.push({ key: uri, shownWith, listing: { uri, name, mimeType: 'inode/directory' } });
+        if (isRoot) this.addPrefix(path, shownWith, location);
+        else parent!.children.push(directoryLine(path, shownWith));
         continue;
       }
       const frontmatter =
@@ -66,16 +70,37 @@ export class Skills {
         size: bytes.length,
       };
       this.files.push({ ...listing, name: frontmatter?.name ?? path.join('/'), handler: () => raw({ contents }) });
-      parent!.children.push({ key: uri, shownWith: uri, listing });
+      parent!.children.push({ key: uri, shownWith: [uri], listing });
       if (!frontmatter) continue;
       const resources = manifest.filter((file) => file.uri.startsWith(uri.slice(0, -SKILL_FILE.length)));
-      this.skills.set(uri, { key: uri, shownWith: uri, listing: { uri, frontmatter, resources } });
+      this.skills.set(uri, { key: uri, shownWith: [uri], listing: { uri, frontmatter, resources } });
+    }
+  }
+
+  /** Adds the directories above a skill. Each is shown to those who may see a skill below it. */
+  private addPrefix(skillPath: readonly string[], shownWith: string[], location: string): void {
+    for (let depth = skillPath.length - 1; depth > 0; depth--) {
+      const [uri, child] = [depth, depth + 1].map((end) => uriOf(skillPath.slice(0, end)));
+      const prefix = this.directories.get(uri) ?? { shownWith: [], children: [], isPrefix: true };
+      if (!prefix.isPrefix) throw new Error(`McpModule: skills: ${location} would lie in another folder's ${uri}.`);
+      this.directories.set(uri, prefix);
+      prefix.shownWith.push(...shownWith);
+      if (prefix.children.some(({ key }) => key === child)) continue;
+      prefix.children.push(directoryLine(skillPath.slice(0, depth + 1), this.directories.get(child)!.shownWith));
     }
   }
 }
 
+function directoryLine(path: readonly string[], shownWith: readonly string[]): SkillLine {
+  const uri = uriOf(path);
+  return { key: uri, shownWith, listing: { uri, name: path.at(-1), mimeType: 'inode/directory' } };
+}
+
+/** The first segment stands where a host would, so `:` and `@` would mean a port and a user there. */
 function uriOf(path: readonly string[]): string {
-  return `skill://${path.map((name) => encodeURI(name).replace(/[?#]/g, encodeURIComponent)).join('/')}`;
+  const encode = (name: string, index: number): string =>
+    encodeURI(name).replace(index === 0 ? /[?#:@]/g : /[?#]/g, encodeURIComponent);
+  return `skill://${path.map(encode).join('/')}`;
 }
 
 /** The table takes some extensions of source code for others, such as `.ts` for a video. */
