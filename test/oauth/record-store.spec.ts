@@ -46,6 +46,19 @@ function recordContract(backend: () => McpBackend): void {
     expect((await records.keysOf('g')).sort()).toEqual(['a', 'c']);
     expect([await records.get('b'), await records.get('left')]).toEqual([undefined, 'left']);
   });
+
+  it('makes room in a full share before the group, and keeps no trace of what either dropped', async () => {
+    const { records } = await open(backend());
+    let hours = 0;
+    const put = async (key: string) =>
+      records.set(key, key, { ttlMs: ++hours * HOUR, group: { name: 'g', max: 3 }, share: { name: key[0], max: 2 } });
+    const keysOf = async (name: string) => (await records.keysOf(name)).sort();
+    for (const key of ['a1', 'b1', 'b2', 'b3', 'b4']) await put(key);
+    expect(await keysOf('g')).toEqual(['a1', 'b3', 'b4']);
+    await put('c1');
+    await records.set('b3', 'left', { ttlMs: HOUR });
+    expect([await keysOf('g'), await keysOf('a'), await keysOf('b')]).toEqual([['b4', 'c1'], [], ['b4']]);
+  });
 }
 
 describe('records in memory', () => recordContract(memoryBackend));

@@ -3,7 +3,7 @@ import type { RedisConnections, Script } from './redis-connections';
 import { FORMAT } from './stored-format';
 
 /*
- * record<format>:<key>     a hash of the value and its group; expires with the record
+ * record<format>:<key>     a hash of the value, its group and its share; expires with the record
  * records<format>:<group>  the keys of a group, by time of expiry; expires with the last of them
  */
 const COMMON = `
@@ -11,31 +11,36 @@ local call = redis.call
 local records, groups = ARGV[1], ARGV[2]
 local time = call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local function leave(key)
+  for _, group in ipairs(call('HMGET', records .. key, 'group', 'share')) do
+    if group then call('ZREM', groups .. group, key) end
+  end
+end
 local function remove(key)
-  local group = call('HGET', records .. key, 'group')
-  if group then call('ZREM', groups .. group, key) end
+  leave(key)
   return call('UNLINK', records .. key)
 end
 `;
 
 const SET = `${COMMON}
-local key, value, expiresAt, group, max = ARGV[3], ARGV[4], now + ARGV[5], ARGV[6], tonumber(ARGV[7])
-if ARGV[8] and call('HGET', records .. key, 'value') ~= ARGV[8] then return 0 end
+local key, value, expiresAt = ARGV[3], ARGV[4], now + ARGV[5]
+local function join(field, group, max)
+  if max == 0 then return end
+  local index = groups .. group
+  call('ZREMRANGEBYSCORE', index, '-inf', '(' .. now)
+  while call('ZCARD', index) >= max do remove(call('ZPOPMIN', index)[1]) end
+  call('HSET', records .. key, field, group)
+  call('ZADD', index, expiresAt, key)
+  call('PEXPIREAT', index, call('ZRANGE', index, -1, -1, 'WITHSCORES')[2])
+end
+if ARGV[10] and call('HGET', records .. key, 'value') ~= ARGV[10] then return 0 end
 -- A Redis that is out of memory refuses only a script's first write, so that must be one that adds.
 call('HSET', records .. key, 'value', value)
-local former = call('HGET', records .. key, 'group')
-if former then
-  call('ZREM', groups .. former, key)
-  call('HDEL', records .. key, 'group')
-end
+leave(key)
+call('HDEL', records .. key, 'group', 'share')
 call('PEXPIREAT', records .. key, expiresAt)
-if max == 0 then return 1 end
-local index = groups .. group
-call('ZREMRANGEBYSCORE', index, '-inf', '(' .. now)
-while call('ZCARD', index) >= max do call('UNLINK', records .. call('ZPOPMIN', index)[1]) end
-call('HSET', records .. key, 'group', group)
-call('ZADD', index, expiresAt, key)
-call('PEXPIREAT', index, call('ZRANGE', index, -1, -1, 'WITHSCORES')[2])
+join('share', ARGV[6], tonumber(ARGV[7]))
+join('group', ARGV[8], tonumber(ARGV[9]))
 return 1`;
 
 const DELETE = `${COMMON}
@@ -66,9 +71,10 @@ export class RedisRecordStore implements RecordStore {
     return (await this.redis.run(() => this.redis.commands.hget(this.records + key, 'value'))) ?? undefined;
   }
 
-  async set(key: string, value: string, { ttlMs, group, expected }: RecordWrite): Promise<boolean> {
+  async set(key: string, value: string, { ttlMs, group, share, expected }: RecordWrite): Promise<boolean> {
     const condition = expected === undefined ? [] : [expected];
-    return (await this.lua.set(key, value, ttlMs, group?.name ?? '', group?.max ?? 0, ...condition)) === 1;
+    const groups = [share, group].flatMap((one) => [one?.name ?? '', one?.max ?? 0]);
+    return (await this.lua.set(key, value, ttlMs, ...groups, ...condition)) === 1;
   }
 
   async delete(key: string): Promise<boolean> {

@@ -4,7 +4,7 @@ interface Stored {
   readonly key: string;
   readonly value: string;
   readonly expiresAt: number;
-  readonly group: string | undefined;
+  readonly groups: readonly string[];
 }
 
 /** Records in this process. */
@@ -17,17 +17,19 @@ export class MemoryRecordStore implements RecordStore {
     return record && record.expiresAt > Date.now() ? record.value : undefined;
   }
 
-  set(key: string, value: string, { ttlMs, group, expected }: RecordWrite): boolean {
+  set(key: string, value: string, { ttlMs, group, share, expected }: RecordWrite): boolean {
     if (expected !== undefined && this.get(key) !== expected) return false;
     this.delete(key);
-    const record = { key, value, expiresAt: Date.now() + ttlMs, group: group?.name };
+    const groups = [share, group].filter((one) => one !== undefined);
+    const record = { key, value, expiresAt: Date.now() + ttlMs, groups: groups.map(({ name }) => name) };
     this.records.set(key, record);
-    if (!group) return true;
-    const members = this.groups.get(group.name) ?? new Set();
-    while (members.size >= group.max) {
-      this.delete([...members].reduce((first, other) => (other.expiresAt < first.expiresAt ? other : first)).key);
+    for (const { name, max } of groups) {
+      const members = this.groups.get(name) ?? new Set();
+      while (members.size >= max) {
+        this.delete([...members].reduce((first, other) => (other.expiresAt < first.expiresAt ? other : first)).key);
+      }
+      this.groups.set(name, members.add(record));
     }
-    this.groups.set(group.name, members.add(record));
     return true;
   }
 
@@ -35,10 +37,10 @@ export class MemoryRecordStore implements RecordStore {
     const record = this.records.get(key);
     if (!record) return false;
     this.records.delete(key);
-    if (record.group !== undefined) {
-      const members = this.groups.get(record.group)!;
+    for (const name of record.groups) {
+      const members = this.groups.get(name)!;
       members.delete(record);
-      if (members.size === 0) this.groups.delete(record.group);
+      if (members.size === 0) this.groups.delete(name);
     }
     return record.expiresAt > Date.now();
   }

@@ -1,11 +1,19 @@
 import type { Awaitable } from '../utils/async';
 
+/** A bounded set of records. Beyond `max` members, the others that expire first are deleted. */
+export interface RecordGroup {
+  readonly name: string;
+  readonly max: number;
+}
+
 /** How a record is written. */
 export interface RecordWrite {
   /** How long the record lives from now, as a whole number above 0. */
   readonly ttlMs: number;
-  /** The one group that the record belongs to. Beyond `max` members, the others that expire first are deleted. */
-  readonly group?: { readonly name: string; readonly max: number };
+  /** The group that the record belongs to. */
+  readonly group?: RecordGroup;
+  /** A second, smaller group, such as the part of `group` that one address may fill. It makes room first. */
+  readonly share?: RecordGroup;
   /** Writes only if the record exists and holds exactly this. */
   readonly expected?: string;
 }
