@@ -2,12 +2,11 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import { type AddressInfo, connect, isIP } from 'node:net';
-import { StreamableHTTPClientTransport as Transport2 } from '@modelcontextprotocol/client';
-import { StreamableHTTPClientTransport as Transport1 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import { auth as auth2 } from '@modelcontextprotocol/client';
+import { auth as auth1 } from '@modelcontextprotocol/sdk/client/auth.js';
 import { SignJWT } from 'jose';
 import { type Network, publicFetch } from '../../libs/oauth/src/provider/public-fetch';
 import { start, until, useApp } from '../support/app';
-import { connect as connectClient, ERAS, textOf } from '../support/clients';
 import { loginStore } from '../support/issuer';
 import { Browser, CALLBACK, ISSUER, OAuthClient, proxyTo, RESOURCE, shopOf, useClock } from './support';
 
@@ -129,7 +128,7 @@ describe('a registration', () => {
   });
 
   it('is bounded in rate and number, and an unused one expires', async () => {
-    const small = await start('express', shopOf({ registration: { maxUnused: 2, perMinute: 4 } }));
+    const small = await start('express', shopOf({ registration: { maxUnused: 20, perMinute: 4 } }));
     const [used, oldest, older, newest, late] = Array.from({ length: 5 }, () => new OAuthClient(proxyTo(small)));
     await used.connect();
     for (const one of [oldest, older, newest]) await one.register();
@@ -174,38 +173,37 @@ describe('a metadata document', () => {
     expect(dialled).toEqual([{ servername: 'client.example', port: 443, addresses: [{ address: PUBLIC, family: 4 }] }]);
   });
 
-  it.each(ERAS)(
-    'takes the %s client to a token without a registration, and to more scopes by a new consent',
-    async (era) => {
-      const authProvider = { ...loginStore(), redirectUrl: CALLBACK, clientMetadataUrl: publish() };
-      const options = {
-        authProvider,
-        fetch: (url: string | URL, init?: RequestInit) => fetch(proxy(new URL(url)), init),
-      };
-      const newTransport = (): any => new (era === '2026' ? Transport2 : Transport1)(new URL(RESOURCE), options);
-      const allow = async (transport: any) => {
-        const browser = new Browser(proxy, 'ann');
-        const { url } = await browser.submit(await browser.open(authProvider.visits.pop()!), 'allow');
-        await transport.finishAuth(era === '2026' ? url.searchParams : url.searchParams.get('code'));
-      };
-      const [first, second] = [newTransport(), newTransport()];
-      await expect(connectClient(era, RESOURCE, { transport: first })).rejects.toThrow(/unauthorized/i);
-      await allow(first);
-      const client = await connectClient(era, RESOURCE, { transport: second });
-      expect(textOf(await client.call('whoami'))).toContain(authProvider.clientMetadataUrl);
-      if (era === '2025') {
-        // This client answers a 403 with a refresh for as long as it can, and a refresh gives no new scope.
-        await expect(client.call('write')).rejects.toThrow('403');
-        await client.call('read');
-        authProvider.saveTokens({ ...authProvider.tokens(), refresh_token: undefined });
-      }
-      await expect(client.call('write')).rejects.toThrow(/unauthorized/i);
-      await allow(second);
-      expect(textOf(await client.call('write'))).toBe('written');
-      // Only the 2026 client asks for its earlier scopes again.
-      expect(authProvider.tokens().scope).toBe(era === '2026' ? 'orders:read orders:write' : 'orders:write');
-    },
-  );
+  it.each([auth1, auth2])('takes an official client to a token without a registration (%#)', async (auth: any) => {
+    const provider = { ...loginStore(), redirectUrl: CALLBACK, clientMetadataUrl: publish() };
+    const fetchFn = (url: string | URL, init?: RequestInit) => fetch(proxy(new URL(url)), init);
+    await auth(provider, { serverUrl: RESOURCE, fetchFn });
+    const browser = new Browser(proxy, 'ann');
+    const { url } = await browser.submit(await browser.open(provider.visits[0]), 'allow');
+    await auth(provider, {
+      serverUrl: RESOURCE,
+      fetchFn,
+      authorizationCode: url.searchParams.get('code'),
+      iss: ISSUER,
+    });
+    expect(await new OAuthClient(proxy).call(provider.tokens().access_token, 'whoami')).toContain(
+      provider.clientMetadataUrl,
+    );
+  });
+
+  it('is kept for as long as its headers say, and an outage of its host costs no client its tokens', async () => {
+    const client = new OAuthClient(proxy, publish());
+    const { pathname } = new URL(client.id);
+    const serve = pages.get(pathname)!;
+    pages.set(pathname, (response) => serve(response.setHeader('cache-control', 'max-age=600')));
+    const { refresh_token } = await client.connect();
+    pages.set(pathname, (response) => response.writeHead(502).end());
+    skip(590_000);
+    const { body } = await client.refresh(refresh_token);
+    skip(20_000);
+    expect(await client.refresh(body.refresh_token)).toMatchObject({ status: 503 });
+    pages.set(pathname, serve);
+    expect((await client.refresh(body.refresh_token)).status).toBe(200);
+  });
 
   it('may name keys, with which each assertion works once', async () => {
     const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
@@ -262,10 +260,15 @@ describe('a metadata document', () => {
     expect((await authorize(new OAuthClient(proxy, publish({}, 'six.example')))).status).toBe(200);
   });
 
-  it('is fetched by a bounded number of requests, of which none waits for a hung resolver', async () => {
-    const get = publicFetch({ ...network, resolve: () => new Promise(() => {}) });
+  it('is fetched by a bounded number of requests of each caller, of which none waits for a hung resolver', async () => {
+    let caller = 0;
+    const get = publicFetch({ ...network, resolve: () => new Promise(() => {}) }, () => String(caller));
     const limit = new AbortController();
-    const waiting = Array.from({ length: 32 }, () => get(publish(), { signal: AbortSignal.any([limit.signal]) }));
+    const waiting = [];
+    for (; caller < 8; caller++) {
+      waiting.push(...Array.from({ length: 16 }, () => get(publish(), { signal: AbortSignal.any([limit.signal]) })));
+      await expect(get(publish(), limit)).rejects.toThrow('too many');
+    }
     await expect(get(publish(), limit)).rejects.toThrow('too many');
     limit.abort();
     await Promise.all(waiting.map((one) => expect(one).rejects.toThrow('too long')));
@@ -283,5 +286,24 @@ describe('the options', () => {
     expect((await clientAt().register()).status).toBe(404);
     expect([(await authorize(clientAt('other.example'))).status, dialled]).toEqual([400, []]);
     expect((await authorize(clientAt())).status).toBe(200);
+  });
+
+  it("hold a client's keys to those hosts too, and to none where documents are off", async () => {
+    const clientDocuments = { hosts: ['client.example:443'], fetch: publicFetch(network) };
+    const strict = proxyTo(await start('fastify', shopOf({ clientDocuments })));
+    const closed = proxyTo(await start('fastify', shopOf({ clientDocuments: false })));
+    const keysAt = (host: string) => ({ token_endpoint_auth_method: 'private_key_jwt', jwks_uri: publish({}, host) });
+    const statuses = async (host: string) => [
+      (await authorize(new OAuthClient(strict, publish(keysAt(host))))).status,
+      (await new OAuthClient(strict).register(keysAt(host))).status,
+      (await new OAuthClient(closed).register(keysAt(host))).status,
+    ];
+    expect(await statuses('client.example')).toEqual([200, 201, 400]);
+    for (const host of ['other.example', 'client.example@other.example', 'client.example:8443']) {
+      expect(await statuses(host)).toEqual([400, 400, 400]);
+    }
+    for (const host of ['https://claude.ai', '*.claude.ai']) {
+      expect(() => shopOf({ clientDocuments: { hosts: [host] } })).toThrow('whole host names');
+    }
   });
 });

@@ -12,15 +12,17 @@ import {
 import { LoginRoutes, type RouteParts } from './login-routes';
 import { checkInstalled } from './provider/library';
 import { MINUTE_MS, type Settings } from './settings';
+import type { Grant } from './store/grant.store';
 import { LoginStore } from './store/login.store';
 import { Sealer } from './store/sealer';
+import { STEP_MS } from './store/step-up.store';
 import { Users } from './users';
 
 /** The authorization server of one app, as the MCP server sees it. */
 export class LoginServer implements AuthorizationServer {
   private store!: LoginStore;
   private routes: LoginRoutes | undefined;
-  private readonly grantIds = new WeakMap<McpUser, string>();
+  private readonly grantsOf = new WeakMap<McpUser, Grant>();
 
   constructor(
     private readonly settings: Settings,
@@ -58,13 +60,24 @@ export class LoginServer implements AuthorizationServer {
     if (!grant) return 'The token has been revoked';
     const scopes = token.scope ? token.scope.split(' ') : [];
     const user = { id: grant.userId, client_id: grant.clientId, scopes, exp: token.exp };
-    this.grantIds.set(user, grant.id);
+    this.grantsOf.set(user, grant);
     return user;
   }
 
   async isRevoked(user: McpUser): Promise<boolean> {
-    const grantId = this.grantIds.get(user);
-    return grantId !== undefined && (await this.store.grants.get(grantId)) === undefined;
+    const grant = this.grantsOf.get(user);
+    return grant !== undefined && (await this.store.grants.get(grant.id)) === undefined;
+  }
+
+  noteChallenge(user: McpUser, needed: readonly string[]): string | undefined {
+    const grant = this.grantsOf.get(user);
+    if (!grant?.renewal?.rotations || Date.now() - grant.renewal.at > STEP_MS) return undefined;
+    const granted = this.host.widen(grant.scopes);
+    const missing = needed.filter((scope) => !granted.includes(scope));
+    if (missing.length === 0) return undefined;
+    // The store logs its own outages. Without the note, the client only gets the same challenge again.
+    this.store.stepUps.note(grant, missing, Number(user.exp) * 1000).catch(() => undefined);
+    return 'A refresh gives no more scopes. Ask the user for them';
   }
 
   private counterOf(state: BackendState): RouteParts['countRegistration'] {

@@ -65,16 +65,16 @@ export interface AppLoginOptions {
   registration?:
     | false
     | {
-        /** How many clients that nobody has allowed are kept. One more drops the oldest. Default 2,000. */
+        /** How many clients that nobody has allowed are kept, a tenth of them from one address. Default 2,000. */
         maxUnused?: number;
         /** How many registrations one address may send in a minute. Default 120. */
         perMinute?: number;
       };
-  /** Clients whose id is the URL of their metadata document. False turns them off. */
+  /** Clients whose id is the URL of their metadata document. False turns them off, and nothing is fetched. */
   clientDocuments?:
     | false
     | {
-        /** The only hosts whose documents are accepted, such as `claude.ai`. Default: any public host. */
+        /** The only hosts from which documents and clients' keys are fetched, such as `claude.ai`. Default: any. */
         hosts?: readonly string[];
         /** Fetches documents and clients' keys, as through an egress proxy. It must then refuse private addresses. */
         fetch?(url: string, init: { signal: AbortSignal; redirect: 'manual' }): Promise<Response>;

@@ -4,6 +4,8 @@ import { isLoopback, redirectFault } from './redirect-uris';
 
 export const MINUTE_MS = 60_000;
 export const DAY_MS = 24 * 60 * MINUTE_MS;
+/** How long a person has for logging in and deciding. */
+export const LOGIN_MS = 30 * MINUTE_MS;
 
 const KEYS = [
   ...['resource', 'currentUser', 'loginUrl', 'findUser', 'appName', 'scopes', 'scopesSupported', 'consentPage'],
@@ -66,6 +68,7 @@ function mistakesOf(options: AppLoginOptions): string[] {
   const { resource, scopes = {}, clients = [], redirectSchemes = [], registration, clientDocuments } = options;
   const { accessTokenMs = 60 * MINUTE_MS, idleMs = 30 * DAY_MS } = options;
   const url = isText(resource) && !/[\s?#]/.test(resource) && URL.canParse(resource) ? new URL(resource) : undefined;
+  const hosts = (clientDocuments || undefined)?.hosts ?? [];
   const counts = Object.values(registration || {}).filter((count) => count !== undefined);
   const checks: [holds: boolean, demand: string][] = [
     [
@@ -79,7 +82,10 @@ function mistakesOf(options: AppLoginOptions): string[] {
     [isFields(scopes) && isTexts(Object.values(scopes)), 'scopes must give a description for each scope'],
     [isTexts(options.scopesSupported ?? []), 'scopesSupported must be a list of scopes'],
     [counts.every((count) => isAtLeast(count, 1)), 'the limits of registration must be whole numbers above 0'],
-    [isTexts((clientDocuments || undefined)?.hosts ?? []), 'clientDocuments.hosts must be a list of host names'],
+    [
+      isTexts(hosts) && hosts.every((host) => !/[/*@]/.test(host) && URL.canParse(`https://${host}`)),
+      "clientDocuments.hosts must be a list of whole host names, such as ['claude.ai']",
+    ],
     [
       isTexts(redirectSchemes) && redirectSchemes.every((scheme) => /^(?!https?$)[a-z][a-z\d+.-]*$/.test(scheme)),
       "redirectSchemes must be a list of apps' own schemes in lower case, such as ['cursor']",

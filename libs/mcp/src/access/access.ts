@@ -125,14 +125,14 @@ export class Access {
   /** Throws the 401 or 403 for a caller who may not use an entry. */
   require(entry: McpEntryInfo, user: unknown, local: boolean): void {
     if (this.permits(entry, user, local)) return;
-    throw user ? this.challenges.insufficient(entry, entry.scopes) : this.challenges.missing(entry.scopes);
+    throw user ? this.insufficient(entry, user, entry.scopes) : this.challenges.missing(entry.scopes);
   }
 
   /** The challenge that an error of an entry's guard or handler stands for, if a login can mend that error. */
   challengeFor(error: unknown, entry: McpEntryInfo, user: unknown): Challenge | undefined {
     if (error instanceof InsufficientScopeException) {
       const needed = [...new Set([...entry.scopes, ...error.requiredScopes])];
-      return user ? this.challenges.insufficient(entry, needed, error.message) : this.challenges.missing(needed);
+      return user ? this.insufficient(entry, user, needed, error.message) : this.challenges.missing(needed);
     }
     // A caller who has logged in would only be sent round in a circle.
     const needsLogin = error instanceof HttpException && error.getStatus() === 401 && !user && this.resource;
@@ -193,6 +193,11 @@ export class Access {
   mount(adapter: AbstractHttpAdapter, endpointPaths: readonly string[]): void {
     this.resource?.mount(adapter);
     this.authorizationServer?.mount(adapter, endpointPaths);
+  }
+
+  private insufficient(entry: McpEntryInfo, user: unknown, needed: readonly string[], message?: string): Challenge {
+    const advice = this.authorizationServer?.noteChallenge(user as McpUser, needed);
+    return this.challenges.insufficient(entry, needed, message, advice);
   }
 
   private async authenticate(auth: Authenticator, sent: string, request: McpRequest): Promise<McpUser> {

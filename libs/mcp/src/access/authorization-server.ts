@@ -57,6 +57,11 @@ export interface AuthorizationServer {
   verify(token: string, request: McpRequest): Promise<McpUser | string>;
   /** Whether the grant of a caller that `verify` gave has ended since. It is asked while they hold a stream open. */
   isRevoked(user: McpUser): Promise<boolean>;
+  /**
+   * Is told that such a caller is challenged for these scopes, and may give the challenge's `error_description`. Some
+   * clients give up when they get the same challenge twice, and go on when it differs.
+   */
+  noteChallenge(user: McpUser, needed: readonly string[]): string | undefined;
 }
 
 /** An authorization server for the `auth` option. `appLogin()` makes one. */

@@ -71,10 +71,14 @@ export class Challenges {
     return this.make(401, reason, { error: 'invalid_token', error_description: reason, scope: this.scopeOf(needed) });
   }
 
-  /** For a caller who lacks some of `needed`. */
-  insufficient(entry: McpEntryInfo, needed: readonly string[], message?: string): Challenge {
+  /** For a caller who lacks some of `needed`. `advice` is for their client, in the header. */
+  insufficient(entry: McpEntryInfo, needed: readonly string[], message?: string, advice?: string): Challenge {
     message ??= `The ${entry.kind} ${quote(entry.name)} needs the scopes: ${needed.join(' ')}`;
-    const params = { error: 'insufficient_scope', scope: this.scopeOf(needed) };
+    const params = {
+      error: 'insufficient_scope',
+      ...(advice && { error_description: advice }),
+      scope: this.scopeOf(needed),
+    };
     return this.make(403, message, params, { requiredScopes: needed });
   }
 

@@ -34,7 +34,7 @@ export class ConsentFlow {
 
   /** `request` is the app's own view of `raw`. */
   async show(request: McpRequest, raw: IncomingMessage, response: ServerResponse): Promise<Reply> {
-    const { settings, users } = this.parts;
+    const { settings, store, users } = this.parts;
     const login = await this.find(raw, response);
     if (!login) return this.expired();
     const { interaction, client } = login;
@@ -43,7 +43,8 @@ export class ConsentFlow {
     if (!user) return redirectTo(await settings.loginUrl(this.pathOf(interaction)));
 
     const userId = String(user.id);
-    const requested = users.requested(interaction.params.scope as string | undefined);
+    const named = users.requested(interaction.params.scope as string | undefined);
+    const requested = await store.stepUps.withEarlier(userId, client.clientId, named);
     const scopes = users.held(user, requested);
     let offer = interaction.lastSubmission as Offer | undefined;
     if (offer?.userId !== userId || offer.scopes.join(' ') !== scopes.join(' ')) {

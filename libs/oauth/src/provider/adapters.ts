@@ -1,9 +1,9 @@
 import type { Adapter, AdapterFactory, AdapterPayload } from 'oidc-provider';
 import { DAY_MS, MINUTE_MS, type Settings } from '../settings';
-import type { Collection } from '../store/collection';
+import { amongAnonymous, type Collection, type Place } from '../store/collection';
 import type { Grant } from '../store/grant.store';
 import type { LoginStore } from '../store/login.store';
-import type { Library } from './library';
+import { currentAddress, type Library } from './library';
 
 /**
  * `oidc-provider` refuses a grant without a scope, and many servers declare none. So each grant has this one, which
@@ -11,8 +11,9 @@ import type { Library } from './library';
  */
 export const OFFLINE = 'offline_access';
 
-/** Anyone can begin a login, so there is room for a fixed number. One more drops the oldest. */
+/** Anyone can begin a login, so there is room for a fixed number. */
 const MAX_PENDING = 10_000;
+const MAX_PENDING_PER_USER = 100;
 const MAX_TOKENS_PER_GRANT = 50;
 
 const nothing = (): Promise<undefined> => Promise.resolve(undefined);
@@ -29,18 +30,23 @@ const FORGETFUL: Adapter = {
 };
 
 /** Gives `oidc-provider` its storage, for each of its models. */
-export function adaptersOf(store: LoginStore, { resource }: Settings, { errors }: Library): AdapterFactory {
+export function adaptersOf(store: LoginStore, { resource }: Settings, library: Library): AdapterFactory {
   const { grants, codes } = store;
-  const pending = { name: 'all', max: MAX_PENDING };
+  const anonymous = (): Place => amongAnonymous('all', MAX_PENDING, currentAddress(library));
+  const ofUser = (id: unknown): Place => ({ group: { name: `user:${String(id)}`, max: MAX_PENDING_PER_USER } });
   const adapters: Record<string, Partial<Adapter>> = {
     // The app's session alone says who is logged in. A second one would outlast the app's logout.
     Session: {},
-    Interaction: kept(store.interactions, () => pending),
-    ReplayDetection: kept(store.assertions, () => pending),
-    AccessToken: kept(store.accessTokens, ({ grantId }) => ({ name: grantId!, max: MAX_TOKENS_PER_GRANT })),
-    Client: { find: (id) => store.clients.get(id), upsert: (id, client) => store.addClient(id, client) },
+    // Once the person has logged in, nobody else can push their request out.
+    Interaction: kept(store.interactions, ({ lastSubmission: offer }) => (offer ? ofUser(offer.userId) : anonymous())),
+    ReplayDetection: kept(store.assertions, anonymous),
+    AccessToken: kept(store.accessTokens, ({ grantId }) => ({ group: { name: grantId!, max: MAX_TOKENS_PER_GRANT } })),
+    Client: {
+      find: (id) => store.clients.get(id),
+      upsert: (id, client) => store.addClient(id, client, currentAddress(library)),
+    },
     AuthorizationCode: {
-      ...kept(codes, () => pending),
+      ...kept(codes, ({ accountId }) => ofUser(accountId)),
       /** Of two requests that both found the code unused, one alone gets past this. */
       async consume(id) {
         const before = await codes.update(id, (code) =>
@@ -48,7 +54,7 @@ export function adaptersOf(store: LoginStore, { resource }: Settings, { errors }
         );
         if (before && !before.consumed) return;
         if (before) await grants.delete(before.grantId!);
-        throw new errors.InvalidGrant('authorization code already consumed');
+        throw new library.errors.InvalidGrant('authorization code already consumed');
       },
     },
     Grant: {
@@ -82,14 +88,11 @@ function partiesOf({ userId, clientId }: Grant): AdapterPayload {
 }
 
 /** Keeps payloads without their `jti`, which is the token or code itself. */
-function kept(
-  collection: Collection<AdapterPayload>,
-  groupOf: (payload: AdapterPayload) => { name: string; max: number },
-): Partial<Adapter> {
+function kept(collection: Collection<AdapterPayload>, placeOf: (payload: AdapterPayload) => Place): Partial<Adapter> {
   return {
     upsert(id, { jti, ...value }, seconds = 1) {
       const ttlMs = Math.min(Math.max(1, Math.ceil(seconds)) * 1000, 365 * DAY_MS);
-      return collection.set(id, { value, ttlMs, group: groupOf(value) });
+      return collection.set(id, { value, ttlMs, ...placeOf(value) });
     },
     async find(id) {
       const payload = await collection.get(id);

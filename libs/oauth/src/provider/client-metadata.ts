@@ -2,6 +2,7 @@ import type { ClientMetadata } from 'oidc-provider';
 import type { Fields } from '../../../mcp/src/internal';
 import type { AppLoginClient } from '../options';
 import { redirectFault } from '../redirect-uris';
+import type { Settings } from '../settings';
 
 export const GRANT_TYPES = ['authorization_code', 'refresh_token'];
 const MAX_METADATA_CHARS = 8192;
@@ -24,11 +25,17 @@ export function metadataOf({ id, name, redirectUris, secret }: AppLoginClient): 
   };
 }
 
+/** Whether the options let the server fetch a URL that a client chose. */
+export function mayFetch(url: string, { clientDocuments }: Settings): boolean {
+  if (!clientDocuments || !/^https:\/\//i.test(url) || !URL.canParse(url)) return false;
+  return clientDocuments.hosts?.some((host) => new URL(`https://${host}`).host === new URL(url).host) ?? true;
+}
+
 /**
  * Cuts any client's metadata down to what this server offers, before `oidc-provider` checks its form. Gives the reason
  * if the client must be refused.
  */
-export function restrictClient(metadata: Fields, redirectSchemes: readonly string[]): string | undefined {
+export function restrictClient(metadata: Fields, settings: Settings): string | undefined {
   for (const key of Object.keys(metadata)) if (!KEPT.has(key)) delete metadata[key];
   if (JSON.stringify(metadata).length > MAX_METADATA_CHARS) {
     return `client metadata must not be longer than ${MAX_METADATA_CHARS} characters`;
@@ -37,11 +44,12 @@ export function restrictClient(metadata: Fields, redirectSchemes: readonly strin
   if (!Array.isArray(uris) || !uris.every((uri) => typeof uri === 'string')) {
     return 'redirect_uris must be a list of URLs';
   }
-  const fault = uris.map((uri) => redirectFault(uri, redirectSchemes)).find(Boolean);
+  const fault = uris.map((uri) => redirectFault(uri, settings.redirectSchemes)).find(Boolean);
   if (fault) return `redirect_uris ${fault}`;
   // The app's own `clientDocuments.fetch` would be handed any URL that stands here.
-  if (typeof metadata.jwks_uri === 'string' && !/^https:\/\//i.test(metadata.jwks_uri))
-    return 'jwks_uri must use https';
+  if (typeof metadata.jwks_uri === 'string' && !mayFetch(metadata.jwks_uri, settings)) {
+    return "jwks_uri must use https, on a host that the server's clientDocuments option allows";
+  }
   if (!Array.isArray(responseTypes) || !responseTypes.includes('code')) return 'response_types must include code';
   if (!Array.isArray(grantTypes) || !grantTypes.includes('authorization_code')) {
     return 'grant_types must include authorization_code';

@@ -1,16 +1,14 @@
 import { generateKeyPairSync } from 'node:crypto';
 import type { Account, Configuration, KoaContextWithOIDC } from 'oidc-provider';
+import { unavailable } from '../../../mcp/src/internal';
 import { errorPage, PAGE_HEADERS } from '../consent/pages';
-import type { Settings } from '../settings';
+import { LOGIN_MS, type Settings } from '../settings';
 import type { LoginStore } from '../store/login.store';
 import type { Users } from '../users';
 import { adaptersOf, OFFLINE } from './adapters';
-import { GRANT_TYPES, metadataOf, restrictClient } from './client-metadata';
-import type { Library } from './library';
+import { GRANT_TYPES, mayFetch, metadataOf, restrictClient } from './client-metadata';
+import { currentAddress, type Library } from './library';
 import { MAX_DOCUMENT_BYTES, publicFetch } from './public-fetch';
-
-/** How long a person has for logging in and deciding. */
-const LOGIN_SECONDS = 30 * 60;
 
 /** What the parts of one authorization server share. */
 export interface LoginParts {
@@ -24,7 +22,9 @@ export function configurationOf(parts: LoginParts, library: Library): Configurat
   const { settings, store } = parts;
   const { basePath, issuer, clientDocuments } = settings;
   const cookiePrefix = issuer.startsWith('https:') ? '__Secure-mcp' : 'mcp';
-  const fetchDocument = (clientDocuments || undefined)?.fetch?.bind(clientDocuments) ?? publicFetch();
+  const fetchDocument =
+    (clientDocuments || undefined)?.fetch?.bind(clientDocuments) ??
+    publicFetch(undefined, () => currentAddress(library));
   const idleSeconds = Math.floor(settings.idleMs / 1000);
   return {
     adapter: adaptersOf(store, settings, library),
@@ -54,7 +54,7 @@ export function configurationOf(parts: LoginParts, library: Library): Configurat
     responseTypes: ['code'],
     scopes: [OFFLINE],
     pkce: { required: () => true },
-    findAccount: (ctx, id, source) => findAccount(parts, ctx, id, source),
+    findAccount: (ctx, id, source) => findAccount(parts, library, ctx, id, source),
     issueRefreshToken: (_ctx, client) => client.grantTypeAllowed('refresh_token'),
     rotateRefreshToken: true,
     expiresWithSession: () => false,
@@ -64,8 +64,8 @@ export function configurationOf(parts: LoginParts, library: Library): Configurat
       AuthorizationCode: 60,
       RefreshToken: idleSeconds,
       Grant: idleSeconds,
-      Interaction: LOGIN_SECONDS,
-      Session: LOGIN_SECONDS,
+      Interaction: LOGIN_MS / 1000,
+      Session: LOGIN_MS / 1000,
     },
     // The library demands a key for ID tokens. None is ever issued, so the key signs nothing and is not published.
     jwks: { keys: [{ ...generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'jwk' }) }] },
@@ -77,11 +77,17 @@ export function configurationOf(parts: LoginParts, library: Library): Configurat
       // The validator is called once for each name here, and gets all of the metadata.
       properties: ['redirect_uris'],
       validator(_ctx, _name, _value, metadata) {
-        const fault = restrictClient(metadata, settings.redirectSchemes);
+        const fault = restrictClient(metadata, settings);
         if (fault) throw new library.errors.InvalidClientMetadata(fault);
       },
     },
-    fetch: (url, init) => fetchDocument(new Request(url).url, { signal: init!.signal!, redirect: 'manual' }),
+    async fetch(url, init) {
+      const response = await fetchDocument(new Request(url).url, { signal: init!.signal!, redirect: 'manual' }).catch(
+        () => undefined,
+      );
+      if (!response?.ok) throw unavailable("The client's document cannot be fetched");
+      return response;
+    },
     fetchResponseBodyLimits: { 'client_id metadata document': MAX_DOCUMENT_BYTES, jwks_uri: MAX_DOCUMENT_BYTES },
     features: featuresOf(settings, library),
   };
@@ -89,7 +95,6 @@ export function configurationOf(parts: LoginParts, library: Library): Configurat
 
 function featuresOf(settings: Settings, { errors }: Library): Configuration['features'] {
   const { resource, registration, clientDocuments } = settings;
-  const hosts = (clientDocuments || undefined)?.hosts?.map((host) => host.toLowerCase());
   const fetchedFor = new WeakSet<object>();
   return {
     devInteractions: { enabled: false },
@@ -106,7 +111,7 @@ function featuresOf(settings: Settings, { errors }: Library): Configuration['fea
         // After a failure the library looks for the client again, which would double the fetch and the wait.
         if (ctx && fetchedFor.has(ctx)) return false;
         if (ctx) fetchedFor.add(ctx);
-        return hosts?.includes(new URL(id).host) ?? true;
+        return mayFetch(id, settings);
       },
       allowClient(_ctx, client) {
         if (!client.clientName) throw new errors.InvalidClient('client_id metadata document must have a client_name');
@@ -131,9 +136,10 @@ function featuresOf(settings: Settings, { errors }: Library): Configuration['fea
 /** `source` is the code or refresh token of a request to the token endpoint. */
 async function findAccount(
   { settings, store, users }: LoginParts,
+  { errors }: Library,
   { oidc }: KoaContextWithOIDC,
   accountId: string,
-  source: { scope?: string; grantId?: string } | undefined,
+  source: { scope?: string; grantId?: string; consumed?: unknown } | undefined,
 ): Promise<Account | undefined> {
   const account = { accountId, claims: () => ({ sub: accountId }) };
   if (!source) return account;
@@ -142,8 +148,12 @@ async function findAccount(
   if (isSameResource(params.resource, settings.resource)) params.resource = settings.resource;
   const granted = source.scope!.split(' ').filter((name) => name !== OFFLINE);
   const scopes = await users.stillHeld(accountId, granted);
-  if (!scopes) await store.grants.delete(source.grantId!);
-  return scopes && { ...account, scopes };
+  if (!scopes) return void (await store.grants.delete(source.grantId!));
+  // A spent token must get as far as ending its grant.
+  const sought = !source.consumed && (await store.stepUps.soughtBy(accountId, oidc.client!.clientId, source.grantId!));
+  // After `invalid_grant` the client would drop its tokens, which stay good if the person says no.
+  if (sought) throw new errors.CustomOIDCProviderError('consent_required', `ask the user for ${sought.join(' ')}`);
+  return { ...account, scopes };
 }
 
 /** The case of scheme and host, a default port and a slash at the end make no other resource. */

@@ -1,5 +1,5 @@
 import type { KoaContextWithOIDC, Provider } from 'oidc-provider';
-import type { Fields } from '../../../mcp/src/internal';
+import { type Fields, Refusal } from '../../../mcp/src/internal';
 import { reportFailure } from '../failures';
 import { isLoopback } from '../redirect-uris';
 import type { Settings } from '../settings';
@@ -22,6 +22,12 @@ export function createProvider(parts: LoginParts): Provider {
 
   const failures = new WeakMap<object, unknown>();
   provider.on('server_error', (ctx, error) => failures.set(ctx, error));
+  // The library blames the client when its document's host is down, and the client would then throw its tokens away.
+  provider.on('grant.error', (ctx, error) => {
+    for (let cause: unknown = error; cause instanceof Error; cause = cause.cause) {
+      if (cause instanceof Refusal) failures.set(ctx, cause);
+    }
+  });
   provider.on('authorization.error', (ctx, error) => {
     if (!mayRedirect(ctx, settings)) error.allow_redirect = false;
   });

@@ -1,4 +1,5 @@
 import type * as OidcProvider from 'oidc-provider';
+import { networkOf } from '../../../mcp/src/internal';
 
 export type Library = typeof OidcProvider;
 
@@ -17,6 +18,11 @@ export function loadLibrary(): Library {
       cause: error,
     });
   }
+}
+
+/** Where the request that the library is serving comes from. Empty on the consent page, which is not the library's. */
+export function currentAddress({ Provider }: Library): string {
+  return Provider.ctx ? networkOf(Provider.ctx.req) : '';
 }
 
 /** Throws at the boot if the package is missing. */

@@ -6,7 +6,8 @@ import { BlockList, isIP, type LookupFunction, type Socket } from 'node:net';
 import { connect, type ConnectionOptions } from 'node:tls';
 
 export const MAX_DOCUMENT_BYTES = 16 * 1024;
-const MAX_AT_ONCE = 32;
+const MAX_AT_ONCE = 128;
+const MAX_AT_ONCE_PER_CALLER = 16;
 
 /** The networks of IANA's special-purpose registries, and multicast. */
 const SPECIAL = listOf(`
@@ -27,16 +28,23 @@ const NETWORK: Network = { resolve: (hostname) => lookup(hostname, { all: true }
 /**
  * A `fetch` for URLs that strangers choose. It gets a small document over HTTPS from a public address, follows no
  * redirect, and stops when `signal` says so. Addresses are judged before any connection is made.
+ * `caller` names whose request is being served, so that one caller's slow hosts cannot take all the places.
  */
-export function publicFetch(network = NETWORK): (url: string, init: { signal: AbortSignal }) => Promise<Response> {
-  let running = 0;
+export function publicFetch(
+  network = NETWORK,
+  caller = (): string => '',
+): (url: string, init: { signal: AbortSignal }) => Promise<Response> {
+  const running: string[] = [];
   const counted = async (url: URL, signal: AbortSignal): Promise<Response> => {
-    if (running >= MAX_AT_ONCE) throw new Error('too many documents are being fetched');
-    running++;
+    const own = caller();
+    if (running.length >= MAX_AT_ONCE || running.filter((other) => other === own).length >= MAX_AT_ONCE_PER_CALLER) {
+      throw new Error('too many documents are being fetched');
+    }
+    running.push(own);
     try {
       return await download(url, signal, network);
     } finally {
-      running--;
+      running.splice(running.indexOf(own), 1);
     }
   };
   // A DNS look-up cannot be stopped. It stays counted while it runs, but the caller does not wait for it.

@@ -10,6 +10,14 @@ export interface Write<T> extends Omit<RecordWrite, 'expected'> {
   readonly value: T;
 }
 
+/** The groups in which a record is kept. */
+export type Place = Pick<RecordWrite, 'group' | 'share'>;
+
+/** A place in a group that anyone can fill. One address gets a tenth of it, and beyond that drops only its own. */
+export function amongAnonymous(name: string, max: number, address: string): Place {
+  return { group: { name, max }, share: { name: `address:${address}`, max: Math.ceil(max / 10) } };
+}
+
 /** A name for a text, from which the text cannot be read. */
 export function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('base64url');
@@ -72,9 +80,10 @@ export class Collection<T> {
     return this.open(key, await this.store.get(key));
   }
 
-  private async write(key: string, { value, ttlMs, group }: Write<T>, expected?: string): Promise<boolean> {
+  private async write(key: string, { value, ttlMs, ...groups }: Write<T>, expected?: string): Promise<boolean> {
     const sealed = await this.sealer.seal(value, key);
-    return this.store.set(key, sealed, { ttlMs, group: group && { ...group, name: this.keyOf(group.name) }, expected });
+    const [group, share] = [groups.group, groups.share].map((one) => one && { ...one, name: this.keyOf(one.name) });
+    return this.store.set(key, sealed, { ttlMs, group, share, expected });
   }
 
   private async open(key: string, stored: string | undefined): Promise<T | undefined> {
