@@ -38,16 +38,6 @@ import { pathsOf, placeController, type RequestHandler } from './transports/http
 import { MessageContexts } from './transports/http/message-contexts';
 import { routeUpgrades } from './transports/http/upgrades';
 
-/** What a host is given by its module. */
-export interface HostParts {
-  readonly options: McpModuleOptions;
-  readonly controller: Type<object>;
-  readonly container: Container;
-  readonly adapterHost: HttpAdapterHost;
-  readonly telemetry: McpTelemetry;
-  readonly ref: ServerRef;
-}
-
 /** One server's life in a Nest app: it puts the server together as the app starts, and stops it as the app closes. */
 export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutdown {
   readonly settings: Settings;
@@ -61,31 +51,33 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
   private settle: ((deadline: number) => Promise<void>) | undefined;
   private draining: Promise<void> | undefined;
 
-  constructor(private readonly parts: HostParts) {
-    this.settings = settingsOf(parts.options);
+  constructor(
+    private readonly options: McpModuleOptions,
+    private readonly controller: Type<object>,
+    private readonly container: Container,
+    private readonly adapterHost: HttpAdapterHost,
+    private readonly telemetry: McpTelemetry,
+    private readonly ref: ServerRef,
+  ) {
+    this.settings = settingsOf(options);
+    const { info, limits, secrets } = this.settings;
     this.recorder = new Recorder(
-      parts.telemetry,
-      this.settings.info.name,
+      telemetry,
+      info.name,
       (kind, name) => (kind === 'method' && isProtocolMethod(name)) || !!this.catalog.lists[`${kind}s`].get(name),
     );
-    this.access = new Access(parts.options, {
-      name: this.settings.info.name,
+    this.access = new Access(options, {
+      name: info.name,
       namespace: namespaceOf(this.settings),
-      secrets: this.settings.secrets,
-      shared: parts.options.backend?.shared ?? false,
+      secrets,
+      shared: options.backend?.shared ?? false,
       recorder: this.recorder,
       calledEntry: (request) =>
-        calledEntry(
-          this.catalog,
-          request.headers,
-          bodyIfParsed(request),
-          this.settings.limits.maxUriLength,
-          Boolean(parts.options.toolSearch),
-        ),
+        calledEntry(this.catalog, request.headers, bodyIfParsed(request), limits.maxUriLength, !!options.toolSearch),
       scopes: () => this.catalog.scopes(),
       rateLimiter: (...rule) => this.state!.rateLimiter(...rule),
     });
-    placeController(parts.controller, pathsOf(this.settings));
+    placeController(controller, pathsOf(this.settings));
   }
 
   /** The hosts of an app. */
@@ -110,17 +102,17 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
   }
 
   get server(): McpServer {
-    return this.parts.ref.get();
+    return this.ref.get();
   }
 
   /** The paths at which the app routes a verb to this server. */
   patternsOf(verb: string): string[] {
-    return patternsOf(this.parts.controller, verb, this.parts.container.config);
+    return patternsOf(this.controller, verb, this.container.config);
   }
 
   /** Prepares the app's HTTP stack. Nest is about to register its routes. */
   configure(): void {
-    const { container } = this.parts;
+    const { container } = this;
     const { path, limits, transports } = this.settings;
     const adapter = this.adapter()!;
     // A global guard costs every route of the app a little.
@@ -135,23 +127,22 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     const [, ssePath] = pathsOf(this.settings);
     const [own, ofSse] = this.patternsOf('get');
     if (own === path && ofSse !== ssePath)
-      placeController(this.parts.controller, [path, ...excludeFromPrefix(container.config, ssePath)]);
+      placeController(this.controller, [path, ...excludeFromPrefix(container.config, ssePath)]);
     const patterns = this.patternsOf('post');
     ignoreTrailingSlash(adapter, patterns);
     readBodiesAt(adapter, patterns, limits);
     this.settle = watchLeftoverConnections(adapter.getHttpServer() as Server, patterns);
     this.access.mount(adapter, patterns);
-    if (this.parts.options.explorer) serveExplorer(adapter, patterns[0]);
+    if (this.options.explorer) serveExplorer(adapter, patterns[0]);
     const serve = (request: McpRequest, response: HttpResponse): void => void this.endpoint!.handle(request, response);
-    this.interceptor = EndpointInterceptor.install(container.config, this.parts.controller, serve);
+    this.interceptor = EndpointInterceptor.install(container.config, this.controller, serve);
     if (!transports.has('websocket')) return;
     routeUpgrades(adapter.getHttpServer() as Server, this.patternsOf('get')[0]);
     container.config.getGlobalGuards().unshift(this.contexts);
   }
 
   async onModuleInit(): Promise<void> {
-    const { options, container, controller, ref } = this.parts;
-    const { settings, catalog, access, recorder } = this;
+    const { options, container, controller, ref, settings, catalog, access, recorder } = this;
     const home = [...container.modules.values()].find(({ providers }) => providers.get(McpHost)?.instance === this)!;
     const { guards } = enhancersOf(container, home, [(controller.prototype as { post: object }).post]);
     const identifies = access.authenticates || guards.length > 0;
@@ -170,7 +161,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     const state = (this.state = await backend.open({ namespace: namespaceOf(settings), limits: settings.limits }));
     await this.orClose(async () => {
       await access.authorizationServer?.open(state);
-      const server = new McpServer({ options, settings, catalog, sources, skills, access, recorder, state });
+      const server = new McpServer(options, settings, catalog, sources, skills, access, recorder, state);
       this.endpoint = new Endpoint(server, settings, this.contexts);
       ref.set(server);
     });
@@ -181,7 +172,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
     return this.orClose(() => {
       if (!this.server.sources.supply('resources')) this.catalog.checkPages();
       this.server.boot();
-      if (this.parts.options.logCalls) logCalls(this.server, this.parts.telemetry.events$);
+      if (this.options.logCalls) logCalls(this.server, this.telemetry.events$);
       logStart(this.server, this.adapter()?.getHttpServer() as Server | undefined, this.patternsOf('post')[0]);
     });
   }
@@ -216,7 +207,7 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
   private drainBefore(adapter: AbstractHttpAdapter): void {
     const hooks = adapter as { beforeClose?(): unknown };
     const original = hooks.beforeClose?.bind(adapter);
-    hooks.beforeClose = () => McpHost.drainAll(this.parts.container.modules).then(original);
+    hooks.beforeClose = () => McpHost.drainAll(this.container.modules).then(original);
   }
 
   /** A boot that fails must leave no connection open. */
@@ -230,6 +221,6 @@ export class McpHost implements RequestHandler, OnModuleInit, OnApplicationShutd
   }
 
   private adapter(): AbstractHttpAdapter | undefined {
-    return this.parts.adapterHost.httpAdapter ?? undefined;
+    return this.adapterHost.httpAdapter ?? undefined;
   }
 }

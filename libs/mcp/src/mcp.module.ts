@@ -38,19 +38,13 @@ export interface McpOptionsFactory {
 }
 
 const OPTIONS = Symbol('McpModuleOptions');
-const SERVICES = [McpRegistry, McpNotifier, McpTasks, McpConnections, McpGrants];
-/** A minifier may give two classes one name, so these are spelled out. */
-const SERVICE_NAMES = new Map<Type, string>(
-  Object.entries({ McpRegistry, McpNotifier, McpTasks, McpConnections, McpTelemetry }).map(([name, type]) => [
-    type,
-    name,
-  ]),
-);
+/** By name, since a minifier may give two classes the same one. */
+const SERVICES = { McpRegistry, McpNotifier, McpTasks, McpConnections, McpGrants, McpTelemetry };
 let made = 0;
 
 /** The token of one server's `McpRegistry`, `McpNotifier`, `McpTasks`, `McpConnections`, `McpGrants` or `McpTelemetry`. */
 export function getMcpToken(service: Type, server: string): string {
-  return `${SERVICE_NAMES.get(service) ?? service.name}@${server}`;
+  return `${Object.entries(SERVICES).find(([, type]) => type === service)?.[0] ?? service.name}@${server}`;
 }
 
 /** Serves MCP from an app. Import it once for each server. Its services can be injected in every module. */
@@ -81,18 +75,11 @@ export class McpModule implements NestModule {
           if (!resolved?.[key] || resolved[key] === options[key]) continue;
           throw new Error(`McpModule: ${key} must be known before the factory runs. Put them beside useFactory.`);
         }
-        const container = new Container(modules, config);
-        return new McpHost({
-          options: { ...resolved, name: resolved?.name ?? name },
-          controller,
-          container,
-          adapterHost,
-          telemetry,
-          ref,
-        });
+        const named = { ...resolved, name: resolved?.name ?? name };
+        return new McpHost(named, controller, new Container(modules, config), adapterHost, telemetry, ref);
       },
     };
-    const services = [...SERVICES, McpTelemetry];
+    const services = Object.values(SERVICES);
     const aliases = services.map((service) => ({
       provide: getMcpToken(service, name ?? DEFAULT_NAME),
       useExisting: service,
@@ -108,8 +95,7 @@ export class McpModule implements NestModule {
         { provide: 'McpModuleNumber', useValue: ++made },
         { provide: 'McpLibraryCheck', useFactory: checkLibraries },
         ServerRef,
-        McpTelemetry,
-        ...SERVICES.map((Service) => ({
+        ...services.map((Service) => ({
           provide: Service,
           inject: [ServerRef],
           useFactory: (ref: ServerRef) => new Service(ref),

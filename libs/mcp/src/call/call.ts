@@ -7,7 +7,7 @@ import type { Limits } from '../protocol/limits';
 import type { RequestId } from '../protocol/messages';
 import type { Question } from '../protocol/types';
 import type { ShapeSettings } from '../schema';
-import type { InSpan, RequestInfo } from '../telemetry/recorder';
+import type { InSpan } from '../telemetry/recorder';
 import { type Awaitable, LONGEST_TIMER_MS } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import type { CallArguments } from './call-arguments';
@@ -112,23 +112,6 @@ export class Call {
   /** Why the call was cut short, if it was. */
   get aborted(): Error | undefined {
     return this.reason;
-  }
-
-  /** The request, as telemetry records it. */
-  describe(): RequestInfo {
-    const { id, method, params, exchange, client } = this;
-    const { transport, request } = exchange;
-    const protocolVersion = client.revision.version;
-    return {
-      id,
-      method,
-      params,
-      transport,
-      protocolVersion,
-      sessionId: client.sessionId,
-      request,
-      user: () => this.user,
-    };
   }
 
   /** Sets how long the call may run. */

@@ -2,7 +2,7 @@ import type { McpRequest, McpUser } from '../protocol/caller';
 import type { Client } from '../protocol/client';
 import type { Narrowing } from '../protocol/narrowing';
 import type { McpLogLevel } from '../protocol/types';
-import type { RequestInfo } from '../telemetry/recorder';
+import type { Transport } from '../telemetry/request-info';
 import type { Awaitable } from '../utils/async';
 
 /** What a client with a handshake can change about its session or connection. */
@@ -15,7 +15,7 @@ export interface SessionControls {
 
 /** A request and the way back to its client. This is all that a call knows of its transport. */
 export interface Exchange {
-  readonly transport: RequestInfo['transport'];
+  readonly transport: Transport;
   /** What the app's guards see. */
   readonly request: McpRequest;
   /** The HTTP response, where there is one that can still take headers. */

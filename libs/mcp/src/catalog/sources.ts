@@ -26,7 +26,6 @@ export class Sources {
   onToolsListed: (tools: readonly Entry[]) => void = ignore;
   private readonly sources = new Set<{ source: McpSource }>();
   private readonly compiled = new WeakMap<Definition, Entries[ListName]>();
-  private readonly counts = { tools: 0, resources: 0, prompts: 0 };
   /** Stands for the app's global enhancers. */
   private global: Handler | undefined;
 
@@ -37,16 +36,14 @@ export class Sources {
 
   /** Whether any source supplies such entries. */
   supply(listName: ListName): boolean {
-    return this.counts[listName] > 0;
+    return this.sources.size > 0 && [...this.sources].some(({ source }) => source[listName] !== undefined);
   }
 
   /** Gives the function that removes it, which says whether it was still there. */
   add(source: McpSource): () => boolean {
     const held = { source };
-    const count = (by: number): void => listsSuppliedBy(source).forEach((listName) => (this.counts[listName] += by));
     this.sources.add(held);
-    count(1);
-    return () => this.sources.delete(held) && (count(-1), true);
+    return () => this.sources.delete(held);
   }
 
   /** Throws if the definition is wrong. */

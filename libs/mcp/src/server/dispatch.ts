@@ -45,7 +45,7 @@ export function dispatch(
   const call = new Call(server, id, method, params, client, exchange);
   call.through = through;
   if (!server.recorder.active) return answer(server, call);
-  return server.recorder.request(call.describe(), (inSpan) => answer(server, Object.assign(call, { inSpan })));
+  return server.recorder.request(call, (inSpan) => answer(server, Object.assign(call, { inSpan })));
 }
 
 /** Acts on a notification or a response from a client that has a session or connection. */

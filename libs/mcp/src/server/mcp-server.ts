@@ -31,18 +31,6 @@ export interface McpRootsChange {
   readonly user: McpUser | undefined;
 }
 
-/** What a server is put together from. */
-export interface ServerParts {
-  readonly options: McpModuleOptions;
-  readonly settings: Settings;
-  readonly catalog: Catalog;
-  readonly sources: Sources;
-  readonly skills: Skills | undefined;
-  readonly access: Access;
-  readonly recorder: Recorder;
-  readonly state: BackendState;
-}
-
 /** The same on every replica of a server, and different between the servers of an app. */
 export function namespaceOf({ info, path }: Settings): string {
   return `${info.name}${path}`;
@@ -50,16 +38,10 @@ export function namespaceOf({ info, path }: Settings): string {
 
 /** One running server: its catalog, rules and state, whatever the transport. */
 export class McpServer implements Server {
-  readonly options: McpModuleOptions;
   readonly info: Implementation;
   readonly limits: Limits;
   readonly shapes: ShapeSettings;
-  readonly catalog: Catalog;
-  readonly sources: Sources;
-  readonly skills: Skills | undefined;
   readonly toolSearch: ToolSearch | undefined;
-  readonly access: Access;
-  readonly recorder: Recorder;
   readonly sessions: SessionStore;
   readonly records: BackendState['records'];
   readonly pubsub: PubSub;
@@ -72,7 +54,6 @@ export class McpServer implements Server {
   closing = false;
   rootsChanged: (change: McpRootsChange) => void = ignore;
 
-  private readonly state: BackendState;
   private readonly runner: TaskRunner;
   private readonly changed = new Set<ListName>();
   private readonly warnings: ReadinessWarnings;
@@ -80,19 +61,21 @@ export class McpServer implements Server {
   private booted = false;
   private wantsWorker = false;
 
-  constructor({ options, settings, catalog, sources, skills, access, recorder, state }: ServerParts) {
+  constructor(
+    readonly options: McpModuleOptions,
+    settings: Settings,
+    readonly catalog: Catalog,
+    readonly sources: Sources,
+    readonly skills: Skills | undefined,
+    readonly access: Access,
+    readonly recorder: Recorder,
+    private readonly state: BackendState,
+  ) {
     const { info, limits } = settings;
     const { queue } = state;
-    this.options = options;
     this.info = info;
     this.limits = limits;
     this.shapes = settings.shapes;
-    this.catalog = catalog;
-    this.sources = sources;
-    this.skills = skills;
-    this.access = access;
-    this.recorder = recorder;
-    this.state = state;
     this.warnings = new ReadinessWarnings(info.name, (tool) => this.toolSearch?.mayList(tool) ?? true);
     sources.onToolsListed = (tools) => this.warnings.check(tools);
     this.sessions = state.sessions;

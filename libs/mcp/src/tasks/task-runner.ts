@@ -94,7 +94,7 @@ export class TaskRunner {
     // The server may have aborted its running calls while this job was still claiming its task.
     if (this.stopped.signal.aborted) call.abort(shuttingDown());
 
-    const { change, again } = await recorder.request(call.describe(), () => this.attempt(run));
+    const { change, again } = await recorder.request(call, () => this.attempt(run));
     if (change) return this.finish(run, change).catch(reported);
     if (again) {
       // `maxAttempts` counts lost workers alone, so the attempt is given back with the task.

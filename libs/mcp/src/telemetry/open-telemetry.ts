@@ -2,7 +2,7 @@ import type * as Api from '@opentelemetry/api';
 import { ErrorCode } from '../protocol/errors';
 import type { Fields } from '../utils/objects';
 import { clip } from '../utils/text';
-import { type Declares, type Outcome, type RequestInfo, targetOf, uriOf } from './request-info';
+import { type Declares, type Outcome, type RequestInfo, targetOf, type Transport, uriOf } from './request-info';
 
 const SCOPE = 'nestjs-mcp-module';
 /** Where every copy of the API keeps what an SDK registered. Looking there loads nothing. */
@@ -50,9 +50,9 @@ export class OpenTelemetry {
     const named = target && { [`gen_ai.${target.type}.name`]: target.name };
     const common: Api.Attributes = {
       'mcp.method.name': method,
-      'mcp.protocol.version': info.protocolVersion,
+      'mcp.protocol.version': info.client.revision.version,
       ...(target?.type === 'tool' && { 'gen_ai.operation.name': 'execute_tool' }),
-      ...networkOf(info.transport),
+      ...networkOf(info.exchange.transport),
     };
     const ambient = context.active();
     const parent = propagation.extract(ambient, carrierOf(info.params));
@@ -66,9 +66,9 @@ export class OpenTelemetry {
           ...common,
           ...named,
           'jsonrpc.request.id': clip(String(info.id)),
-          'mcp.session.id': info.sessionId,
+          'mcp.session.id': info.client.sessionId,
           'mcp.resource.uri': uriOf(info),
-          'client.address': info.request.ip,
+          'client.address': info.exchange.request.ip,
         },
       },
       parent,
@@ -126,7 +126,7 @@ function carrierOf({ _meta: meta }: Fields): Fields {
   return carrier;
 }
 
-function networkOf(transport: RequestInfo['transport']): Api.Attributes {
+function networkOf(transport: Transport): Api.Attributes {
   if (transport === 'task') return {};
   if (transport === 'stdio') return { 'network.transport': 'pipe' };
   return { 'network.transport': 'tcp', 'network.protocol.name': transport === 'websocket' ? 'websocket' : 'http' };

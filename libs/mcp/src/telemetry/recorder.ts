@@ -6,7 +6,7 @@ import type { McpTelemetry } from './mcp-telemetry';
 import { type InSpan, OpenTelemetry, providerRegistered } from './open-telemetry';
 import { type Declares, type Outcome, type RequestInfo, targetOf, uriOf } from './request-info';
 
-export type { Outcome, RequestInfo, InSpan };
+export type { Outcome, InSpan };
 
 /** Reports one server's work to `McpTelemetry` and to OpenTelemetry. A failure of either harms no call. */
 export class Recorder {
@@ -50,15 +50,15 @@ export class Recorder {
   }
 
   private emit(info: RequestInfo, { outcome, errorCode }: Outcome, durationMs: number): void {
-    const { id, method, transport, protocolVersion, sessionId } = info;
+    const { id, method, client, exchange, user } = info;
     // `Object.assign`, because spreading measurably lowers the rate of calls.
     const event = Object.assign(this.timed(durationMs), {
       requestId: typeof id === 'string' ? clip(id) : id,
       method: clip(method),
-      transport,
-      protocolVersion,
-      sessionId,
-      user: info.user(),
+      transport: exchange.transport,
+      protocolVersion: client.revision.version,
+      sessionId: client.sessionId,
+      user,
       outcome,
       errorCode,
     });

@@ -1,19 +1,21 @@
 import type { McpRequest } from '../protocol/caller';
+import type { Client } from '../protocol/client';
 import type { Fields } from '../utils/objects';
 import { clip } from '../utils/text';
 import type { McpOutcome } from './events';
 
-/** A request that is about to run. */
+/** How a request came. */
+export type Transport = 'http' | 'sse' | 'websocket' | 'stdio' | 'task';
+
+/** What telemetry reads of a `Call`. */
 export interface RequestInfo {
   id: string | number;
   method: string;
   params: Fields;
-  transport: 'http' | 'sse' | 'websocket' | 'stdio' | 'task';
-  protocolVersion: string;
-  sessionId: string | undefined;
-  request: McpRequest;
+  client: Client;
+  exchange: { transport: Transport; request: McpRequest };
   /** Read at the end, since a handler's guard may set the user. */
-  user(): unknown;
+  user: unknown;
 }
 
 /** How it ended. */
