@@ -43,6 +43,7 @@ describe('Nest 12, ES modules, Fastify and Vitest, from the tarball', () => {
     minimal.write('src/main.ts', `import { FastifyAdapter } from '@nestjs/platform-fastify';\n${main}`);
 
     expect(await minimal.changesOf(() => minimal.addInstalled())).toEqual([
+      'nest-cli.json',
       'src/greet/greet-input.dto.ts',
       'src/greet/greet.tool.ts',
       'src/main.ts',
