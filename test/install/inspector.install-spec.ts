@@ -1,21 +1,23 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { newerNode } from '../../apps/conformance/src/referee/newer-node';
 import { run, withServer } from './processes';
 import { workspace } from './workspace';
 
 describe("the MCP Inspector's CLI", () => {
   const { root, source } = workspace();
   const folder = join(root, 'inspector');
+  let node: string;
 
-  /** It needs a newer Node than the package does. */
   beforeAll(async () => {
     mkdirSync(folder);
-    await run(folder, ['npm', 'install', '--prefix', folder, 'node@24.21.0', '@modelcontextprotocol/inspector@2.12.0']);
+    await run(folder, ['npm', 'install', '--prefix', folder, '@modelcontextprotocol/inspector@2.12.0']);
+    node = await newerNode();
   });
 
   async function inspect(server: string[], ...flags: string[]) {
-    const bin = (name: string) => join(folder, 'node_modules/.bin', name);
-    const { stdout } = await run(folder, [bin('node'), bin('mcp-inspector'), '--cli', ...server, ...flags], {
+    const inspector = join(folder, 'node_modules/.bin/mcp-inspector');
+    const { stdout } = await run(folder, [node, inspector, '--cli', ...server, ...flags], {
       HOME: folder,
     });
     return JSON.parse(stdout);

@@ -2,6 +2,7 @@ import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Child } from './child';
+import { CACHE, newerNode } from './newer-node';
 import type { Check } from './verdict';
 
 const PACKAGE = '@modelcontextprotocol/conformance';
@@ -10,8 +11,7 @@ const RUN_MS = 180_000;
 /** The release of the suite that is run. */
 export const SUITE = `${PACKAGE}@0.2.0-alpha.12`;
 
-/** The suite needs Node 22 or later. The fixture runs on the Node that runs this. */
-const NODE = 'node@24.21.0';
+const FOLDER = join(CACHE, 'conformance');
 
 /** Which side of the protocol is under test. */
 export type Side = 'server' | 'client';
@@ -22,21 +22,17 @@ interface RequirementsFile {
   not_scored: { scenario: string; leg: string }[];
 }
 
-/** The official conformance suite, in npx's cache. */
+/** The official conformance suite. It has a Node of its own, while the fixture runs on the Node that runs this. */
 export class Suite {
-  private readonly load: NodeJS.Require;
+  private readonly load = createRequire(join(FOLDER, 'package.json'));
 
-  private constructor(private readonly node: string) {
-    this.load = createRequire(node);
-  }
+  private constructor(private readonly node: string) {}
 
   /** Fetches the suite and its Node, unless they are cached. */
   static async install(): Promise<Suite> {
-    const packages = ['--yes', '--prefer-offline', '--package', NODE, '--package', SUITE];
-    const npx = new Child('npx', ['npx', ...packages, '--', 'node', '--print', '`node: ${process.execPath}`']);
-    const [, node] = await npx.prints(/^node: (.+)\n/m, 600_000);
-    await npx.ended;
-    return new Suite(node);
+    const npm = new Child('npm', ['npm', 'install', '--prefix', FOLDER, '--prefer-offline', '--no-audit', SUITE]);
+    if ((await npm.ended) !== 0) throw new Error(`${SUITE} could not be installed:\n${npm.output}`);
+    return new Suite(await newerNode());
   }
 
   /** The scenarios that a revision's requirement set names, by group. */
