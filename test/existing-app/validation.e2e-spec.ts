@@ -60,6 +60,20 @@ describe("the app's own rules, with no pipe", () => {
     n!: number;
   }
   class Refund extends carrying(z.object({ sum: z.number().max(10) })) {}
+  class Contact {
+    @v.IsOptional() @v.IsString() email?: string;
+    @v.IsOptional() @v.IsString() phone?: string;
+  }
+  // What a class decorator does for a rule over several properties.
+  v.registerDecorator({
+    target: Contact,
+    propertyName: undefined!,
+    name: 'either',
+    validator: { validate: (_: unknown, { object }: any) => Boolean(object.email ?? object.phone) },
+  });
+  class Card {
+    @v.ValidateNested() @Type(() => Contact) contact!: Contact;
+  }
   class Filter {
     @v.Min(1) @Type(() => Number) level!: number;
   }
@@ -84,7 +98,7 @@ describe("the app's own rules, with no pipe", () => {
     @v.IsOptional() @v.IsObject() extra?: object;
     role = 'user';
   }
-  const inputs = { Ship, Stay, Gift, Even, Refund, Query, Account };
+  const inputs = { Ship, Stay, Gift, Even, Refund, Card, Query, Account };
   const server = useApp('fastify', { imports: [McpModule.forRoot()], providers: toolsFor(inputs) });
 
   it.each<[string, object, string, object]>([
@@ -93,6 +107,7 @@ describe("the app's own rules, with no pipe", () => {
     ['Gift', { gift: true }, 'card: card must be a string', {}],
     ['Even', { n: 3 }, 'n: n is odd', { n: 2 }],
     ['Refund', { sum: 11 }, 'sum: Too big', { sum: 10 }],
+    ['Card', { contact: {} }, 'contact: the object fails the check either', { contact: { phone: '1' } }],
     ['Query', { filter: { level: 0 } }, 'filter.level: level must not be less', { filter: { level: 1 } }],
     ['Query', { tags: ['a,b', 'c'] }, 'tags: could not be converted', { tags: ['a', 'b'] }],
     ['Query', { ids: ['a;b', 'c'] }, 'ids: could not be converted', { ids: ['a,b', 'c'], or: ['d'] }],

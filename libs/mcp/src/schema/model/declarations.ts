@@ -72,6 +72,13 @@ export function hasValidators(type: unknown): boolean {
   return lineage(type).some((owner) => validationsOf(owner).some((validation) => validation.type !== MCP_PROPERTY));
 }
 
+/** Whether a class has a validator of no property, as a class decorator registers for a rule over several. */
+export function hasClassValidators(type: unknown): boolean {
+  return lineage(type).some((owner) =>
+    validationsOf(owner).some(({ propertyName }) => typeof propertyName !== 'string'),
+  );
+}
+
 /** A declaration that says nothing yet. */
 export function blankDeclaration(property: string, reflected: unknown): Declaration {
   return { property, reflected, validations: [], options: {}, swagger: {}, transforms: [], implicit: true };

@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import { defined, type Fields } from '../../utils/objects';
 import { NO_PIPE, type PipeRules, unreached } from '../pipe-rules';
 import type { FieldPart, NamedPart } from '../shape';
-import { blankDeclaration, type Declaration, declarationsOf, excludesAll } from './declarations';
+import { blankDeclaration, type Declaration, declarationsOf, excludesAll, hasClassValidators } from './declarations';
 import { fieldOf, type ModelOf } from './field';
 import type { DtoModel, FieldModel, Purpose } from './field-model';
 import { copiesOnlyExposed, underPipes } from './pipe-selection';
@@ -108,6 +108,7 @@ function fill(model: DtoModel, type: Type<object>, purpose: Purpose, rules: Pipe
     noteWhitelist(model, rules, all, samples[0]);
     const uncovered = fields.find(({ gap }) => gap);
     if (uncovered) model.gap = `${model.name}.${uncovered.property} ${uncovered.gap}`;
+    if (hasClassValidators(type)) model.gap ??= `${model.name} has a validator for the whole class`;
     model.gap ??= excludesAll(type) ? `${model.name} has @Exclude` : rules.gap;
     for (const { property, piped, validations } of settable) {
       const unselected = validations.length < declared.find((one) => one.property === property)!.validations.length;

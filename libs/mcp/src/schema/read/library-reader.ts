@@ -69,7 +69,8 @@ async function judge(tree: InstanceTree, rules: PipeRules, spared: boolean, most
       const field = tree.modelOf(target)?.fields.find((one) => one.property === property);
       if (error.value === null && field?.nullable && field.options.nullable && !rules.bound) continue;
       const step = Array.isArray(target) || target instanceof Set ? Number(property) : (field?.name ?? property);
-      const path = step === undefined ? parent : [...parent, step];
+      // class-validator files a rule for the whole class under that word.
+      const path = step === undefined || (step === 'undefined' && !field) ? parent : [...parent, step];
       for (const [name, message] of Object.entries(constraints)) note(path, wordingOf(error, name, message));
       report(children, path);
     }
@@ -101,7 +102,7 @@ async function judge(tree: InstanceTree, rules: PipeRules, spared: boolean, most
 }
 
 function wordingOf({ property, value }: ValidationError, name: string, message: string): string {
-  if (!message) return `${property} fails the check ${name}`;
+  if (!message) return `${property === 'undefined' ? 'the object' : property} fails the check ${name}`;
   const long = typeof value === 'string' && value.length > 60;
   return clip(long ? String(message).replaceAll(value, () => clip(value, 60)) : String(message), 500);
 }
@@ -111,5 +112,7 @@ function merged(earlier: Issue[], later: Issue[]): Issue[] {
   if (earlier.length === 0) return later;
   const within = (path: string, outer: string): boolean =>
     path.startsWith(outer) && (outer === '' || /^(\.|\[|$)/.test(path.slice(outer.length)));
-  return [...earlier, ...later.filter(({ path }) => !earlier.some((issue) => within(path, issue.path)))];
+  const follows = ({ path, message }: Issue, cause: Issue): boolean =>
+    within(path, cause.path) || (message.startsWith('is required') && within(cause.path, path));
+  return [...earlier, ...later.filter((issue) => !earlier.some((cause) => follows(issue, cause)))];
 }
