@@ -1,9 +1,13 @@
 import { type ArgumentMetadata, BadRequestException, Body, Controller, Injectable, Post } from '@nestjs/common';
-import { type PipeTransform, SetMetadata, UnprocessableEntityException, ValidationPipe } from '@nestjs/common';
+import { type PipeTransform, Scope, SetMetadata, UnprocessableEntityException } from '@nestjs/common';
+import { UsePipes, ValidationPipe } from '@nestjs/common';
 import * as transformer from 'class-transformer';
 import * as v from 'class-validator';
-import { McpContext, McpModule, Tool } from 'nestjs-mcp-module';
+import { McpContext, McpModule, Prompt, Tool } from 'nestjs-mcp-module';
+import { z } from 'zod';
 import { start } from '../support/app';
+import { Caller, said } from '../support/caller';
+import { connect } from '../support/clients';
 import { dataOf, say } from '../support/tools';
 
 const { Expose, plainToInstance, Transform } = transformer;
@@ -129,6 +133,34 @@ describe('a pipe with rules of its own', () => {
     expect(seen.at(-1)).toEqual({ force: true });
   });
 
+  it('counts for a request-scoped subclass, a prompt and a task', async () => {
+    @Injectable({ scope: Scope.REQUEST })
+    class Scoped extends Swapping {
+      constructor() {
+        super(user);
+      }
+    }
+    @Injectable()
+    @UsePipes(trim, Scoped)
+    class Orders {
+      @Prompt() draft(order: Order) {
+        return JSON.stringify(order);
+      }
+      @Tool({ task: 'required' }) later(order: Order) {
+        return order;
+      }
+    }
+    const { url } = await start('fastify', { imports: [McpModule.forRoot()], providers: [Orders] });
+    const client = await connect('2025', url);
+    const args = { name: ' a ', cents: '2', force: 'true' };
+    const { messages } = await client.getPrompt({ name: 'draft', arguments: args });
+    expect(JSON.parse(messages[0].content.text)).toEqual({ ...right, cents: 200 });
+    const caller = await Caller.to(url, '2025');
+    const { result } = await caller.request('tools/call', { name: 'later', arguments: args, task: {} });
+    const done = await caller.request('tasks/result', { taskId: result.task.taskId });
+    expect(JSON.parse(said(done))).toEqual({ ...right, cents: 200 });
+  });
+
   it('follows transformerPackage', async () => {
     const strict = (type: any, value: object) => plainToInstance(type, value, { excludePrefixes: ['force'] });
     const transformerPackage = { ...transformer, plainToInstance: strict } as any;
@@ -159,6 +191,19 @@ describe('a pipe that changes the arguments', () => {
     expect(await dataOf(url, 'order', { ...right, name: ' a ' })).toEqual({ ...right, cents: 200, instance: true });
     expect(ran).toEqual(['transform', 'validator']);
     expect(await refuses({ ...right, name: ' ' })).toEqual([true, true]);
+  });
+
+  it("is judged before a pipe that asks the class's Zod schema", async () => {
+    class Parsed {
+      static schema = z.object({ name: z.string().min(1), cents: z.number().transform((n) => n * 100) });
+    }
+    const zod = {
+      transform: (value: unknown, { metatype }: any) =>
+        metatype.schema.safeParse(value).data ?? Promise.reject(new BadRequestException()),
+    };
+    const { url, refuses } = await serve([trim, zod], Parsed);
+    expect(await dataOf(url, 'order', { name: ' a ', cents: 2 })).toMatchObject({ name: 'a', cents: 200 });
+    expect(await refuses({ name: ' ', cents: 2 })).toEqual([true, true]);
   });
 
   it.each<[string, () => PipeTransform[]]>([

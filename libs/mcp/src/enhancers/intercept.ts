@@ -77,11 +77,11 @@ export async function runInterceptors(
 
   const pieces = [made];
   for (const piece of data.slice(1)) pieces.push(isSame && !looked ? piece : await anew(piece));
-  const content = mapData(value, () => pieces.shift());
+  const withData = (content: unknown): unknown => mapData(content, () => pieces.shift());
   // A caption is worth another run only to an interceptor that changes values. One that is written for objects may fail.
-  if (isSame || texts.length === 0) return content;
+  if (isSame || texts.length === 0) return withData(value);
   const captions = await anew(texts.join('\n')).catch((error: Error) => isForClient(error) && Promise.reject(error));
-  return withText(content, texts, captions, anew);
+  return withData(await withText(value, texts, captions, anew));
 }
 
 /** `all` is what an interceptor made of the texts as one. Only where that shows a change is it run for each of several. */

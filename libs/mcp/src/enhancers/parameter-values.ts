@@ -26,7 +26,7 @@ export interface BoundParameter extends Pick<Parameter, 'value' | 'metadata'> {
   readonly remaining: Resolvable<PipeTransform>[];
   /** It gets all the arguments. */
   readonly takesAll: boolean;
-  /** The places, counted from 1, of the pipes that were seen to use class-transformer on it. */
+  /** The places, counted from 1, of the pipes that were seen to check it by themselves. */
   readonly converting: Set<number>;
 }
 
@@ -120,11 +120,14 @@ async function pipedChecked(
   const [metadata, pipe] = [parameter.metadata!, pipes.at(-1)!];
   if (!converting.has(pipes.length)) {
     const watch: Watch = { type: metadata.metatype };
+    // A schema has been asked already, but not about what a pipe ahead has made of the value.
+    const checks = (): unknown =>
+      watch.converted ?? (watch.parsed && pipes.slice(0, -1).some((one) => !isSpent(one, watch.type)));
     try {
       const result = await watching(watch, read, (): unknown => pipe.transform(read, checkedMetadata(pipe, metadata)));
-      if (!watch.converted) return result;
+      if (!checks()) return result;
     } catch (error) {
-      if (!watch.converted) throw error;
+      if (!checks()) throw error;
     }
     converting.add(pipes.length);
   }

@@ -8,6 +8,8 @@ import type { Fields } from '../utils/objects';
 export interface Watch {
   readonly type: unknown;
   converted?: { options: unknown };
+  /** It has asked the schema that the class carries. */
+  parsed?: boolean;
 }
 
 /** `ValidationPipe` as Nest wrote it, with its protected members. */
@@ -33,6 +35,13 @@ export function watching<T>(watch: Watch, value: unknown, run: () => T): T {
   } finally {
     running = undefined;
   }
+}
+
+/** Notes that a pipe asks a class's schema about a value, and gives that value. */
+export function noteParsing<T>(value: T): T {
+  const watch = running ?? byValue.get(value as object);
+  if (watch) watch.parsed = true;
+  return value;
 }
 
 function wrapPlainToInstance(): void {

@@ -1,6 +1,7 @@
 import { type ArgumentMetadata, type PipeTransform, type Type, ValidationPipe } from '@nestjs/common';
 import { carriedSchemaOf, hasOwnSteps, hasValidators, isPlain } from '../schema';
 import { isFields } from '../utils/objects';
+import { noteParsing } from './pipe-probes';
 
 /** Whether a pipe is a `ValidationPipe` that checks this parameter by the parameter's own class. */
 export function checksOwnType(pipe: unknown, metatype: unknown): boolean {
@@ -32,13 +33,13 @@ function parsedAlready(type: Type): Type {
   let standIn = standIns.get(type);
   if (standIn) return standIn;
   const schema = carriedSchemaOf(type)!;
-  const passes = (data: unknown): object => ({ success: true, data });
+  const passes = (data: unknown): object => ({ success: true, data: noteParsing(data) });
   const methods = {
-    parse: (value: unknown): unknown => value,
-    parseAsync: (value: unknown): Promise<unknown> => Promise.resolve(value),
+    parse: noteParsing,
+    parseAsync: (value: unknown): Promise<unknown> => Promise.resolve(noteParsing(value)),
     safeParse: passes,
     safeParseAsync: (value: unknown): Promise<object> => Promise.resolve(passes(value)),
-    '~standard': { ...schema['~standard'], validate: (value: unknown): object => ({ value }) },
+    '~standard': { ...schema['~standard'], validate: (value: unknown): object => ({ value: noteParsing(value) }) },
   };
   standIn = Object.defineProperties(class extends type {}, {
     name: { value: type.name },
