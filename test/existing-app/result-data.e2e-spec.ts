@@ -1,5 +1,6 @@
 import { Injectable, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
+import { IsInt } from 'class-validator';
 import { json, McpContext, McpError, McpMethod, McpModule, Prompt, raw, Resource } from 'nestjs-mcp-module';
 import { embeddedResource, McpRegistry, structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
 import { concatMap, from, lastValueFrom, map, mergeMap, of } from 'rxjs';
@@ -188,6 +189,9 @@ describe.each<[string, any, string]>([
 describe('values that JSON has no form for', () => {
   const value = () => ({ id: 2n ** 64n, tags: new Set(['a']), stock: new Map([[7, new Set([1n])]]), none: {} });
   const written = { id: '18446744073709551616', tags: ['a'], stock: { 7: ['1'] }, none: {} };
+  class Count {
+    @IsInt() count!: number;
+  }
   const half = '😀'.slice(0, 1);
   @Injectable()
   class Values {
@@ -200,6 +204,12 @@ describe('values that JSON has no form for', () => {
     }
     @Tool() whole() {
       return raw({ content: [json(value())], structuredContent: value() });
+    }
+    @Tool({ output: z.object({ id: z.string(), tags: z.array(z.string()), at: z.date() }) }) declared() {
+      return { ...value(), at: new Date(0) };
+    }
+    @Tool({ output: Count }) counted() {
+      return { count: 7n };
     }
     @Tool() lone() {
       return 10n;
@@ -243,6 +253,11 @@ describe('values that JSON has no form for', () => {
     expect([await say(url, 'lone'), await dataOf(url, 'by_date')]).toEqual(['10', { '1970-01-01T00:00:00.000Z': 1 }]);
     expect(await say(url, 'clash')).toMatch(/^error: Internal error/);
     expect(logs).toEqual([expect.stringContaining('A Map has two keys')]);
+  });
+
+  it('writes them as a declared output describes them', async () => {
+    expect(await dataOf(running.url, 'declared')).toEqual({ id: written.id, tags: ['a'], at: new Date(0).toJSON() });
+    expect(await dataOf(running.url, 'counted')).toEqual({ count: 7 });
   });
 
   it('sends only well-formed text', async () => {

@@ -104,7 +104,11 @@ function isDeclared({ declared }: FieldModel, value: unknown): boolean {
 }
 
 function writeValue(model: ValueModel, value: unknown, run: Run, serialized: boolean): unknown {
-  if (typeof value === 'bigint') return value.toString();
+  if (typeof value === 'bigint') {
+    // A database gives a count as a bigint.
+    const isNumber = (model.kind === 'integer' || model.kind === 'number') && Number.isSafeInteger(Number(value));
+    return isNumber ? Number(value) : value.toString();
+  }
   if (typeof value !== 'object' || value === null) {
     if (model.kind === 'date' && typeof value === 'string') return dateOf(value)?.toISOString() ?? value;
     return model.kind === 'any' ? toJson(value, run) : value;

@@ -1,3 +1,5 @@
+import { type Awaitable, isThenable } from '../../utils/async';
+import { replacer } from '../../utils/json';
 import { type Fields, isFields } from '../../utils/objects';
 import { clip } from '../../utils/text';
 import { toJson } from '../dto-writer';
@@ -90,17 +92,33 @@ export function standardInput(source: StandardSchema, settings: ShapeSettings): 
 export function standardOutput(source: StandardSchema, settings: ShapeSettings): OutputShape {
   const standard = standardOf(source);
   const schema = convert(standard, 'output');
+  const write = (result: unknown): Awaitable<Reading> => {
+    const run = new Run(settings);
+    return validate(standard, result, run, (output) => {
+      const value = toJson(output, run) ?? null;
+      if (run.mark === 0) checkerOf(schema)(value, run);
+      return value;
+    });
+  };
   return {
     schema,
     write(result) {
-      const run = new Run(settings);
-      return validate(standard, result, run, (output) => {
-        const value = toJson(output, run) ?? null;
-        if (run.mark === 0) checkerOf(schema)(value, run);
-        return value;
-      });
+      const again = (reading: Reading): Awaitable<Reading> => (reading.ok ? reading : write(inJsonForms(result)));
+      const reading = write(result);
+      return isThenable(reading) ? reading.then(again) : again(reading);
     },
   };
+}
+
+/** A copy in which each `bigint`, `Map` and `Set` is as it will be sent, since that is what an output schema describes. */
+function inJsonForms(value: unknown, copies = new Map<unknown, Fields>()): unknown {
+  const form = replacer('', value);
+  if (typeof form !== 'object' || form === null || 'toJSON' in form) return form;
+  if (copies.has(value)) return copies.get(value);
+  const copy = (Array.isArray(form) ? [] : Object.create(Object.getPrototypeOf(form) as object)) as Fields;
+  copies.set(value, copy);
+  for (const [key, item] of Object.entries(form)) if (key !== '__proto__') copy[key] = inJsonForms(item, copies);
+  return copy;
 }
 
 /** What a Standard Schema of any root takes, as JSON Schema. There is none if its library cannot tell. */
