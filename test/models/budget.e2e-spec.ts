@@ -1,7 +1,7 @@
 import { Controller, Get, Injectable, Post, Query } from '@nestjs/common';
 import fc from 'fast-check';
 import { embeddedResource, image, McpModule, McpRegistry, McpTasks, resourceLink } from 'nestjs-mcp-module';
-import { McpContext, RouteTools, structured, text, Tool, toolError } from 'nestjs-mcp-module';
+import { McpContext, raw, RouteTools, structured, text, Tool, toolError } from 'nestjs-mcp-module';
 import { z } from 'zod';
 import { start, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
@@ -117,6 +117,20 @@ describe('maxResultChars', () => {
     expect(await call('failing')).toMatchObject({ isError: true, note: expect.not.stringContaining('succeeded') });
     expect((await call('outside')).note).toContain('of 500 items');
     expect(JSON.parse(textOf(await resultOf(running.url, 'whole')))).toEqual(rows(500));
+  });
+
+  it("measures a Set inside raw(), and keeps a result's own _truncated", async () => {
+    given = raw({ content: [], structuredContent: { rows: new Set(rows(500)), _truncated: false } });
+    const { structuredContent, note } = await call('anything');
+    expect([structuredContent._truncated, note]).toEqual([false, expect.stringContaining('of 500 items of rows')]);
+  });
+
+  it('names nothing as left out of data that had to stay whole', async () => {
+    const outputSchema = { type: 'object', properties: { rows: { type: 'array', contains: { const: 'end' } } } };
+    const handler = () => ({ rows: [...rows(500), 'end'] });
+    running.app.get(McpRegistry).addTool({ name: 'ended', outputSchema, handler });
+    const { structuredContent, note } = await call('ended');
+    expect([structuredContent, note]).toEqual([handler(), expect.stringContaining('Its text is left out')]);
   });
 
   it('keeps any JSON valid and within the budget', async () => {

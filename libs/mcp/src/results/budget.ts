@@ -49,7 +49,7 @@ export async function withinBudget(result: ToolResult, budget: Budget): Promise<
     const shares = blockShares(sizes, room);
     const mirror = result.content.findIndex(isMirror);
     const shrunk = shrink(data, mirror < 0 ? room : shares[mirror], budget.outputSchema);
-    const omissions = shrunk.omissions;
+    const omissions = [...shrunk.omissions];
     const blocks = result.content.map((block, at) =>
       sizes[at] <= shares[at] || at === mirror ? block : fitBlock(block, shares[at], omissions),
     );
@@ -57,8 +57,9 @@ export async function withinBudget(result: ToolResult, budget: Budget): Promise<
     if (content.length < blocks.length) {
       omissions.push({ path: 'the content', unit: 'items', left: blocks.length - content.length, of: blocks.length });
     }
-    const note = noteOf(omissions, budget, result.isError);
+    let note = noteOf(omissions, budget, result.isError);
     const structuredContent = await validOf(data, shrunk.value, note, budget);
+    if (structuredContent === data) note = noteOf(omissions.slice(shrunk.omissions.length), budget, result.isError);
     const text = structuredContent === data ? json : stringify(structuredContent);
     // A note inside the JSON is there in the text too, so that text needs room for two.
     const needed = note.length + 1 + (structuredContent === shrunk.value ? 0 : sizeOf({ [NOTE_KEY]: note }, Infinity));
@@ -76,7 +77,7 @@ export async function withinBudget(result: ToolResult, budget: Budget): Promise<
 /** The cut data with its note, or without, or else the whole: whichever the output schema first accepts. */
 async function validOf(whole: unknown, shrunk: unknown, note: string, budget: Budget): Promise<unknown> {
   if (shrunk === whole) return whole;
-  const noted = isFields(shrunk) ? [{ ...shrunk, [NOTE_KEY]: note }] : [];
+  const noted = isFields(shrunk) && !Object.hasOwn(whole as object, NOTE_KEY) ? [{ ...shrunk, [NOTE_KEY]: note }] : [];
   for (const candidate of [...noted, shrunk]) if (await budget.accepts(candidate)) return candidate;
   return whole;
 }

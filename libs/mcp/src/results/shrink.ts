@@ -1,5 +1,6 @@
+import { isMap, isSet } from 'node:util/types';
 import { type JsonSchema, resolvePointer } from '../schema';
-import { stringify } from '../utils/json';
+import { replacer, stringify } from '../utils/json';
 import { type Fields, isFields } from '../utils/objects';
 import { cut } from '../utils/text';
 
@@ -21,6 +22,8 @@ const SHORTEST_TEXT = 40;
 export function sizeOf(value: unknown, cap: number): number {
   if (typeof value === 'string' && value.length > cap) return value.length;
   if (typeof value !== 'object' || value === null) return stringify(value).length;
+  // `raw()` may hold a Map or a Set.
+  if (isMap(value) || isSet(value)) return sizeOf(replacer('', value), cap);
   let size = 1;
   for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
     if (size > cap) break;
