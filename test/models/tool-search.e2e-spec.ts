@@ -68,6 +68,12 @@ describe('an app with 500 route tools', () => {
     expect(ran).toEqual(['Delete 7?', 'remove urgent_tickets 7']);
   });
 
+  it('finds a tool by its name, also one of nothing but stop words', async () => {
+    running.app.get(McpRegistry).addTool({ name: 'who_am_i', handler: () => 'ann' });
+    const client = await connect('2026', running.url);
+    for (const query of ['who_am_i', 'Who am I', 'whoami']) expect(await search(client, query)).toEqual(['who_am_i']);
+  });
+
   it('passes the readiness check on the size of its list', async () => {
     const { findings, tokens } = await checkMcpReadiness(running.app, { ignore: ['keyword', 'open-object'] });
     expect(findings).toEqual([]);

@@ -38,6 +38,8 @@ export class ToolIndex {
   private readonly matches = new Map<string, Matches>();
   private tools: readonly ToolEntry[] = [];
   private places = new Map<string, number>();
+  /** The places of the tools by `nameKey`. */
+  private named = new Map<string, number[]>();
   private totals = new Float32Array();
   private fits = new Uint8Array();
 
@@ -71,6 +73,8 @@ export class ToolIndex {
     this.follow(tools);
     this.score([...new Set(searchWords(query).map((word) => this.stem(word)))].slice(0, MAX_QUERY_TERMS));
     const { totals, fits } = this;
+    // A name finds its tool first, also one such as `who_am_i` that has nothing but stop words.
+    for (const place of this.named.get(nameKey(query)) ?? []) [totals[place], fits[place]] = [Infinity, 1];
     const best: number[] = [];
     let least = 0;
     for (let place = 0; place < totals.length; place++) {
@@ -130,10 +134,18 @@ export class ToolIndex {
     this.index.removeAll(before.filter((tool) => !has.has(tool)));
     this.index.addAll(tools.filter((tool) => !had.has(tool)));
     this.places = new Map(tools.map(({ key }, place) => [key, place]));
+    this.named = new Map();
+    tools.forEach(({ name }, place) =>
+      this.named.set(nameKey(name), [...(this.named.get(nameKey(name)) ?? []), place]),
+    );
     this.totals = new Float32Array(tools.length);
     this.fits = new Uint8Array(tools.length);
     this.matches.clear();
   }
+}
+
+function nameKey(text: string): string {
+  return text.toLowerCase().replace(/[\s_.-]/g, '');
 }
 
 /** The names, descriptions and choices of a schema's properties, at any depth. */
