@@ -115,6 +115,7 @@ describe('skills', () => {
   it.each<[string, Record<string, string | Buffer>, Record<string, string>?]>([
     ['does not exist', {}],
     ['has no SKILL.md', { 'skills/a/notes.md': '' }],
+    ['must be named SKILL.md', { 'skills/a/SKILL.md': skill('a'), 'skills/b/skill.md': skill('b') }],
     ['must begin with YAML', { 'skills/a/SKILL.md': '# A' }],
     ['must be that of its directory', { 'skills/a/SKILL.md': skill('b') }],
     ['in UTF-8', { 'skills/a/SKILL.md': Buffer.from(skill('a', 'license: é\n'), 'latin1') }],

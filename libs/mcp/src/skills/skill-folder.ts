@@ -42,6 +42,9 @@ interface Walk {
 async function walk(location: string, path: string[], { root, above, used: outer }: Walk): Promise<SkillItem[]> {
   const names = (await readdir(location)).filter((name) => !name.startsWith('.')).sort();
   const used = outer ?? (names.includes(SKILL_FILE) ? { files: 0, bytes: 0, location } : undefined);
+  const misspelt = !used && names.find((name) => name.toLowerCase() === SKILL_FILE.toLowerCase());
+  if (misspelt)
+    throw new Error(`${join(location, misspelt)} must be named ${SKILL_FILE}, or no host takes it for a skill`);
   const inner = { root, above: [...above, await realpath(location)], used };
   const items: SkillItem[] = used ? [{ path, location }] : [];
   for (const name of names) {
