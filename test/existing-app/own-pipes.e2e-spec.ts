@@ -100,7 +100,7 @@ const right = { name: 'a', cents: 2, force: true };
 
 describe('a pipe with rules of its own', () => {
   const validatorPackage = { validate: (object: object) => v.validate(object, { groups: ['admin'] }) };
-  const inner = new ValidationPipe({ groups: ['admin'] });
+  const inner = new ValidationPipe({ groups: ['admin'], transform: true });
 
   it.each<[string, boolean, () => PipeTransform[]]>([
     ['a subclass that swaps its options', true, () => [new Swapping(user)]],
@@ -109,13 +109,13 @@ describe('a pipe with rules of its own', () => {
     ['one with its own stripProtoKeys', true, () => [new Stripping()]],
     ['one that does all by itself', false, () => [new Rewritten()]],
     ['one after a plain ValidationPipe', false, () => [new ValidationPipe(), new Swapping(user)]],
-    ['validatorPackage', false, () => [new ValidationPipe({ validatorPackage, transform: true })]],
+    ['validatorPackage', false, () => [new ValidationPipe({ validatorPackage })]],
     ['a hand-written pipe that gives its instance', false, () => [handWritten('instance')]],
     ['one that gives back its value', false, () => [handWritten('value')]],
     ['one that holds a ValidationPipe', false, () => [{ transform: (value, told) => inner.transform(value, told) }]],
   ])('gives a tool the verdict of a route: %s', async (_, once, pipes) => {
     const { url, refuses } = await serve(pipes());
-    expect(await dataOf(url, 'order', { ...right, cents: '2' })).toMatchObject({ ...right, cents: 200 });
+    expect(await dataOf(url, 'order', { ...right, cents: '2' })).toEqual({ ...right, cents: 200, instance: true });
     if (once) expect(ran).toEqual(['transform', 'validator']);
     expect(await refuses(right)).toEqual([false, false]);
     expect(await refuses({ name: 'a', cents: 2 })).toEqual([true, true]);

@@ -52,7 +52,8 @@ export async function readThrough(
     const check: Check = async (pipe, given, told) => {
       const asOnRoute = (json: unknown): Promise<unknown> => {
         watch.converted = { options: pipe.transformOptions };
-        return NEST_PIPE.transform.call(pipe, json, told);
+        // A handler gets an instance, whatever the option `transform` says.
+        return NEST_PIPE.transform.call(Object.create(pipe, { isTransformEnabled: { value: true } }), json, told);
       };
       if (told.metatype !== metatype || !checksOwnType(pipe, metatype)) return asOnRoute(given);
       const skips = isDtoClass(metatype) && !pipe.toValidate(told);
