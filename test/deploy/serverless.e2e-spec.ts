@@ -2,16 +2,14 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
-import serverlessExpress from '@codegenie/serverless-express';
-import awsLambdaFastify from '@fastify/aws-lambda';
 import type { McpModuleOptions } from 'nestjs-mcp-module';
-import serverless from 'serverless-http';
-import { type Platform, PLATFORMS, start } from '../support/app';
+import { PLATFORMS, start } from '../support/app';
 import { said } from '../support/caller';
 import { afterTest } from '../support/cleanup';
 import { connect, ERAS, textOf } from '../support/clients';
 import { modern, openSession, post, request } from '../support/wire';
 import { desk } from './desk';
+import { ADAPTERS, apiGateway } from './lambda';
 
 async function listen(listener: RequestListener): Promise<string> {
   const server = createServer(listener);
@@ -20,26 +18,11 @@ async function listen(listener: RequestListener): Promise<string> {
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}/mcp`;
 }
 
-const ADAPTERS: [string, Platform, (instance: any) => any][] = [
-  ['serverless-http', 'express', (app) => serverless(app)],
-  ['serverless-http', 'fastify', (app) => serverless(app)],
-  ['@codegenie/serverless-express', 'express', (app) => serverlessExpress({ app })],
-  ['@fastify/aws-lambda', 'fastify', (app) => awsLambdaFastify(app)],
-];
-
 describe.each(ADAPTERS)('behind %s on %s', (_, platform, adapt) => {
-  /** Stands in for API Gateway: each request becomes an event of its version 2.0. */
   async function lambda(options: McpModuleOptions): Promise<string> {
     let handler: any;
     await start(platform, desk(options), { setup: (app) => (handler = adapt(app.getHttpAdapter().getInstance())) });
-    return listen(async (incoming, outgoing) => {
-      const { method, url: path, headers } = incoming;
-      const body = (await buffer(incoming)).toString();
-      const requestContext = { http: { method, path, sourceIp: '203.0.113.8' } };
-      const event = { version: '2.0', rawPath: path, rawQueryString: '', headers, requestContext };
-      const reply = await handler({ ...event, body: body || undefined }, {});
-      outgoing.writeHead(reply.statusCode, reply.headers).end(reply.body);
-    });
+    return listen(apiGateway(handler));
   }
 
   it('serves both official clients with no session, progress included, and holds nothing open', async () => {

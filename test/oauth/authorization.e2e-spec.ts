@@ -69,6 +69,23 @@ describe('an authorization request', () => {
     });
   });
 
+  it.each([{ nonce: 'n' }, { max_age: '0' }, { prompt: 'select_account' }, { claims: '{', request_uri: 'x' }])(
+    'ignores %j, which OAuth does not define',
+    async (params) => expect(await client.call((await client.connect('ann', params)).access_token)).toBe('read'),
+  );
+
+  it.each(['?toolsets=a,b', '/?readonly=true', '/sse'])('takes the URL with %s for the resource', async (rest) => {
+    const named = { resource: RESOURCE + rest };
+    const { body } = await client.exchange(await client.code('ann', named), named);
+    expect(await client.call((await client.refresh(body.refresh_token, named)).body.access_token)).toBe('read');
+  });
+
+  it.each(['openid profile orders:read', 'offline_access'])('can be repeated in a refresh as %s', async (scope) => {
+    const first = await client.connect('bob', { scope });
+    const { body } = await client.refresh(first.refresh_token, { scope });
+    expect([first.scope, body.scope, body.id_token]).toEqual(['orders:read', 'orders:read', undefined]);
+  });
+
   it('is bounded in length', async () => {
     expect(await new Browser(proxy).open(client.authorizeUrl({ state: 'x'.repeat(5000) }))).toMatchObject({
       status: 414,

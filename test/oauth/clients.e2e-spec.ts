@@ -100,6 +100,11 @@ describe('a registration', () => {
     expect((await client.connect('ann', { scope: 'orders:write' })).scope).toBe('orders:write');
   });
 
+  it('takes null and an empty text for what is not set', async () => {
+    await client.register({ client_name: '', grant_types: null, response_types: null, jwks_uri: null, jwks: null });
+    expect((await client.connect()).refresh_token).toBeDefined();
+  });
+
   it('allows any port on loopback, and otherwise only the exact URI', async () => {
     await client.register({ redirect_uris: [WEBSITE, 'http://localhost/callback', CALLBACK, 'cursor://mcp/callback'] });
     const same = ['http://localhost:5555/callback', 'http://127.0.0.1:5555/callback', 'cursor://mcp/callback', WEBSITE];

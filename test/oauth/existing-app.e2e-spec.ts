@@ -140,6 +140,22 @@ describe('the boot', () => {
     expect(shop.logs).toEqual([expect.stringContaining('a restart disconnects everyone')]);
   });
 
+  it('warns of a local resource that lacks the global prefix', async () => {
+    const logsOf = async (resource: string) =>
+      (await start('fastify', shopOf({ resource }), { setup: (app) => app.setGlobalPrefix('api') })).logs;
+    expect(await logsOf('http://localhost:3000/api/mcp/')).toEqual([]);
+    expect(await logsOf('http://localhost:3000/mcp')).toEqual([expect.stringContaining('path is /api/mcp')]);
+  });
+
+  it('names the cause where a minifier has renamed the classes of the library', async () => {
+    const { InvalidGrant } = jest.requireActual('oidc-provider').errors;
+    const rename = (value: string) => Object.defineProperty(InvalidGrant, 'name', { value });
+    const { origin, logs } = await start('fastify', shopOf());
+    rename('t');
+    await fetch(`${origin}/.well-known/oauth-authorization-server`).finally(() => rename('InvalidGrant'));
+    expect(logs).toEqual([expect.stringContaining('keepNames')]);
+  });
+
   it('refuses two servers with a login', async () => {
     const imports = [...shopOf().imports!, ...shopOf({}, { name: 'other', path: 'other' }).imports!];
     await expect(start('express', { imports })).rejects.toThrow('only one server of an app');

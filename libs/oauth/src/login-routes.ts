@@ -20,6 +20,9 @@ const CORS = {
   'access-control-expose-headers': 'www-authenticate, retry-after',
 };
 
+/** The parameters of an authorization request that OAuth defines. */
+const PARAMETERS = /^(client_id|redirect_uri|response_(type|mode)|scope|state|code_challenge(_method)?|resource)$/;
+
 /** What the routes need once the app has started. */
 export interface RouteParts extends LoginParts {
   /** Counts a registration, and gives the seconds to wait if it is one too many. */
@@ -109,13 +112,15 @@ export class LoginRoutes {
       return errorReply(414, 'invalid_request', `the URL must not be longer than ${MAX_URL_CHARS} characters`);
     }
     const { provider, consent } = this.load();
+    adoptRawBody(request);
     if (route.name === 'consent') return consent.decide(request, response);
     const wait = route.name === 'register' ? await this.parts!.countRegistration(request) : undefined;
     if (wait !== undefined) {
       const why = 'this address has sent too many registrations (registration.perMinute)';
       return errorReply(429, 'too_many_requests', why, { 'retry-after': String(wait) });
     }
-    return provider(Object.assign(request, { url: route.publicUrl, originalUrl: route.publicUrl }), response);
+    const url = route.name === 'authorize' ? withoutOpenId(route.publicUrl) : route.publicUrl;
+    return provider(Object.assign(request, { url, originalUrl: url }), response);
   }
 
   private async showConsent(request: McpRequest, response: unknown): Promise<Reply> {
@@ -131,6 +136,22 @@ export class LoginRoutes {
     const provider = createProvider(this.parts!);
     return (this.loaded = { provider: provider.callback(), consent: new ConsentFlow(provider, this.parts!) });
   }
+}
+
+/** OAuth says to ignore other parameters, where the library would refuse some of OpenID's, such as `nonce`. */
+function withoutOpenId(url: string): string {
+  const { pathname, searchParams } = new URL(url, 'http://any');
+  // A client that wants no page shown must still be told that there has to be one.
+  const kept = [...searchParams].filter(
+    ([name, value]) => PARAMETERS.test(name) || `${name}=${value}` === 'prompt=none',
+  );
+  return `${pathname}?${new URLSearchParams(kept).toString()}`;
+}
+
+/** A platform that has read the body may have left only its bytes. */
+function adoptRawBody(request: IncomingMessage & { body?: unknown; rawBody?: unknown }): void {
+  if (!request.readable && Buffer.isBuffer(request.rawBody) && request.body === undefined)
+    request.body = request.rawBody;
 }
 
 /** Node's own request or response, which Fastify wraps and Express extends. */

@@ -11,7 +11,8 @@ import {
 } from '../../mcp/src/internal';
 import { LoginRoutes, type RouteParts } from './login-routes';
 import { checkInstalled } from './provider/library';
-import { MINUTE_MS, type Settings } from './settings';
+import { isLoopback } from './redirect-uris';
+import { basePathOf, MINUTE_MS, type Settings } from './settings';
 import type { Grant } from './store/grant.store';
 import { LoginStore } from './store/login.store';
 import { Sealer } from './store/sealer';
@@ -36,6 +37,14 @@ export class LoginServer implements AuthorizationServer {
   mount(adapter: AbstractHttpAdapter, endpointPaths: readonly string[]): void {
     checkInstalled();
     this.routes = new LoginRoutes(this.settings, adapter, endpointPaths);
+    // Elsewhere than on localhost, a proxy may well rewrite the path.
+    const resource = new URL(this.settings.resource);
+    const fits = (path: string): boolean => path.includes(':') || basePathOf(path) === this.settings.basePath;
+    if (!isLoopback(resource) || endpointPaths.some(fits)) return;
+    new Logger('McpLogin').warn(
+      `appLogin: resource is ${resource.href}, but the endpoint's path is ${endpointPaths[0]}, so clients will ` +
+        'refuse to log in. Give resource that path, unless a proxy rewrites it.',
+    );
   }
 
   open(state: BackendState): void {

@@ -4,7 +4,7 @@ import type { AppLoginUser } from './options';
 import type { Settings } from './settings';
 
 /** Clients add these by habit. They ask for nothing that this server has. */
-const OPENID_SCOPES = ['openid', 'offline_access', 'profile', 'email'];
+export const OPENID_SCOPES = ['openid', 'offline_access', 'profile', 'email'];
 
 /** Asks the app about its users, and works out what each may grant. */
 export class Users {

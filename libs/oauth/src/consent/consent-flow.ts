@@ -176,7 +176,10 @@ function readable(name: string): string {
 }
 
 /** A form that is too long, or is broken off, counts as empty. */
-async function readForm(request: IncomingMessage): Promise<URLSearchParams> {
+async function readForm(request: IncomingMessage & { body?: unknown }): Promise<URLSearchParams> {
+  // A platform such as Cloud Functions has read the body, and left it as bytes, text or fields.
+  const { body } = request;
+  if (!request.readable) return new URLSearchParams(Buffer.isBuffer(body) ? String(body) : (body as string));
   let text = '';
   try {
     for await (const chunk of request.iterator({ destroyOnReturn: false })) {

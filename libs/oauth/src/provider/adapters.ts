@@ -3,6 +3,7 @@ import { DAY_MS, MINUTE_MS, type Settings } from '../settings';
 import { amongAnonymous, type Collection, type Place } from '../store/collection';
 import type { Grant } from '../store/grant.store';
 import type { LoginStore } from '../store/login.store';
+import { OPENID_SCOPES } from '../users';
 import { currentAddress, type Library } from './library';
 
 /**
@@ -72,6 +73,7 @@ export function adaptersOf(store: LoginStore, { resource }: Settings, library: L
         const found = await grants.readRefreshToken(id);
         if (!found) return undefined;
         const { grant, rotations, spent } = found;
+        dropOpenIdScopes(library.Provider.ctx?.oidc.params, grant);
         const scope = [OFFLINE, ...grant.scopes].join(' ');
         return { ...partiesOf(grant), jti: id, grantId: grant.id, resource, scope, rotations, consumed: spent };
       },
@@ -81,6 +83,13 @@ export function adaptersOf(store: LoginStore, { resource }: Settings, library: L
     if (!adapters[model]) throw new Error(`appLogin has no storage for the ${model} of oidc-provider.`);
     return { ...FORGETFUL, ...adapters[model] };
   };
+}
+
+/** The login passed over these scopes, so a refresh that repeats them does not ask for more than was granted. */
+function dropOpenIdScopes(params: { scope?: unknown } | undefined, { scopes }: Grant): void {
+  if (typeof params?.scope !== 'string') return;
+  const named = params.scope.split(' ').filter((name) => scopes.includes(name) || !OPENID_SCOPES.includes(name));
+  params.scope = named.join(' ') || undefined;
 }
 
 function partiesOf({ userId, clientId }: Grant): AdapterPayload {

@@ -36,11 +36,18 @@ export function mayFetch(url: string, { clientDocuments }: Settings): boolean {
  * if the client must be refused.
  */
 export function restrictClient(metadata: Fields, settings: Settings): string | undefined {
-  for (const key of Object.keys(metadata)) if (!KEPT.has(key)) delete metadata[key];
+  // Many clients write what they have not set as null or as an empty text.
+  for (const [key, value] of Object.entries(metadata)) {
+    if (!KEPT.has(key) || value === null || value === '') delete metadata[key];
+  }
   if (JSON.stringify(metadata).length > MAX_METADATA_CHARS) {
     return `client metadata must not be longer than ${MAX_METADATA_CHARS} characters`;
   }
-  const { redirect_uris: uris, grant_types: grantTypes, response_types: responseTypes } = metadata;
+  const {
+    redirect_uris: uris,
+    grant_types: grantTypes = GRANT_TYPES,
+    response_types: responseTypes = ['code'],
+  } = metadata;
   if (!Array.isArray(uris) || !uris.every((uri) => typeof uri === 'string')) {
     return 'redirect_uris must be a list of URLs';
   }

@@ -156,8 +156,15 @@ async function findAccount(
   return { ...account, scopes };
 }
 
-/** The case of scheme and host, a default port and a slash at the end make no other resource. */
+/**
+ * Some clients name the URL that they were given. The case of its scheme and host, a default port, a slash at the end,
+ * a query such as `?toolsets=a`, and the path of the SSE transport make no other resource.
+ */
 function isSameResource(named: unknown, resource: string): boolean {
-  const plain = (url: string): string => new URL(url).href.replace(/\/$/, '');
-  return typeof named === 'string' && URL.canParse(named) && plain(named) === plain(resource);
+  const plain = (url: string): string => new URL(url).href.replace(/\/?(\?[^#]*)?$/, '');
+  return (
+    typeof named === 'string' &&
+    URL.canParse(named) &&
+    [plain(resource), `${plain(resource)}/sse`].includes(plain(named))
+  );
 }

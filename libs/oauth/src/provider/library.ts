@@ -8,6 +8,16 @@ export type Library = typeof OidcProvider;
  * break the Jest tests of an app that merely boots.
  */
 export function loadLibrary(): Library {
+  const library = requireLibrary();
+  // It tells its records and errors apart by the names of their classes.
+  if (library.errors.InvalidGrant.name === 'InvalidGrant') return library;
+  throw new Error(
+    'appLogin: the bundler has renamed the classes of "oidc-provider". Keep names (keepNames, or keep_classnames ' +
+      'and keep_fnames), or leave that package out of the bundle.',
+  );
+}
+
+function requireLibrary(): Library {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- only those who use it must install it
     return require('oidc-provider') as Library;
@@ -25,12 +35,13 @@ export function currentAddress({ Provider }: Library): string {
   return Provider.ctx ? networkOf(Provider.ctx.req) : '';
 }
 
-/** Throws at the boot if the package is missing. */
+/** Throws at the boot if the package is missing, or is in a bundle that breaks it. */
 export function checkInstalled(): void {
   try {
-    require.resolve('oidc-provider');
+    // In a production build, webpack gives the number of a module that it has bundled.
+    if (typeof require.resolve('oidc-provider') === 'string') return;
   } catch {
     // A bundle may hold the package without there being a file to find.
-    loadLibrary();
   }
+  loadLibrary();
 }

@@ -11,7 +11,7 @@ export const LOGIN_PEER = 'oidc-provider';
 export function writeLogin(tree: Tree, project: Project): string {
   const path = loginPathOf(project);
   if (!tree.exists(path)) tree.create(path, loginFile(project));
-  return `Fit currentUser and loginUrl in ${path.slice(1)} to your app's login.`;
+  return `Fit currentUser and loginUrl in ${path.slice(1)} to your app's login. In production, set MCP_URL.`;
 }
 
 /** Imports those options into a file, as `mcpLogin`. */
