@@ -47,6 +47,14 @@ describe('discovery', () => {
   });
 });
 
+describe('a registration', () => {
+  it('takes null and an empty text for what is not set', async () => {
+    const client = new OAuthClient(proxy);
+    await client.register({ client_name: '', grant_types: null, response_types: null, jwks_uri: null, jwks: null });
+    expect((await client.connect()).refresh_token).toBeDefined();
+  });
+});
+
 describe('an authorization request', () => {
   it.each([
     ['no PKCE', { code_challenge: undefined, code_challenge_method: undefined }, 'invalid_request'],

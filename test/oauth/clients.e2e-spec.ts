@@ -100,11 +100,6 @@ describe('a registration', () => {
     expect((await client.connect('ann', { scope: 'orders:write' })).scope).toBe('orders:write');
   });
 
-  it('takes null and an empty text for what is not set', async () => {
-    await client.register({ client_name: '', grant_types: null, response_types: null, jwks_uri: null, jwks: null });
-    expect((await client.connect()).refresh_token).toBeDefined();
-  });
-
   it('allows any port on loopback, and otherwise only the exact URI', async () => {
     await client.register({ redirect_uris: [WEBSITE, 'http://localhost/callback', CALLBACK, 'cursor://mcp/callback'] });
     const same = ['http://localhost:5555/callback', 'http://127.0.0.1:5555/callback', 'cursor://mcp/callback', WEBSITE];
@@ -130,19 +125,6 @@ describe('a registration', () => {
     const browser = new Browser(proxy, 'ann');
     const { url } = await browser.submit(await browser.open(client.authorizeUrl({ redirect_uri: WEBSITE })), 'deny');
     expect(url.href).toContain(`${WEBSITE}?error=access_denied`);
-  });
-
-  it('is bounded in rate and number, and an unused one expires', async () => {
-    const small = await start('express', shopOf({ registration: { maxUnused: 20, perMinute: 4 } }));
-    const [used, oldest, older, newest, late] = Array.from({ length: 5 }, () => new OAuthClient(proxyTo(small)));
-    await used.connect();
-    for (const one of [oldest, older, newest]) await one.register();
-    const refused = await late.register();
-    expect([refused.status, refused.headers.has('retry-after')]).toEqual([429, true]);
-    const statuses = async () => Promise.all([used, oldest, older].map(async (one) => (await authorize(one)).status));
-    expect(await statuses()).toEqual([200, 400, 200]);
-    skip(25 * 60 * 60_000);
-    expect(await statuses()).toEqual([200, 400, 400]);
   });
 });
 

@@ -1,9 +1,10 @@
-import { useApp } from '../support/app';
-import { Browser, CALLBACK, OAuthClient, proxyTo, shopOf } from './support';
+import { start, useApp } from '../support/app';
+import { Browser, CALLBACK, OAuthClient, proxyTo, shopOf, useClock } from './support';
 
 const shop = useApp('express', shopOf({ registration: { maxUnused: 10 } }), {
   setup: (app) => app.set('trust proxy', true),
 });
+const skip = useClock();
 const proxy = proxyTo(shop);
 const from = (address: string) => ({ headers: { 'x-forwarded-for': address } });
 const [BUSY, QUIET] = ['203.0.113.1', '203.0.113.2'];
@@ -43,5 +44,21 @@ describe('one busy address', () => {
     };
     await Promise.all(Array.from({ length: 10 }, flood));
     expect(await Promise.all(logins.map((goOn) => goOn()))).toEqual([200, 200, 400]);
+  });
+});
+
+describe('a registration', () => {
+  it('is bounded in rate and number, and an unused one expires', async () => {
+    const small = await start('express', shopOf({ registration: { maxUnused: 20, perMinute: 4 } }));
+    const [used, oldest, older, newest, late] = Array.from({ length: 5 }, () => new OAuthClient(proxyTo(small)));
+    await used.connect();
+    for (const one of [oldest, older, newest]) await one.register();
+    const refused = await late.register();
+    expect([refused.status, refused.headers.has('retry-after')]).toEqual([429, true]);
+    const authorize = (client: OAuthClient) => new Browser(client.proxy, 'ann').open(client.authorizeUrl());
+    const statuses = async () => Promise.all([used, oldest, older].map(async (one) => (await authorize(one)).status));
+    expect(await statuses()).toEqual([200, 400, 200]);
+    skip(25 * 60 * 60_000);
+    expect(await statuses()).toEqual([200, 400, 400]);
   });
 });
