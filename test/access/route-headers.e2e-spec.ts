@@ -13,6 +13,7 @@ import { type McpModuleOptions, Tool } from 'nestjs-mcp-module';
 import { FORCE_CLOSE, PLATFORMS, startApp, useApp } from '../support/app';
 import { open } from '../support/channels';
 import { connect, ERAS, textOf } from '../support/clients';
+import { say } from '../support/tools';
 import { modern } from '../support/wire';
 import { serverOf } from './desk';
 import { bearer, verify } from './vault';
@@ -44,6 +45,15 @@ class Routes {
   @Get('place')
   place(@Headers('x-role') role: string, @Headers('x-shop') shop: string) {
     return `${role} of ${shop}`;
+  }
+
+  @Tool({
+    anonymous: true,
+    inputSchema: { type: 'object', properties: { Cookie: {}, authorization: {}, 'x-note': {} } },
+  })
+  @Get('named')
+  named(@Headers('cookie') _a: string, @Headers('authorization') _b: string, @Headers('x-note') note: string) {
+    return note;
   }
 }
 
@@ -102,6 +112,14 @@ describe.each(PLATFORMS)('routeHeaders on %s', (platform) => {
     expect(await place({}, sent)).toBe('admin of north');
     expect(await place({ 'x-role': 'owner' }, sent)).toMatch(/^x-role is set by the server/);
     expect(await place({ 'x-shop': 'south' }, { 'x-key': 'ann' })).toMatch(/^x-shop is set by the server/);
+    expect(await place({ 'x-role': 'admin' }, { 'x-key': 'ann' })).toMatch(/^x-role is set by the server/);
+  });
+
+  it('lets no argument be a credential, though it has set none', async () => {
+    for (const name of ['Cookie', 'authorization']) {
+      expect(await say(server.url, 'named', { [name]: 'App root' })).toContain(`${name} is set by the server`);
+    }
+    expect(await say(server.url, 'named', { 'x-note': 'hello' })).toBe('hello');
   });
 
   it('can refuse a caller', async () => {

@@ -16,10 +16,17 @@ const NOT_FORWARDED =
 const HARMLESS =
   /^(host|origin|user-agent|accept-language|forwarded|x-forwarded-(for|host|port|proto)|x-real-ip|x-(request|correlation)-id|traceparent|tracestate)$/;
 
+/** No argument supplies these beside `routeHeaders`, whatever that returns. */
+const CREDENTIALS = ['authorization', 'proxy-authorization', 'cookie'];
+/** A function that copies the client's own names must not fill the memory. */
+const MAX_RESERVED = 256;
+/** For each `routeHeaders`, the credentials and all names that it has returned for any caller. */
+const reservedBy = new WeakMap<object, string[]>();
+
 /** The headers of the request that a call sends to a route, with names in lower case. */
 export interface RouteHeaders {
   readonly headers: IncomingHttpHeaders;
-  /** The names that the server has set or left empty, which no argument may supply. */
+  /** The names that the server sets, for this caller or another, which no argument may supply. */
   readonly reserved: readonly string[];
 }
 
@@ -36,13 +43,18 @@ export async function routeHeadersOf(call: Call, address: RouteAddress): Promise
     if (sent[name] === undefined) continue;
     if (routeHeaders ? HARMLESS.test(name) : !NOT_FORWARDED.test(name)) headers[name] = sent[name];
   }
-  const made = {
-    ...(routeHeaders && call.user && checked(await routeHeaders(call.user, request))),
-    ...address.headers,
-  };
+  const given = routeHeaders && call.user ? checked(await routeHeaders(call.user, request)) : {};
+  const made = { ...given, ...address.headers };
   Object.assign(headers, made);
   for (const name in headers) if (headers[name] === undefined) delete headers[name];
-  return { headers, reserved: Object.keys(made) };
+  return { headers, reserved: routeHeaders ? reserve(routeHeaders, given, made) : Object.keys(made) };
+}
+
+function reserve(routeHeaders: object, given: IncomingHttpHeaders, made: IncomingHttpHeaders): string[] {
+  if (!reservedBy.has(routeHeaders)) reservedBy.set(routeHeaders, [...CREDENTIALS]);
+  const names = reservedBy.get(routeHeaders)!;
+  for (const name in given) if (names.length < MAX_RESERVED && !names.includes(name)) names.push(name);
+  return [...names, ...Object.keys(made)];
 }
 
 /** What `routeHeaders` returned, with names in lower case. An error never shows a value, which may be a credential. */
