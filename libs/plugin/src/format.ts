@@ -7,6 +7,7 @@ export type { EmittedMembers, EmittedMethod, EmittedType, JsonSchema, SwcClass }
 export const TYPES_METHOD: typeof Core.TYPES_METHOD = '_MCP_TYPES';
 export const TYPES_VERSION: typeof Core.TYPES_VERSION = 1;
 export const BUILT_IN: typeof Core.BUILT_IN = 'x-built-in';
+export const BORROWED: typeof Core.BORROWED = 'x-borrowed';
 export const CLASS: typeof Core.CLASS = 'x-class';
 export const PACKAGE = 'nestjs-mcp-module';
 

@@ -1,11 +1,26 @@
+import { Body, Post } from '@nestjs/common';
 import { Transform } from 'class-transformer';
-import { IsOptional, Min } from 'class-validator';
+import { IsEmail, IsOptional, IsString, Min } from 'class-validator';
 import { Tool } from 'nestjs-mcp-module';
 
 type Removal = { id: string } | { id: string; dryRun: boolean };
 
 export class Count {
   @Min(1) count!: number;
+}
+
+export class Person {
+  /** Where to write. */
+  @Transform(({ value }) => value.trim()) @IsEmail() email!: string;
+  @IsOptional() @IsString() role?: 'owner' | 'guest';
+  @Min(1) seats: number = 1;
+}
+
+export class Parcel {
+  @IsOptional() size?: Count | 'unknown';
+  @IsOptional() box?: { sealed: Date; content: Count[] };
+  @IsOptional() change?: Partial<Count>;
+  @IsOptional() inner?: Parcel | string;
 }
 
 export class Batch {
@@ -37,7 +52,25 @@ export class Edges {
     return [...args.votes];
   }
 
-  @Tool() recount(args: Partial<Count>) {
+  @Tool() amend(args: Partial<Person> & { id: number; since?: Date | null }) {
+    return { ...args, isDate: args.since instanceof Date };
+  }
+
+  @Tool() invite(args: { who: Required<Pick<Person, 'email' | 'role'>>[] }) {
     return args;
+  }
+
+  @Tool() ship(args: Parcel) {
+    return { ...args, made: [args.size instanceof Count, args.box?.sealed instanceof Date] };
+  }
+
+  @Tool() select(args: { [Key in keyof Count]: boolean }) {
+    return args;
+  }
+}
+
+export class EdgeRoutes {
+  @Tool() @Post() recount(@Body() body: Partial<Count>, @Body('size') size: Count | string) {
+    return [body, size];
   }
 }

@@ -7,7 +7,7 @@ import { gapOf } from './model/coverage';
 import { isDtoClass } from './model/declarations';
 import { dtoModelOf, partsModelOf } from './model/dto-model';
 import { type DtoModel, modelsIn } from './model/field-model';
-import { NO_PIPE, type PipeRules, without } from './pipe-rules';
+import { NO_PIPE, type PipeRules, unreached, without } from './pipe-rules';
 import { carriedSchemaOf } from './raw/carried-schema';
 import { fieldsOf, rawInput, rawOutput } from './raw/raw-shape';
 import { isStandardSchema, standardInput, standardOutput } from './raw/standard-shape';
@@ -50,7 +50,8 @@ function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
     if (!(scoped ? gapOf(current) : gap)) return readDto(current, args, settings);
     return readWithLibraries(current, args, settings, rules);
   };
-  const input = modelInput(model, settings, withRevival(model, read, settings));
+  const held = (inner: Type<object>): InputShape => compileInput(inner, { ...settings, pipes: unreached(pipes) });
+  const input = modelInput(model, settings, withRevival(model, read, settings, held));
   if (!settings.pipes?.varies) return input;
   // Guards must also see converted what only the options of this call let through.
   const widest = dtoModelOf(type, 'input', without(pipes, 'whitelist'));

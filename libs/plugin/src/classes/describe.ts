@@ -3,7 +3,8 @@ import type { Program, SourceFile, Symbol, Type, TypeChecker } from 'typescript'
 import type { EmittedMembers, EmittedMethod, EmittedType, JsonSchema } from '../format';
 import { admitsUndefined, dataPropertiesOf, isOptional } from '../schema/members';
 import { isLiteral } from '../schema/scalars';
-import { type Refer, writeSchema } from '../schema/schema-writer';
+import type { Refer } from '../schema/schema-writer';
+import { writeSchema } from '../schema/write-schema';
 import { commentOf, decoratorCallsOf, decoratorsOf, hasModifier, ts } from '../typescript';
 
 /** No argument is ever one of these, so their properties would only make the build larger. */

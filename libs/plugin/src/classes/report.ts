@@ -1,8 +1,8 @@
 import { relative } from 'node:path';
 import type { ClassLikeDeclaration, Expression, Node, Program, Type, TypeChecker } from 'typescript';
-import { PACKAGE } from '../format';
-import { dataPropertiesOf } from '../schema/members';
-import { writeSchema } from '../schema/schema-writer';
+import { CLASS, type JsonSchema, PACKAGE } from '../format';
+import { dataPropertiesOf, isValidated } from '../schema/members';
+import { writeSchema } from '../schema/write-schema';
 import { type DecoratorCall, decoratorCallsOf, ts } from '../typescript';
 import { type Handler, handlersOf, isContext, labelOf } from './describe';
 
@@ -31,13 +31,22 @@ export function warn(program: Program, node: Node, message: string): void {
 export function reportProblems(program: Program, node: ClassLikeDeclaration): void {
   const checker = program.getTypeChecker();
   const onClass = decoratorCallsOf(checker, node);
+  const hasValidators = (dto: Type): boolean =>
+    dto.getProperties().some(({ declarations }) => declarations?.some((one) => isValidated(checker, one)));
+  const isTyped = (property: Node): boolean => decoratorCallsOf(checker, property).some(({ name }) => name === 'Type');
   for (const handler of handlersOf(checker, node)) {
     if (!takesTypedArguments(checker, handler, onClass)) continue;
     const subject = `${node.name?.text ?? 'A class'}.${handler.symbol.name}`;
+    const isRoute = decoratorCallsOf(checker, handler.declaration).some(({ name }) => among(VERBS, name));
     const seen = new Set<Type>();
     const check = (type: Type, origin: Node, path: string): void => {
-      const { problem, gaps, classes } = writeSchema(program, type, origin, path, () => 0);
-      for (const text of problem ? [problem] : gaps) warn(program, origin, `${subject}: ${text}`);
+      const { schema, problem, gaps, routeGaps, classes } = writeSchema(program, type, origin, path, () => 0);
+      const held =
+        isRoute && schema && !isClassOrList(schema) && !isTyped(origin) ? classes.find(hasValidators) : undefined;
+      if (held)
+        routeGaps.push(`${path} holds ${held.symbol.name} in another type, so its validators do not run on a route`);
+      for (const text of problem ? [problem] : [...gaps, ...(isRoute ? routeGaps : [])])
+        warn(program, origin, `${subject}: ${text}`);
       for (const dto of classes) {
         if (seen.has(dto)) continue;
         seen.add(dto);
@@ -71,6 +80,13 @@ function takesTypedArguments(
       ? list.elements.some((item) => ts.isStringLiteralLike(item) && item.text === symbol.name)
       : undefined;
   return lists(optionOf(all, 'only')) !== false && lists(optionOf(all, 'except')) !== true;
+}
+
+/** Whether the run time knows a type as a DTO, and so checks what its validators say. */
+function isClassOrList(schema: JsonSchema): boolean {
+  const [only, other] = ((schema.anyOf ?? [schema]) as JsonSchema[]).filter(({ type }) => type !== 'null');
+  if (!only || other) return false;
+  return CLASS in only || (only.items !== undefined && isClassOrList(only.items as JsonSchema));
 }
 
 function isConverted(calls: DecoratorCall[]): boolean {

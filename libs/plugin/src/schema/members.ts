@@ -1,4 +1,4 @@
-import type { ClassDeclaration, Decorator, Symbol, Type, TypeChecker } from 'typescript';
+import type { ClassDeclaration, Node, Symbol, Type, TypeChecker } from 'typescript';
 import { decoratorsOf, hasModifier, ts } from '../typescript';
 import { orderedProperties } from './order';
 
@@ -15,9 +15,9 @@ export function isCallable(checker: TypeChecker, member: Symbol): boolean {
 }
 
 /** Whether a property may be left out: it has a `?`, its type admits `undefined`, or its class gives it a value. */
-export function isOptional(checker: TypeChecker, member: Symbol): boolean {
+export function isOptional(checker: TypeChecker, member: Symbol, isInstance = true): boolean {
   const declaration = member.valueDeclaration;
-  if (declaration && ts.isPropertyDeclaration(declaration) && declaration.initializer) return true;
+  if (isInstance && declaration && ts.isPropertyDeclaration(declaration) && declaration.initializer) return true;
   return (member.flags & ts.SymbolFlags.Optional) !== 0 || admitsUndefined(checker.getTypeOfSymbol(member));
 }
 
@@ -49,14 +49,44 @@ export function dtoClassOf(checker: TypeChecker, type: Type): ClassDeclaration |
   return hasBehaviour && !needsArguments ? declaration : undefined;
 }
 
-/** The name of a class that has validators on any of these properties, as `Partial<Dto>` and `Dto & Extra` borrow them. */
-export function validatedClassOf(checker: TypeChecker, members: Symbol[]): string | undefined {
-  const isValidator = ({ expression }: Decorator): boolean => {
+/** A decorated property of a class, which a type such as `Partial<Dto>` or `Dto & Extra` has taken over. */
+export interface Borrowed {
+  name: string;
+  owner: ClassDeclaration;
+  /** It is seen to have a decorator of class-validator's. One of the app's own may still validate. */
+  validated: boolean;
+  /** A mapped type has given it another type, for which its decorators were not written. */
+  changed: boolean;
+}
+
+/** The decorated properties among the members of a type that is no class. */
+export function borrowedAmong(checker: TypeChecker, members: Symbol[]): Borrowed[] {
+  const partsOf = (type: Type): Type[] =>
+    (type.isUnion() ? type.types : [type]).filter(
+      ({ flags }) => !(flags & (ts.TypeFlags.VoidLike | ts.TypeFlags.Null)),
+    );
+  return members.flatMap((member) => {
+    const declaration = member.declarations?.filter(ts.isPropertyDeclaration).find((one) => decoratorsOf(one).length);
+    if (!declaration || !ts.isClassDeclaration(declaration.parent)) return [];
+    const [was, is] = [checker.getTypeAtLocation(declaration), checker.getTypeOfSymbol(member)].map(partsOf);
+    const isRenamed = !('text' in declaration.name) || declaration.name.text !== member.name;
+    const changed = isRenamed || was.length !== is.length || was.some((part) => !is.includes(part));
+    return { name: member.name, owner: declaration.parent, validated: isValidated(checker, declaration), changed };
+  });
+}
+
+/** Whether a property has a decorator of class-validator's. */
+export function isValidated(checker: TypeChecker, declaration: Node): boolean {
+  return decoratorsOf(declaration).some(({ expression }) => {
     const name = ts.isCallExpression(expression) ? expression.expression : expression;
     const imported = ts.findAncestor(checker.getSymbolAtLocation(name)?.declarations?.[0], ts.isImportDeclaration);
     return imported?.moduleSpecifier.getText().slice(1, -1) === 'class-validator';
-  };
-  const declarations = members.flatMap(({ declarations }) => declarations ?? []);
-  const owner = declarations.find((one) => decoratorsOf(one).some(isValidator))?.parent;
-  return owner && ts.isClassLike(owner) ? owner.name?.text : undefined;
+  });
+}
+
+/** Whether a member was declared in a class of the app's own. */
+export function isOfClass({ declarations }: Symbol): boolean {
+  return (
+    declarations?.some(({ parent }) => ts.isClassLike(parent) && !parent.getSourceFile().isDeclarationFile) ?? false
+  );
 }

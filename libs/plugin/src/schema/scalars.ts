@@ -46,3 +46,9 @@ function patternOf({ texts, types }: TemplateLiteralType): string {
   });
   return `^${escaped[0]}${parts.join('')}$`.replace(`${ANY_CHARACTER}*$`, '');
 }
+
+/** What the keys of an index signature must look like, if not any text. */
+export function keysOf(checker: TypeChecker, key: Type): JsonSchema | undefined {
+  const pattern = key.flags & ts.TypeFlags.Number ? '^-?\\d+(\\.\\d+)?$' : scalarOf(checker, key)?.pattern;
+  return pattern ? { pattern } : undefined;
+}

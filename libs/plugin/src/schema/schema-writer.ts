@@ -1,10 +1,10 @@
 import type { ClassDeclaration, Node, Program, Symbol, TupleTypeReference, Type, TypeChecker } from 'typescript';
 import type { TypeReference } from 'typescript';
-import { BUILT_IN, CLASS, type JsonSchema } from '../format';
+import { BORROWED, BUILT_IN, CLASS, type JsonSchema } from '../format';
 import { commentOf, ts } from '../typescript';
-import { dataPropertiesOf, dtoClassOf, isCallable, isOptional, validatedClassOf } from './members';
+import { borrowedAmong, dataPropertiesOf, dtoClassOf, isCallable, isOfClass, isOptional } from './members';
 import { orderBranches } from './order';
-import { enumsOf, isLiteral, scalarOf } from './scalars';
+import { enumsOf, isLiteral, keysOf, scalarOf } from './scalars';
 
 /** Gives the number under which compiled code refers to a class, or nothing where it cannot. */
 export type Refer = (declaration: ClassDeclaration) => number | undefined;
@@ -16,14 +16,14 @@ export interface Written {
   problem?: string;
   /** What the schema leaves out, in words. */
   gaps: string[];
+  /** What only a route leaves out, since Nest's pipes read its arguments. */
+  routeGaps: string[];
   /** The DTO classes that it names. */
   classes: Type[];
 }
 
 /** A type such as Prisma's `where` reaches a whole database, and no model could use a schema of that size. */
 const MAX_PARTS = 1000;
-/** How many levels of objects to describe, at each attempt to stay within that size. */
-const DEPTHS = [Infinity, 4, 3, 2, 1];
 const MAX_NESTING = 60;
 const WRAPPERS: Record<string, JsonSchema | undefined> = {
   String: { type: 'string' },
@@ -33,34 +33,15 @@ const WRAPPERS: Record<string, JsonSchema | undefined> = {
   Date: { type: 'string', format: 'date-time', [BUILT_IN]: 'Date' },
 };
 
-class NoJsonForm extends Error {}
-class TooLarge extends Error {}
+export class NoJsonForm extends Error {}
+export class TooLarge extends Error {}
 
-/** The JSON Schema of a type. `origin` is the declaration that has it, and `path` what messages call it. */
-export function writeSchema(
-  program: Program,
-  type: Type,
-  origin: Node | undefined,
-  path: string,
-  refer: Refer,
-): Written {
-  for (const depth of DEPTHS) {
-    try {
-      return new SchemaWriter(program, refer, depth).root(type, origin, path);
-    } catch (error) {
-      if (error instanceof TooLarge) continue;
-      // The checker itself may give up on a type, and that must not stop the build of an app whose tools never use it.
-      const problem = error instanceof NoJsonForm ? error.message : `${path} cannot be described (${String(error)})`;
-      return { problem, gaps: [], classes: [] };
-    }
-  }
-  return { problem: `${path} has a type that is too large to describe`, gaps: [], classes: [] };
-}
-
-class SchemaWriter {
+/** Writes one type, with objects to a depth. */
+export class SchemaWriter {
   private readonly checker: TypeChecker;
   /** By their cause, which many paths may lead to. */
   private readonly gaps = new Map<unknown, string>();
+  private readonly routeGaps = new Map<unknown, string>();
   private readonly classes = new Set<Type>();
   /** The types that are being written. One that is met again is recursive, and gets a name. */
   private readonly open = new Set<Type>();
@@ -82,8 +63,8 @@ class SchemaWriter {
     const $defs = Object.fromEntries([...this.definitions].map(([one, schema]) => [this.names.get(one)!, schema]));
     const inline = typeof written.$ref === 'string' ? $defs[written.$ref.slice('#/$defs/'.length)] : written;
     const schema = this.definitions.size > 0 ? { ...inline, $defs } : inline;
-    const gaps = [...this.gaps.values()];
-    return { schema: Object.keys(schema).length > 0 ? schema : undefined, gaps, classes: [...this.classes] };
+    const [gaps, routeGaps] = [[...this.gaps.values()], [...this.routeGaps.values()]];
+    return { schema: Object.keys(schema).length > 0 ? schema : undefined, gaps, routeGaps, classes: [...this.classes] };
   }
 
   private write(type: Type, origin: Node | undefined, path: string): JsonSchema {
@@ -207,18 +188,32 @@ class SchemaWriter {
     if (!dto && (isFunction || members.some((member) => isMethod(member) && isOwnMethod(member)))) {
       throw this.refusal(type, path);
     }
-    const validated = dto ? undefined : validatedClassOf(checker, members);
-    if (validated) this.gaps.set(validated, `${path} is no class, so the validators of ${validated} do not run for it`);
     if (this.depth >= this.maxDepth) {
       this.gaps.set('size', `its type is too large, so objects below level ${this.maxDepth} take any content`);
       return { type: 'object' };
     }
     this.depth++;
     try {
-      return { type: 'object', ...this.contentOf(type, path), ...(dto && { [CLASS]: index ?? dto.name?.text ?? '' }) };
+      const content = { type: 'object', ...this.contentOf(type, path) };
+      return dto ? { ...content, [CLASS]: index ?? dto.name?.text ?? '' } : this.withOwners(content, members, path);
     } finally {
       this.depth--;
     }
+  }
+
+  /** Names the class of each decorated property, from which the run time takes its validators. */
+  private withOwners(schema: JsonSchema, members: Symbol[], path: string): JsonSchema {
+    const owners: Record<string, number | string> = {};
+    for (const { name, owner, validated, changed } of borrowedAmong(this.checker, members)) {
+      const label = owner.name?.text ?? 'a class';
+      const isLost = changed || 'additionalProperties' in schema;
+      const skipped = `${path} is no class, so the validators of ${label} do not`;
+      if (validated && isLost) this.gaps.set(owner, `${skipped} all run for it`);
+      else if (validated) this.routeGaps.set(owner, `${skipped} run for it on a route`);
+      const reference = isLost ? undefined : (this.refer(owner) ?? (validated ? label : undefined));
+      if (reference !== undefined) owners[name] = reference;
+    }
+    return schema.properties && Object.keys(owners).length > 0 ? { ...schema, [BORROWED]: owners } : schema;
   }
 
   private contentOf(type: Type, path: string): JsonSchema {
@@ -230,7 +225,8 @@ class SchemaWriter {
       const held = checker.getTypeOfSymbol(member);
       // `other?: never` is how a union says that its members exclude each other.
       if (held.flags & (ts.TypeFlags.Never | ts.TypeFlags.VoidLike)) continue;
-      const optional = isOptional(checker, member);
+      // No instance is made of an intersection, so no initial value fills in.
+      const optional = isOptional(checker, member, !type.isIntersection());
       const schema = this.attempt(held, member.declarations?.[0], `${path}.${name}`);
       if (typeof schema === 'string') {
         if (!optional) throw new NoJsonForm(schema);
@@ -278,15 +274,4 @@ class SchemaWriter {
   private refusal(type: Type, path: string): NoJsonForm {
     return new NoJsonForm(`${path} is of type ${this.checker.typeToString(type)}, which JSON cannot carry`);
   }
-}
-
-function isOfClass({ declarations }: Symbol): boolean {
-  return (
-    declarations?.some(({ parent }) => ts.isClassLike(parent) && !parent.getSourceFile().isDeclarationFile) ?? false
-  );
-}
-
-function keysOf(checker: TypeChecker, key: Type): JsonSchema | undefined {
-  const pattern = key.flags & ts.TypeFlags.Number ? '^-?\\d+(\\.\\d+)?$' : scalarOf(checker, key)?.pattern;
-  return pattern ? { pattern } : undefined;
 }

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { defined, type Fields } from '../../utils/objects';
+import { schemaOf } from '../json-schema';
 import { NO_PIPE, type PipeRules, unreached } from '../pipe-rules';
 import type { FieldPart, NamedPart } from '../shape';
 import { blankDeclaration, type Declaration, declarationsOf, excludesAll, hasClassValidators } from './declarations';
@@ -86,7 +87,9 @@ function building<T>(purpose: Purpose, build: (modelOf: Models) => T): T {
 
 function fill(model: DtoModel, type: Type<object>, purpose: Purpose, rules: PipeRules, modelOf: Models): void {
   // A route gets whatever its ValidationPipe does not strip, validated or not.
-  const declared = typedDeclarationsOf(type, purpose, purpose === 'wire' && rules.bound);
+  const declared = typedDeclarationsOf(type, purpose, purpose === 'wire' && rules.bound, (held) =>
+    schemaOf(dtoModelOf(held, purpose, unreached(rules)), false),
+  );
   // Where a class has validators, a property without any is not meant to be set from outside.
   const guarded = purpose !== 'output' && declared.some(({ validations }) => validations.length);
   const all = underPipes(type, declared, rules);

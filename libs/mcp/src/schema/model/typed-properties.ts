@@ -4,7 +4,7 @@ import { carriedSchemaOf } from '../raw/carried-schema';
 import type { JsonSchema } from '../shape';
 import { classOf, type Marked, withoutMarks } from '../types/bundle';
 import { BUILT_IN, CLASS } from '../types/emitted';
-import { Reviver } from '../types/reviver';
+import { type DtoSchema, propertyReviver } from '../types/held-classes';
 import { propertyTypesOf, type StaticType, structureOf } from '../types/static-types';
 import { type Constraint, constraintsOf } from './constraints';
 import { blankDeclaration, type Declaration, declarationsOf, isDtoClass } from './declarations';
@@ -26,7 +26,12 @@ const VAGUE: unknown[] = [undefined, Object, Array, 'object', 'array'];
  * The declarations of a class, with what the compiler plugin knows filled in wherever the decorators say nothing.
  * `unvalidated` adds, as optional, the properties without a decorator in a class whose others have validators.
  */
-export function typedDeclarationsOf(type: Type<object>, purpose: Purpose, unvalidated = false): Declaration[] {
+export function typedDeclarationsOf(
+  type: Type<object>,
+  purpose: Purpose,
+  unvalidated: boolean,
+  schemaOf: DtoSchema,
+): Declaration[] {
   const declared = declarationsOf(type);
   const types = propertyTypesOf(type);
   if (types.size === 0 || carriedSchemaOf(type)) return declared;
@@ -43,14 +48,19 @@ export function typedDeclarationsOf(type: Type<object>, purpose: Purpose, unvali
   return [...declared, ...undecorated].map((one) => {
     const known = types.get(one.property);
     if (known && one.implicit && unvalidated && !takesAll) {
-      return withType({ ...one, implicit: false, swagger: { ...one.swagger, required: false } }, known, purpose);
+      return withType(
+        { ...one, implicit: false, swagger: { ...one.swagger, required: false } },
+        known,
+        purpose,
+        schemaOf,
+      );
     }
     const isUsed = takesAll || !one.implicit || purpose === 'output';
-    return known && isUsed ? withType(one, known, purpose) : one;
+    return known && isUsed ? withType(one, known, purpose, schemaOf) : one;
   });
 }
 
-function withType(declaration: Declaration, known: StaticType, purpose: Purpose): Declaration {
+function withType(declaration: Declaration, known: StaticType, purpose: Purpose, schemaOf: DtoSchema): Declaration {
   const constraints = constraintsOf(declaration.validations);
   const { optional, nullable, dependent } = presenceOf(declaration);
   const isChecked = declaration.validations.some(({ type }) => type === 'nestedValidation') || constraints.length > 0;
@@ -61,10 +71,16 @@ function withType(declaration: Declaration, known: StaticType, purpose: Purpose)
     nullable: (passesNull && branchesOf(known.marked.schema).some(({ type }) => type === 'null')) || undefined,
   };
   const described = { ...declaration, swagger: { ...defined(said), ...defined(declaration.swagger) } };
-  return declaration.options.schema ? described : withValueType(described, known, constraints, purpose);
+  return declaration.options.schema ? described : withValueType(described, known, constraints, purpose, schemaOf);
 }
 
-function withValueType(one: Declaration, known: StaticType, constraints: Constraint[], purpose: Purpose): Declaration {
+function withValueType(
+  one: Declaration,
+  known: StaticType,
+  constraints: Constraint[],
+  purpose: Purpose,
+  schemaOf: DtoSchema,
+): Declaration {
   const { swagger, reflected } = one;
   const transforms = activeTransforms(one, purpose).length > 0;
   const stated = statedType(swagger);
@@ -100,9 +116,9 @@ function withValueType(one: Declaration, known: StaticType, constraints: Constra
   if (transforms || isDecided || !VAGUE.includes(made) || !(VAGUE.includes(stated) || isString)) return one;
   // The properties of a class in a result depend on its decorators, which a schema of its type would not follow.
   if (purpose === 'output' && JSON.stringify(schema).includes(`"${CLASS}"`)) return one;
-  const structure = structureOf(marked);
-  const options = { ...one.options, schema: withoutMarks(structure) };
-  return { ...one, options, reviver: purpose === 'input' ? new Reviver(structure) : undefined };
+  if (purpose !== 'input') return { ...one, options: { ...one.options, schema: withoutMarks(structureOf(marked)) } };
+  const reviver = propertyReviver(marked, schemaOf);
+  return { ...one, options: { ...one.options, schema: reviver.schema }, reviver };
 }
 
 /** The branches of a type that the validators let through, without null, which the model handles itself. */

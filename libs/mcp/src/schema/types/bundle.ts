@@ -1,7 +1,7 @@
 import { Logger, type Type } from '@nestjs/common';
 import { eachSchema } from '../raw/subschemas';
 import type { JsonSchema } from '../shape';
-import { BUILT_IN, CLASS } from './emitted';
+import { BORROWED, BUILT_IN, CLASS } from './emitted';
 
 /** A schema with the plugin's marks, and the classes that they refer to. */
 export interface Marked {
@@ -112,7 +112,7 @@ export function classOf(part: JsonSchema, classes: Marked['classes']): Type<obje
 /** A copy of a schema as a client may see it. */
 export function withoutMarks(schema: JsonSchema): JsonSchema {
   const copy = copyOf(schema);
-  eachSchema(copy, (part) => [BUILT_IN, CLASS, GENERIC].forEach((mark) => delete part[mark]));
+  eachSchema(copy, (part) => [BORROWED, BUILT_IN, CLASS, GENERIC].forEach((mark) => delete part[mark]));
   return copy;
 }
 

@@ -13,6 +13,9 @@ export const BUILT_IN = 'x-built-in';
 /** Stands for a decorated class: its index in `classes`, or only its name where no code can refer to it. */
 export const CLASS = 'x-class';
 
+/** On an object such as `Partial<Dto>`, gives for each decorated property its class, in the form of `CLASS`. */
+export const BORROWED = 'x-borrowed';
+
 /** The type of one parameter or property. */
 export interface EmittedType {
   /** JSON Schema with the marks above. It is absent for `any` and `unknown`, and where there is a problem. */

@@ -1,3 +1,5 @@
+import type { Type } from '@nestjs/common';
+import { type Awaitable, isThenable } from '../../utils/async';
 import { type Fields, isFields } from '../../utils/objects';
 import { joinPath } from '../issues';
 import { isPlain, jsonType } from '../json';
@@ -5,7 +7,7 @@ import { checkerOf } from '../raw/ajv';
 import { eachSchema, resolvePointer } from '../raw/subschemas';
 import { dateOf } from '../read/leniency';
 import { Run } from '../read/run';
-import type { JsonSchema } from '../shape';
+import type { Issue, JsonSchema, Reading } from '../shape';
 import { copyOf, GENERIC, withoutMarks } from './bundle';
 import { BUILT_IN, CLASS } from './emitted';
 
@@ -13,7 +15,7 @@ import { BUILT_IN, CLASS } from './emitted';
 export type Path = (string | number)[];
 
 /** What a walk over one value needs from its caller. */
-export interface Revival {
+interface Revival {
   /** Is told of text that should have been a date, and of a property that a union would lose. */
   fail(path: Path, message: string): void;
   /** Makes an instance of the class with this number. Without it, the value stays plain data. */
@@ -21,20 +23,74 @@ export interface Revival {
 }
 
 /** A path as an issue shows it, with the text of a further one after it. */
-export function pathText(path: Path, inner = ''): string {
+function pathText(path: Path, inner = ''): string {
   return path.reduceRight<string>((rest, key) => joinPath(key, rest), inner);
+}
+
+/** Goes on at once where no reading is still under way. */
+export function whenRead(readings: Awaitable<Reading>[], next: (settled: Reading[]) => Reading): Awaitable<Reading> {
+  return readings.some(isThenable)
+    ? Promise.all(readings.map(async (one) => one)).then(next)
+    : next(readings as Reading[]);
+}
+
+/** The failure that some readings add up to, if any of them is one. */
+export function failureOf(readings: Reading[], maxIssues: number): Reading | undefined {
+  const failed = readings.filter((one) => !one.ok);
+  const issues = failed.flatMap((one) => one.issues);
+  const truncated = issues.length > maxIssues || failed.some((one) => one.truncated);
+  return failed.length > 0 ? { ok: false, issues: issues.slice(0, maxIssues), truncated } : undefined;
 }
 
 const FIRST_ISSUE = { refuseUnknown: false, maxIssues: 1 };
 
 /** Makes checked JSON what its TypeScript type says: with dates, sets, maps and instances, and no unknown property. */
 export class Reviver {
+  /** The schema as a client may see it. */
+  readonly schema: JsonSchema;
   /** What the JSON has to satisfy first. Dates are left to `revive`, which also reads a day without a time. */
   readonly checked: JsonSchema;
   private readonly branches = new WeakMap<JsonSchema, JsonSchema>();
 
-  constructor(private readonly root: JsonSchema) {
+  /** Throws if the type holds a class that is out of reach. */
+  constructor(
+    private readonly root: JsonSchema,
+    private readonly classes: Type<object>[],
+  ) {
+    eachSchema(root, (part) => {
+      if (typeof part[CLASS] === 'string') throw new Error(unreachable(part[CLASS]));
+    });
+    this.schema = withoutMarks(root);
     this.checked = checkable(root);
+  }
+
+  /** Revives a value, and has `readDto` make each instance in it. The issues are not cut to any number. */
+  read(
+    data: unknown,
+    readDto: (type: Type<object>, value: Fields) => Awaitable<Reading>,
+    at: Path = [],
+  ): Awaitable<Reading> {
+    const build = (readings: Reading[]): Reading => {
+      const issues: Issue[] = [];
+      let truncated = false;
+      const fail = (path: Path, message: string, inner = ''): void =>
+        void issues.push({ path: pathText(path, inner), message });
+      let next = 0;
+      const instance = (_index: number, _value: Fields, path: Path): unknown => {
+        const reading = readings[next++];
+        if (reading.ok) return reading.value;
+        truncated ||= reading.truncated;
+        for (const issue of reading.issues) fail(path, issue.message, issue.path);
+        return {};
+      };
+      const value = this.revive(data, { fail, instance }, this.root, at);
+      return issues.length === 0 ? { ok: true, value } : { ok: false, issues, truncated };
+    };
+    // A validator may be asynchronous, so a first walk starts the reading of each DTO and a second takes the results.
+    const readings: Awaitable<Reading>[] = [];
+    const instance = (index: number, value: Fields): Fields => (readings.push(readDto(this.classes[index], value)), {});
+    if (this.classes.length > 0) this.revive(data, { fail() {}, instance });
+    return whenRead(readings, build);
   }
 
   revive(value: unknown, revival: Revival, schema = this.root, path: Path = []): unknown {
@@ -143,4 +199,11 @@ function checkable(schema: JsonSchema): JsonSchema {
   const copy = copyOf(schema);
   eachSchema(copy, (part) => part.format === 'date-time' && delete part.format);
   return withoutMarks(copy);
+}
+
+function unreachable(name: string): string {
+  return (
+    `its arguments hold the class ${name}, which the compiled code cannot refer to, so no instance can be made and ` +
+    'no validator run. Export it from a file that is in no cycle of imports, or name it with @Type in a DTO class'
+  );
 }

@@ -69,6 +69,12 @@ export function defineTypes(type: Type<object> | string, types: ClassTypes): voi
   else known.set(type, types);
 }
 
+/** Gives a class that was made at run time the types of its properties. */
+export function definePropertyTypes(type: Type<object>, types: Map<string, StaticType>): void {
+  known.set(type, { members: {}, classes: [] });
+  properties.set(known.get(type)!, types);
+}
+
 /** Throws unless this release can read what the plugin wrote for `subject`. */
 export function checkVersion(version: number, subject: string): void {
   if (version === TYPES_VERSION) return;
@@ -80,19 +86,26 @@ export function checkVersion(version: number, subject: string): void {
 
 /** A type with each class in it replaced by the types of its properties. Its validators play no part. */
 export function structureOf(marked: Marked): JsonSchema {
-  return new Bundle((type, bundle, stated) => {
-    if (stated) return stated;
-    const all = [...propertyTypesOf(type)].filter(([, { problem }]) => !problem);
-    const required = all.filter(([, { optional }]) => !optional).map(([name]) => name);
-    const entries = all.map(([name, { marked, description }]) => {
-      return [name, { ...bundle.add(marked), ...(description && { description }) }] as const;
-    });
-    return {
-      type: 'object',
-      ...(entries.length > 0 && { properties: Object.fromEntries(entries) }),
-      ...(required.length > 0 && { required }),
-    };
-  }).of(marked);
+  return new Bundle((type, bundle, stated) => stated ?? structureOfClass(type, bundle)).of(marked);
+}
+
+/** A class as the types of its properties. `prepare` may change one, or leave it out. */
+export function structureOfClass(
+  type: Type<object>,
+  bundle: Bundle,
+  prepare: (marked: Marked, name: string) => Marked | undefined = (marked) => marked,
+): JsonSchema {
+  const required: string[] = [];
+  const entries = [...propertyTypesOf(type)].flatMap(([name, { marked, description, optional, problem }]) => {
+    const prepared = problem ? undefined : prepare(marked, name);
+    if (prepared && !optional) required.push(name);
+    return prepared ? [[name, { ...bundle.add(prepared), ...(description && { description }) }] as const] : [];
+  });
+  return {
+    type: 'object',
+    ...(entries.length > 0 && { properties: Object.fromEntries(entries) }),
+    ...(required.length > 0 && { required }),
+  };
 }
 
 function ownTypesOf(type: Type<object>): ClassTypes | undefined {

@@ -1,14 +1,15 @@
 import type { Type } from '@nestjs/common';
-import { type Awaitable, isThenable } from '../../utils/async';
-import { defined, type Fields, isFields } from '../../utils/objects';
+import { defined, type Fields } from '../../utils/objects';
 import { compileInput } from '../compile';
-import { declarationsOf, isDtoClass } from '../model/declarations';
+import { isDtoClass } from '../model/declarations';
 import { fieldsOf, rawInput } from '../raw/raw-shape';
 import { eachSchema } from '../raw/subschemas';
-import type { InputShape, Issue, JsonSchema, NamedPart, Reading, ShapeSettings } from '../shape';
-import { Bundle, classOf, GENERIC, type Marked, withoutMarks } from './bundle';
+import type { InputShape, JsonSchema, NamedPart, Reading, ShapeSettings } from '../shape';
+import { withBorrowedClasses } from './borrowed';
+import { Bundle, classOf, type Marked } from './bundle';
 import { BUILT_IN, CLASS } from './emitted';
-import { type Path, pathText, Reviver } from './reviver';
+import { heldSchema } from './held-classes';
+import { failureOf, Reviver, whenRead } from './reviver';
 import type { StaticType } from './static-types';
 
 /** One argument that a parameter takes by its name. */
@@ -37,7 +38,7 @@ export function wholeInput({ marked }: StaticType, settings: ShapeSettings): Inp
   const bundle = bundleFor(settings);
   const anyOf = objectsIn(marked.schema);
   const schema = { ...(anyOf.length === 1 ? anyOf[0] : { type: 'object', anyOf }), $defs: marked.schema.$defs };
-  return typedInput(bundle.of({ ...marked, schema }), bundle.classes, settings);
+  return typedInput(bundle.of(withBorrowedClasses({ ...marked, schema })), bundle.classes, settings);
 }
 
 /** The input of a handler that has a parameter for each argument. */
@@ -45,7 +46,7 @@ export function namedInput(parts: TypedPart[], settings: ShapeSettings): InputSh
   const bundle = bundleFor(settings);
   const properties = parts.map((part) => {
     const annotations = defined({ description: part.description, default: part.known?.default });
-    return [part.name, { ...bundle.add(markedOf(part)), ...annotations }] as const;
+    return [part.name, { ...bundle.add(withBorrowedClasses(markedOf(part))), ...annotations }] as const;
   });
   const required = [...new Set(parts.filter((part) => part.required).map(({ name }) => name))];
   const root = { type: 'object', properties: Object.fromEntries(properties), ...(required.length > 0 && { required }) };
@@ -68,66 +69,23 @@ function objectsIn(schema: JsonSchema): JsonSchema[] {
 
 /** A DTO class within a type is described as it would be alone, with its validators. */
 function bundleFor(settings: ShapeSettings): Bundle {
-  return new Bundle((type, bundle, stated) => {
-    const schema = bundle.add({ schema: compileInput(type, settings).schema, classes: [] });
-    if (!stated) return schema;
-    const [declared, typed] = [schema, stated].map(
-      ({ properties }) => (properties ?? {}) as Record<string, JsonSchema>,
-    );
-    // After a transform, the type is not what was sent.
-    const isTransformed = (key: string): boolean =>
-      declarationsOf(type).some(({ property, transforms }) => property === key && transforms.length > 0);
-    const generic = Object.keys(declared).filter(
-      (key) => Object.hasOwn(typed, key) && isVague(declared[key]) && !isTransformed(key),
-    );
-    for (const key of generic) {
-      const { anyOf, ...constraints } = declared[key];
-      declared[key] = { ...constraints, ...typed[key] };
-    }
-    return { required: undefined, ...schema, [GENERIC]: generic };
-  });
-}
-
-function isVague({ type, items, properties, $ref }: JsonSchema): boolean {
-  if (type === 'array') return !isFields(items) || isVague(items);
-  return type === undefined || (type === 'object' && !properties && !$ref);
+  return new Bundle((type, bundle, stated) => heldSchema(compileInput(type, settings).schema, type, bundle, stated));
 }
 
 function typedInput(marked: JsonSchema, classes: Type<object>[], settings: ShapeSettings): InputShape {
-  eachSchema(marked, (part) => {
-    if (typeof part[CLASS] === 'string') throw new Error(unreachable(part[CLASS]));
-    if (settings.refuseUnknown && part.properties) part.additionalProperties ??= false;
-  });
-  const schema = withoutMarks(marked);
-  const reviver = new Reviver(marked);
+  if (settings.refuseUnknown) eachSchema(marked, (part) => part.properties && (part.additionalProperties ??= false));
+  const reviver = new Reviver(marked, classes);
+  const { schema } = reviver;
   const json = rawInput(reviver.checked, settings);
-  const shapes = classes.map((type) => compileInput(type, settings));
+  const shapes = new Map(classes.map((type) => [type, compileInput(type, settings)]));
 
-  const build = (data: unknown, readings: Reading[]): Reading => {
-    const issues: Issue[] = [];
-    let truncated = false;
-    const fail = (path: Path, message: string, inner = ''): void =>
-      void issues.push({ path: pathText(path, inner), message });
-    let next = 0;
-    const instance = (_index: number, _value: Fields, path: Path): unknown => {
-      const reading = readings[next++];
-      if (reading.ok) return reading.value;
-      truncated ||= reading.truncated;
-      for (const issue of reading.issues) fail(path, issue.message, issue.path);
-      return {};
-    };
-    const value = reviver.revive(data, { fail, instance });
-    if (issues.length === 0) return { ok: true, value };
-    const { maxIssues } = settings;
-    return { ok: false, issues: issues.slice(0, maxIssues), truncated: truncated || issues.length > maxIssues };
-  };
   // Only a DTO's own reading knows its aliases.
   const normalize = (args: unknown): unknown => {
     const data = json.normalize(args);
-    if (shapes.length === 0) return data;
+    if (shapes.size === 0) return data;
     const copy = structuredClone(data);
     const instance = (index: number, value: Fields): Fields => {
-      const read = shapes[index].normalize(value) as Fields;
+      const read = shapes.get(classes[index])!.normalize(value) as Fields;
       for (const key of Object.keys(value)) if (!Object.hasOwn(read, key)) delete value[key];
       Object.assign(value, read);
       return {};
@@ -140,21 +98,10 @@ function typedInput(marked: JsonSchema, classes: Type<object>[], settings: Shape
     fields: fieldsOf(schema),
     normalize,
     read(args, pipes) {
-      const checked = json.read(shapes.length > 0 ? normalize(args) : args) as Reading;
+      const checked = json.read(shapes.size > 0 ? normalize(args) : args) as Reading;
       if (!checked.ok) return checked;
-      // A validator may be asynchronous, so a first walk starts the reading of each DTO and a second takes the results.
-      const readings: Awaitable<Reading>[] = [];
-      const instance = (index: number, value: Fields): Fields => (readings.push(shapes[index].read(value, pipes)), {});
-      if (shapes.length > 0) reviver.revive(checked.value, { fail() {}, instance });
-      if (!readings.some(isThenable)) return build(checked.value, readings as Reading[]);
-      return Promise.all(readings.map(async (one) => one)).then((settled) => build(checked.value, settled));
+      const reading = reviver.read(checked.value, (type, value) => shapes.get(type)!.read(value, pipes));
+      return whenRead([reading], (settled) => failureOf(settled, settings.maxIssues) ?? settled[0]);
     },
   };
-}
-
-function unreachable(name: string): string {
-  return (
-    `its arguments hold the class ${name}, which the compiled code cannot refer to, so no instance can be made and ` +
-    'no validator run. Export it from a file that is in no cycle of imports, or name it with @Type in a DTO class'
-  );
 }
