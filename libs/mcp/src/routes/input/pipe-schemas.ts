@@ -1,3 +1,5 @@
+import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
+
 import { carriedSchemaOf, type JsonSchema } from '../../schema';
 import { withNotes } from '../../schema/json-schema';
 import { isStandardSchema, standardJsonSchema } from '../../schema/raw/standard-shape';
@@ -18,6 +20,33 @@ export function schemaInPipe(pipe: object): LibrarySchema | undefined {
   const held = [pipe, pipe.constructor ?? {}].flatMap((owner): unknown[] => Object.values(owner));
   const options = held.filter(isFields).flatMap((one) => (isSchema(one) ? [] : Object.values(one)));
   return [...held, ...options].map((one) => carriedSchemaOf(one) ?? one).find(isSchema);
+}
+
+/** What a pipe did with a value that no schema takes. */
+export interface PipeTrial {
+  /** The Zod schema that it ran. */
+  schema: LibrarySchema | undefined;
+  refuses: Promise<boolean>;
+}
+
+/**
+ * Tries a pipe whose schema may be in a closure or a `#private` field. Zod 4 asks the `customError` of `z.config()` to
+ * word each issue, and shows it the schema at fault. All copies of Zod share that object, so none has to be loaded.
+ */
+export function tryPipe(pipe: PipeTransform, metadata: ArgumentMetadata): PipeTrial {
+  const config = (globalThis as { __zod_globalConfig?: Fields }).__zod_globalConfig ?? {};
+  const { customError } = config;
+  const probe = Symbol('no value');
+  const issues: Fields[] = [];
+  config.customError = (issue: Fields) => void (issue.input === probe && issues.push(issue));
+  const refuses = new Promise((resolve) => resolve(pipe.transform(probe, metadata))).then(
+    () => false,
+    () => true,
+  );
+  config.customError = customError;
+  // A union comes after its members. Any other two issues are of two schemas, and neither is the whole.
+  const whole = issues.length === 1 || issues.at(-1)?.code === 'invalid_union' ? issues.at(-1)!.inst : undefined;
+  return { schema: isValidating(whole) ? whole : undefined, refuses };
 }
 
 /** Whether a value is a schema that validates by itself. */

@@ -50,6 +50,8 @@ export interface InputOptions {
 
 type Places = Record<'path' | OpenPlace, PlaceInput>;
 
+const UNSEEN_REMEDY = 'If a pipe has a schema, keep that in a property of the pipe, or give it as input';
+
 /** Makes one input of all that a route reads. Throws where it cannot. */
 export function routeInput(route: Route, given: InputOptions): RouteInput {
   const { inPath, declared } = given;
@@ -72,6 +74,7 @@ export function routeInput(route: Route, given: InputOptions): RouteInput {
   const places = { path: pathInputOf(path, inPath, settings), query, body };
   const files = filesOf(route, parameters, body, options);
   if (!declared) for (const place of ['query', 'body'] as const) checkKnown(place, places[place], route, options);
+  if (!declared) for (const one of parameters) void warnOfUnseen(one, places, route);
 
   const names = (place: keyof Places): string[] => places[place].parts.flatMap((part) => namesOf(part, settings));
   const layout: Layout = {
@@ -153,8 +156,18 @@ function checkKnown(place: OpenPlace, { erased }: PlaceInput, route: Route, { to
   const cause = `the type of its ${place} (parameter ${erased.index + 1}) ${why}`;
   const remedy =
     'Switch on the compiler plugin, set the input option, or make it a class with class-validator decorators';
-  if (!tolerant) throw new Error(`${cause}. ${remedy}, imported without "type"`);
-  warn(route, `${cause}, so the argument "${place}" takes any object. ${remedy}`);
+  const piped = erased.pipes.length > 0 ? `. ${UNSEEN_REMEDY}` : '';
+  if (!tolerant) throw new Error(`${cause}. ${remedy}, imported without "type"${piped}`);
+  warn(route, `${cause}, so the argument "${place}" takes any object. ${remedy}${piped}`);
+}
+
+/** A parameter's type is what its pipe gives, which need not be what the pipe takes. */
+async function warnOfUnseen({ source, checkedUnseen }: RouteParameter, places: Places, route: Route): Promise<void> {
+  if (!(await checkedUnseen) || places[source as OpenPlace].erased) return;
+  warn(
+    route,
+    `its ${source} is listed by its type, and a pipe checks it by rules that cannot be seen. ${UNSEEN_REMEDY}`,
+  );
 }
 
 /** One argument feeds every place that has its name. The body says most about it, and the path least. */

@@ -5,7 +5,7 @@ import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum';
 import { carriedSchemaOf, type JsonSchema, methodTypesOf, type StaticType } from '../../schema';
 import { handlerOf, type Route } from '../route-address';
 import { type ParameterFactory, readsOf } from './custom-parameters';
-import { type LibrarySchema, schemaInPipe } from './pipe-schemas';
+import { type LibrarySchema, schemaInPipe, tryPipe } from './pipe-schemas';
 
 /** Where in a request a parameter looks. `request` is the whole of it, as with `@Req()`. */
 export type Source = 'path' | 'query' | 'body' | 'raw body' | 'header' | 'file' | 'files' | 'request';
@@ -24,6 +24,8 @@ export interface RouteParameter {
   pipes: Pipe[];
   /** The schema that checks it, from its decorator, its class or a pipe. */
   schema?: LibrarySchema;
+  /** Whether a pipe that shows no schema is seen to check it. */
+  checkedUnseen?: Promise<boolean>;
   /** It stands for what a decorator of the app's own was seen to read. */
   observed?: boolean;
 }
@@ -83,6 +85,7 @@ export function parametersOf(route: Route): RouteParameter[] {
   // The schema of a pipe in `@UsePipes` is about the body, or else about the query.
   const wholes = ['body', 'query'].flatMap((one) => parameters.filter(({ source, name }) => source === one && !name));
   if (wholes.length > 0) wholes[0].schema ??= schemaIn(route.pipes, route);
+  for (const whole of wholes) tryPipesOf(whole, whole === wholes[0] ? route.pipes : [], route);
   return parameters.sort((a, b) => a.index - b.index);
 }
 
@@ -125,6 +128,18 @@ function schemaIn(pipes: Pipe[], route: Route): LibrarySchema | undefined {
     .map((pipe) => route.instanceOf(pipe))
     .map((pipe) => pipe && schemaInPipe(pipe))
     .find(Boolean);
+}
+
+/** Looks for the schema of a whole body or query in what its pipes do, where neither they nor a class show one. */
+function tryPipesOf(whole: RouteParameter, shared: Pipe[], route: Route): void {
+  if (whole.schema || (whole.type !== undefined && whole.type !== Object)) return;
+  const metadata = { type: whole.source as 'body' | 'query', metatype: Object };
+  const trials = [...whole.pipes, ...shared]
+    .flatMap((pipe) => (!isPipeOf(pipe, ValidationPipe) && standalone(pipe, route)) || [])
+    .map((pipe) => tryPipe(pipe, metadata));
+  whole.schema = trials.find(({ schema }) => schema)?.schema;
+  if (!whole.schema)
+    whole.checkedUnseen = Promise.all(trials.map(({ refuses }) => refuses)).then((all) => all.includes(true));
 }
 
 function observedIn({ index, data, factory }: Recorded, route: Route): RouteParameter[] {

@@ -39,6 +39,16 @@ export function transformedIn(parameters: RouteParameter[]): string[] {
     .map(({ property, expose }) => expose?.name ?? property);
 }
 
+/** Whether a transform or a schema may convert a value. A pipe of the app's own is not asked about text or a number. */
+export function isConverted(parameters: RouteParameter[], source: Source, name: string): boolean {
+  return parameters.some((one) => {
+    if (one.source !== source || (one.name ?? name) !== name) return false;
+    if (one.schema || one.name || !isDtoClass(one.type)) return one.schema !== undefined;
+    const declaration = declarationsOf(one.type).find(({ property, expose }) => (expose?.name ?? property) === name);
+    return Boolean(declaration?.type ?? declaration?.transforms.length);
+  });
+}
+
 function parameterReader(route: Route, parameter: RouteParameter): ValueReader | undefined {
   const { type, name, source, schema } = parameter;
   if (schema) return (parsed) => parseWith(schema, parsed);

@@ -105,7 +105,8 @@ export class ValueEncoder {
       if (trial.read === value) return trial;
       trials.push(trial);
     }
-    if (trials[0].read !== !value) return trials[0];
+    const sound = trials.find(({ read }) => !isSpoilt(read));
+    if (sound && sound.read !== !value && (sound === trials[0] || sound.read === Number(value))) return sound;
     // A flag that is on wherever it is present is turned off by leaving it out.
     const absent = await this.attempt({ kind: 'structure', pairs: [] });
     return (absent.read ?? false) === value ? absent : undefined;
@@ -161,7 +162,7 @@ export class ValueEncoder {
 
   /** Whether the transforms took an encoding in the way that it was meant, whatever they then made of the value. */
   private async isUnderstood({ kind, separator, parsed, read }: Trial, value: unknown): Promise<boolean> {
-    if (read == null || isFlipped(value, read)) return false;
+    if (read == null || isFlipped(value, read) || isSpoilt(read)) return false;
     if (kind === 'json') {
       // What parses JSON is blind to white space, and is not blind to a missing bracket.
       const spaced = await this.read(JSON.stringify(value, null, 1).replace(/^./, '$& '));
@@ -205,6 +206,14 @@ export function isFlipped(sent: unknown, read: unknown): boolean {
   if (typeof sent === 'boolean') return read === !sent;
   if (typeof sent !== 'object' || typeof read !== 'object' || !sent || !read) return false;
   return Object.entries(sent).some(([key, item]) => isFlipped(item, (read as Fields)[key]));
+}
+
+/** Whether a conversion has failed without an error, at any depth, and left `NaN` or an invalid date. */
+export function isSpoilt(read: unknown, depth = 0): boolean {
+  if (typeof read !== 'object' || read === null) return Number.isNaN(read);
+  if (read instanceof Date) return Number.isNaN(read.getTime());
+  // What a transform makes may refer to itself.
+  return depth < 4 && (read instanceof Set ? [...read] : Object.values(read)).some((item) => isSpoilt(item, depth + 1));
 }
 
 function holdsBoolean(value: unknown): boolean {

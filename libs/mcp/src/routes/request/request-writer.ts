@@ -8,7 +8,8 @@ import { consumedBy, type Source } from '../input/route-parameters';
 import { droppedNulls } from '../input/route-shape';
 import { readerOf, transformedIn } from '../input/value-readers';
 import type { Route } from '../route-address';
-import { type FormParser, isFlipped, type Pair, textOf, ValueEncoder, type ValueReader } from './form-values';
+import { ConversionCheck } from './conversion-check';
+import { type FormParser, isFlipped, isSpoilt, type Pair, textOf, ValueEncoder, type ValueReader } from './form-values';
 import { type EncodedBody, type FileArgument, fileBody, multipartBody, parseMultipart } from './multipart';
 
 /** The parts of a request that a call's arguments make. */
@@ -35,6 +36,7 @@ export class RequestWriter {
   private readonly layout: Layout;
   private readonly listed: Set<string>;
   private readonly transformed: string[];
+  private readonly conversions: ConversionCheck;
   private readonly readers = new Map<string, ValueReader | undefined>();
 
   constructor(
@@ -46,6 +48,7 @@ export class RequestWriter {
     const { path, query, body, headers, files = [], whole } = (this.layout = input.layout);
     this.listed = new Set([...path, ...query, ...body, ...headers, ...files, ...whole]);
     this.transformed = transformedIn(input.parameters);
+    this.conversions = new ConversionCheck(route, input);
   }
 
   /** The arguments with each boolean of the path as the text that the route reads it from. */
@@ -61,6 +64,7 @@ export class RequestWriter {
 
   /** Throws a 400 for an argument that the route would get as another value. */
   async write(args: Fields, parser: () => FormParser): Promise<RequestParts> {
+    if (this.conversions.isNeeded) await this.conversions.check(args);
     const parts = new RequestParts();
     const query = this.valuesFor('query', args) as Fields;
     for (const name in query) {
@@ -139,7 +143,7 @@ export class RequestWriter {
       const read = this.readerOf('body', name);
       if (!read || value === null || (typeof value !== 'boolean' && typeof value !== 'object')) continue;
       const outcome = await Promise.resolve(structuredClone(value)).then(read).catch(ignore);
-      if (outcome !== undefined && !isFlipped(value, outcome)) continue;
+      if (outcome !== undefined && !isFlipped(value, outcome) && !isSpoilt(outcome)) continue;
       const text = (await this.encoderOf('body', name, asText).encode(value))?.pairs[0]?.[1];
       if (text !== undefined) body[name] = text;
       else if (outcome !== undefined) throw unsendable(name, 'body');
