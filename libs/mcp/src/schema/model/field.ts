@@ -14,7 +14,7 @@ import {
   valueOf,
   wireType,
 } from './field-model';
-import { defaultOf, type Presence, presenceOf } from './presence';
+import { comparesValue, defaultOf, type Presence, presenceOf } from './presence';
 import { activeTransforms, applies, bindTransforms, transformed } from './transforms';
 import { valueModelOf } from './value-model';
 
@@ -42,6 +42,8 @@ export function fieldOf(declaration: Declaration, samples: Fields[], purpose: Pu
   else if (replaced && purpose !== 'input') value = valueOf('any', true);
   if (presence.dependent && purpose !== 'output')
     value.notes.push('Whether it is needed depends on the other properties');
+  // Its list of values is there to refuse all that differ from the other property, so none of them is to be sent.
+  if (presence.dependent && presence.conditions.some((one) => comparesValue(one, property))) delete value.keywords.enum;
 
   // An initial value that its own validators refuse, such as '' under @IsNotEmpty, is a placeholder and no default.
   const initialised =

@@ -45,6 +45,17 @@ function skips(condition: Condition, property: string, value: unknown): boolean 
   }
 }
 
+/** Whether a condition lets a value pass unchecked for being equal to another property, as a repeated password is. */
+export function comparesValue(condition: Condition, property: string): boolean {
+  const checks = (value: string): boolean =>
+    Boolean(condition(new Proxy({}, { get: (_, key) => (key === property ? value : 'same') }), value));
+  try {
+    return !checks('same') && checks('other');
+  } catch {
+    return false;
+  }
+}
+
 const YEAR_MS = 400 * 86_400_000;
 
 /** The initial value of a property as JSON, unless it differs from one instance to the next. */
