@@ -44,8 +44,9 @@ describe('what a handler sends to its client', () => {
 
   describe('a form from a raw schema', () => {
     const UUID = '3f2b8c1e-6a4d-4e9f-8b7a-1c2d3e4f5a6b';
+    const $defs = { size: { enum: ['s', 'l'] } };
     const form = (field: object) =>
-      void (ask = (ctx) => ctx.elicit('q', { type: 'object', properties: { field } }, 'Which?'));
+      void (ask = (ctx) => ctx.elicit('q', { type: 'object', properties: { field }, $defs }, 'Which?'));
     const titled = [
       { const: '1', title: 'One' },
       { const: '2', title: '2' },
@@ -56,6 +57,13 @@ describe('what a handler sends to its client', () => {
       [{ type: 'string', pattern: '^a', default: 7 }, { type: 'string', description: 'Must match ^a.' }, 'a', 'a'],
       [{ type: 'integer', exclusiveMinimum: 0, default: null }, { type: 'integer', minimum: 1 }, 1, 1],
       [{ type: 'integer', enum: [1, 2], default: 1 }, { type: 'string', enum: ['1', '2'], default: '1' }, '2', 2],
+      [{ $ref: '#/$defs/size', title: 'Size' }, { type: 'string', enum: ['s', 'l'], title: 'Size' }, 's', 's'],
+      [
+        { anyOf: [{ type: 'array', items: { $ref: '#/$defs/size' } }, { type: 'null' }] },
+        { type: 'array', items: { type: 'string', enum: ['s', 'l'] } },
+        ['l'],
+        ['l'],
+      ],
       [{ enum: [1, 2] }, { type: 'string', enum: ['1', '2'] }, '2', 2],
       [{ type: ['string', 'null'], enum: ['a', null] }, { type: 'string', enum: ['a'] }, 'a', 'a'],
       [{ anyOf: [{ type: 'boolean' }, { type: 'null' }] }, { type: 'boolean' }, true, true],

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { defined, type Fields, isFields } from '../utils/objects';
 import { expectation } from './issues';
 import { withNotes } from './json-schema';
+import { resolvePointer } from './raw/subschemas';
 import type { JsonSchema } from './shape';
 
 const FORMATS = ['email', 'uri', 'date', 'date-time'];
@@ -30,7 +31,7 @@ interface Choice {
 /** Restricts a schema to what elicitation allows. The answer is still checked against the whole of the original. */
 export function formSchemaOf(schema: JsonSchema, owner: string): JsonSchema {
   const properties = Object.entries((schema.properties ?? {}) as Record<string, JsonSchema>).map(([name, property]) => {
-    const control = controlOf(property);
+    const control = controlOf(inlined(property, schema) as JsonSchema);
     if (control) return [name, control];
     throw new Error(
       `${owner}.${name}: a form holds only strings, numbers, booleans, enums and lists of a string enum, and this is ${expectation(property)}. Flatten it, or ask for it as text`,
@@ -42,6 +43,17 @@ export function formSchemaOf(schema: JsonSchema, owner: string): JsonSchema {
     required: schema.required,
   });
   return isDeepStrictEqual(form, schema) ? schema : form;
+}
+
+/** A form has no references, so local ones are written out. No field lies deeper than a nullable list of choices. */
+function inlined(schema: unknown, root: JsonSchema, depth = 8): unknown {
+  if (!isFields(schema) || depth === 0) return schema;
+  const inner = (one: unknown): unknown => inlined(one, root, depth - 1);
+  const { $ref, ...others } = schema;
+  const target = typeof $ref === 'string' && resolvePointer(root, $ref);
+  if (isFields(target)) return inner({ ...target, ...others });
+  const { items, anyOf } = schema;
+  return defined({ ...schema, items: inner(items), anyOf: Array.isArray(anyOf) ? anyOf.map(inner) : undefined });
 }
 
 /** The field of a form that is nearest to a property. Undefined if there is none. */
