@@ -98,7 +98,13 @@ describe("the app's own rules, with no pipe", () => {
     @v.IsOptional() @v.IsObject() extra?: object;
     role = 'user';
   }
-  const inputs = { Ship, Stay, Gift, Even, Refund, Card, Query, Account };
+  const pick = Type((help) => (help!.object.by === 'post' ? Address : Contact));
+  class Send {
+    @v.IsIn(['post', 'mail']) by!: string;
+    @v.ValidateNested() @pick to!: object;
+    @v.IsOptional() @v.ValidateNested({ each: true }) @pick copies?: object[];
+  }
+  const inputs = { Ship, Stay, Gift, Even, Refund, Card, Send, Query, Account };
   const server = useApp('fastify', { imports: [McpModule.forRoot()], providers: toolsFor(inputs) });
 
   it.each<[string, object, string, object]>([
@@ -107,6 +113,14 @@ describe("the app's own rules, with no pipe", () => {
     ['Gift', { gift: true }, 'card: card must be a string', {}],
     ['Even', { n: 3 }, 'n: n is odd', { n: 2 }],
     ['Refund', { sum: 11 }, 'sum: Too big', { sum: 10 }],
+    ['Send', { by: 'post', to: { phone: '1' } }, 'to.zip: zip must be', { by: 'mail', to: { phone: '1' } }],
+    ['Send', { by: 'mail', to: [] }, 'to: must be an object', { by: 'post', to: { zip: '12345' } }],
+    [
+      'Send',
+      { by: 'mail', to: { phone: '1' }, copies: [{ phone: 1 }] },
+      'copies[0].phone: phone must be a string',
+      { by: 'mail', to: { phone: '1' }, copies: [{ phone: '2' }] },
+    ],
     ['Card', { contact: {} }, 'contact: the object fails the check either', { contact: { phone: '1' } }],
     ['Query', { filter: { level: 0 } }, 'filter.level: level must not be less', { filter: { level: 1 } }],
     ['Query', { tags: ['a,b', 'c'] }, 'tags: could not be converted', { tags: ['a', 'b'] }],

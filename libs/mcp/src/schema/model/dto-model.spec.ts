@@ -1,8 +1,8 @@
 import { Type } from 'class-transformer';
 import * as v from 'class-validator';
-import { isDtoClass } from '..';
+import { compileOutput, isDtoClass } from '..';
 import { McpProperty } from '../../decorators/mcp-property.decorator';
-import { dto, judge, type Property, propertyOf, schemaOf } from '../schema.fixture';
+import { dto, judge, type Property, propertyOf, schemaOf, settings } from '../schema.fixture';
 import { Line } from '../search-dto.fixture';
 
 describe("class-validator's own decorators", () => {
@@ -66,7 +66,6 @@ describe('a mistake in a DTO', () => {
     ['a list of unknown classes', [Array, v.ValidateNested({ each: true })], /Add @Type/],
     ['an interface', [Object, v.ValidateNested()], /Add @Type/],
     ['a circular import', [Object, Type(() => undefined as never)], /circular import/],
-    ['a class chosen by the data', [Object, Type((help) => (help!.object.a ? Line : Date))], /discriminator/],
     ['an undecorated class', [class Money {}, McpProperty()], /Money declares no properties/],
     ['a type that JSON lacks', [BigInt, McpProperty()], /cannot carry a BigInt/],
     [
@@ -89,6 +88,11 @@ describe('a mistake in a DTO', () => {
       @v.ValidateNested() @Type(() => Chain) next!: Chain;
     }
     expect(() => schemaOf(Chain)).toThrow(/Chain\.next: .*@IsOptional/);
+  });
+
+  it('is found in an output whose class is picked from the data', () => {
+    const Picked = dto({ value: [Object, Type((help) => (help!.object.a ? Line : Date))] });
+    expect(() => compileOutput(Picked, settings)).toThrow(/discriminator/);
   });
 
   it('is found in a constructor that needs arguments', () => {

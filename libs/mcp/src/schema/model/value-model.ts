@@ -43,28 +43,37 @@ const KINDS: Record<string, Kind | undefined> = {
   object: 'record',
 };
 
-/** What `@Type` sees at boot, when there is no value to choose a class by. */
-const UNKNOWN_DATA = new Proxy(
-  {},
-  {
-    get: () => {
-      throw new Error(
-        'its @Type picks a class from the data, which no schema can follow. Use the discriminator option of @Type',
-      );
-    },
-  },
-);
+/** Stands for the class of a `@Type` that picks one from the data. */
+const PICKED = Symbol('picked');
+
+/** What `@Type` gives. At boot there is no data, so one that looks into it is stopped there. */
+function convertedType({ type, property }: Declaration, purpose: Purpose): unknown {
+  if (!type?.typeFunction) return undefined;
+  let picks = false;
+  const stop = (): never => {
+    picks = true;
+    throw new Error(
+      'its @Type picks a class from the data, which no output schema can follow. Use the discriminator option of @Type',
+    );
+  };
+  const data = new Proxy({}, { get: stop, has: stop, ownKeys: stop });
+  try {
+    const converted = type.typeFunction({ newObject: data, object: data, property });
+    if (converted !== undefined) return converted;
+  } catch (error) {
+    if (picks && purpose !== 'output') return PICKED;
+    throw error;
+  }
+  throw new Error('its @Type gives undefined, as after a circular import. Move the classes into one file');
+}
 
 /** Works out a property's type from its validators, `@Type`, its reflected type, Swagger and its initial value. */
 export function valueModelOf(clues: Clues): ValueModel {
   const { declaration, constraints, sample, purpose } = clues;
-  const { property, type, validations } = declaration;
+  const { type, validations } = declaration;
   const reflected = declaration.reflected ?? type?.reflectedType;
   const swagger = swaggerType(declaration.swagger);
-  const converted = type?.typeFunction?.({ newObject: UNKNOWN_DATA, object: UNKNOWN_DATA, property });
-  if (type?.typeFunction && converted === undefined) {
-    throw new Error('its @Type gives undefined, as after a circular import. Move the classes into one file');
-  }
+  const converted = convertedType(declaration, purpose);
   const outer = constraints.filter(({ each }) => !each);
   const listed =
     swagger.depth > 0 ||
@@ -112,6 +121,11 @@ function single(hints: Hints, constraints: Constraint[], clues: Clues): ValueMod
     const union = { property: discriminator.property, variants };
     allowedKinds(constraints, 'union');
     return constrain(valueOf('union', plain, { union }), constraints, purpose);
+  }
+  if (hints.converted === PICKED) {
+    // class-transformer picks the class at each call, and class-validator checks it.
+    const notes = ['Its form depends on the data'];
+    return constrain(valueOf(nested ? 'record' : 'any', plain, { notes }), constraints, purpose);
   }
 
   const forced = opaque ? undefined : kindOf(hints.converted);
