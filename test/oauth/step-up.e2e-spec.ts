@@ -56,6 +56,16 @@ describe('a step-up', () => {
     expect((await client.refresh(body.refresh_token)).body.scope).toBe('orders:read');
   });
 
+  it('lets a client that missed the answer to a refresh repeat it, though it was challenged meanwhile', async () => {
+    const client = new OAuthClient(proxy);
+    const first = await client.connect();
+    await client.refresh(first.refresh_token);
+    expect(await client.call(first.access_token, 'write')).toBe(403);
+    const { body } = await client.refresh(first.refresh_token);
+    skip(31_000);
+    expect((await client.refresh(body.refresh_token)).status).toBe(200);
+  });
+
   it('does not hide the reuse of a refresh token', async () => {
     const client = new OAuthClient(proxy);
     const { refresh_token } = await client.connect();

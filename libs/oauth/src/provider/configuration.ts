@@ -4,6 +4,7 @@ import { unavailable } from '../../../mcp/src/internal';
 import { errorPage, PAGE_HEADERS } from '../consent/pages';
 import { LOGIN_MS, type Settings } from '../settings';
 import type { LoginStore } from '../store/login.store';
+import type { Presented } from '../store/step-up.store';
 import type { Users } from '../users';
 import { adaptersOf, OFFLINE } from './adapters';
 import { GRANT_TYPES, mayFetch, metadataOf, restrictClient } from './client-metadata';
@@ -139,7 +140,7 @@ async function findAccount(
   { errors }: Library,
   { oidc }: KoaContextWithOIDC,
   accountId: string,
-  source: { scope?: string; grantId?: string; consumed?: unknown } | undefined,
+  source: (Presented & { scope?: string }) | undefined,
 ): Promise<Account | undefined> {
   const account = { accountId, claims: () => ({ sub: accountId }) };
   if (!source) return account;
@@ -149,8 +150,7 @@ async function findAccount(
   const granted = source.scope!.split(' ').filter((name) => name !== OFFLINE);
   const scopes = await users.stillHeld(accountId, granted);
   if (!scopes) return void (await store.grants.delete(source.grantId!));
-  // A spent token must get as far as ending its grant.
-  const sought = !source.consumed && (await store.stepUps.soughtBy(accountId, oidc.client!.clientId, source.grantId!));
+  const sought = await store.stepUps.soughtBy(accountId, oidc.client!.clientId, source);
   // After `invalid_grant` the client would drop its tokens, which stay good if the person says no.
   if (sought) throw new errors.CustomOIDCProviderError('consent_required', `ask the user for ${sought.join(' ')}`);
   return { ...account, scopes };

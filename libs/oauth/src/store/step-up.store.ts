@@ -7,8 +7,16 @@ import type { Sealer } from './sealer';
 /** How soon after one step of such a client the next one comes. */
 export const STEP_MS = 30_000;
 
+/** A code or refresh token at the token endpoint. */
+export interface Presented {
+  readonly grantId?: string;
+  readonly rotations?: number;
+}
+
 interface StepUp {
   readonly grantId: string;
+  /** Names the refresh token that was the newest then. */
+  readonly rotations?: number;
   /** What the call needed that the grant lacks. */
   readonly missing: readonly string[];
   /** What the grant has. */
@@ -33,6 +41,7 @@ export class StepUpStore {
   note(grant: Grant, missing: readonly string[], expiresAt: number): Promise<void> {
     const value = {
       grantId: grant.id,
+      rotations: grant.renewal?.rotations,
       missing,
       granted: grant.scopes,
       until: Math.min(Date.now() + STEP_MS, expiresAt),
@@ -40,10 +49,14 @@ export class StepUpStore {
     return this.stepUps.set(idOf(grant.userId, grant.clientId), { value, ttlMs: LOGIN_MS });
   }
 
-  /** The scopes that a refresh of this grant is after, if it comes as the answer to a challenge. */
-  async soughtBy(userId: string, clientId: string, grantId: string): Promise<readonly string[] | undefined> {
+  /**
+   * The scopes that a refresh is after, if it comes as the answer to a challenge. That is never so for an older token:
+   * a retry must get through while it still counts as one, and a spent token must get as far as ending its grant.
+   */
+  async soughtBy(userId: string, clientId: string, token: Presented): Promise<readonly string[] | undefined> {
     const stepUp = await this.stepUps.get(idOf(userId, clientId));
-    return stepUp?.grantId === grantId && Date.now() < stepUp.until ? stepUp.missing : undefined;
+    if (!stepUp || stepUp.grantId !== token.grantId || stepUp.rotations !== token.rotations) return undefined;
+    return Date.now() < stepUp.until ? stepUp.missing : undefined;
   }
 
   /** Such a client then asks for the challenge's scopes alone, and would lose those that it had. This adds them. */
