@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
-import { Injectable, Module, UseGuards, UseInterceptors } from '@nestjs/common';
+import { Injectable, Module, SetMetadata, UseGuards, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { ClsModule, ClsService } from 'nestjs-cls';
 import { Args, McpContext, McpModule, McpNotifier, McpProperty, McpRegistry, Resource, Tool } from 'nestjs-mcp-module';
@@ -74,6 +74,25 @@ describe.each(PLATFORMS)('global enhancers and the endpoint on %s', (platform) =
       expect((await caller.request('completion/complete', completion)).result.completion.values).toEqual(['open']);
     }
     expect(committed).toEqual(transports);
+  });
+
+  it('keeps an exemption from `decorators` where interceptors run anew', async () => {
+    const store = new AsyncLocalStorage();
+    const opening = { intercept: (_: unknown, next: any) => store.run({}, () => next.handle()) };
+    const demanding = {
+      intercept(context: any, next: any) {
+        if (!Reflect.getMetadata('public', context.getClass())) throw new Error('No tenant');
+        return next.handle();
+      },
+    };
+    const options = { transports, decorators: [SetMetadata('public', true)], onInitialize: () => true };
+    const setup = (app: any) => app.useGlobalInterceptors(opening, demanding);
+    const { url, app } = await start(platform, { imports: [McpModule.forRoot(options)] }, { setup });
+    app.get(McpRegistry).addSource({ prompts: async () => [{ name: 'hello', handler: () => 'Hello' }] });
+    for (const transport of NETWORK) {
+      const caller = await Caller.to(url, '2025', transport);
+      expect((await caller.request('prompts/list')).result.prompts).toMatchObject([{ name: 'hello' }]);
+    }
   });
 
   it('opens every stream and socket under CacheInterceptor', async () => {

@@ -1,12 +1,19 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { ExecutionContext } from '@nestjs/common';
 import type { Call } from '../call/call';
 import type { McpRequest } from '../protocol/caller';
 
 /** On a request to the endpoint: the async context that the app's middleware and guards left, before any interceptor. */
 export const BEFORE_INTERCEPTORS = Symbol('McpBeforeInterceptors');
 
+/** On the same request: what the global interceptors were given there. */
+export const ENDPOINT_CONTEXT = Symbol('McpEndpointContext');
+
 /** A request that may have passed global interceptors on the endpoint. */
-export type EndpointRequest = McpRequest & { [BEFORE_INTERCEPTORS]?: AsyncResource };
+export type EndpointRequest = McpRequest & {
+  [BEFORE_INTERCEPTORS]?: AsyncResource;
+  [ENDPOINT_CONTEXT]?: ExecutionContext;
+};
 
 /** Marks a global enhancer that this module adds for its endpoint, and that no handler is to run. */
 export abstract class EndpointEnhancer {}

@@ -8,7 +8,12 @@ import type { Entry, Handler } from '../catalog/entries';
 import { type PipeRules, pipeRulesOf } from '../schema';
 import { isThenable } from '../utils/async';
 import { type Container, instanceFor, instancesFor, isPerCall, type Resolvable } from './container';
-import { inEndpointInterceptors, outsideEndpointInterceptors } from './endpoint-context';
+import {
+  ENDPOINT_CONTEXT,
+  type EndpointRequest,
+  inEndpointInterceptors,
+  outsideEndpointInterceptors,
+} from './endpoint-context';
 import { type Enhancers, enhancersOf } from './enhancers';
 import { applyFilters } from './filters';
 import { finalValueOf } from './final-value';
@@ -93,8 +98,11 @@ export class Pipeline implements Handler {
 
   reopen<T>(call: Call, work: () => Promise<T>): Promise<T> {
     if (intercepted.has(call) || !inEndpointInterceptors(call)) return work();
-    const { type, method } = this.target;
-    const context = new ExecutionContextHost([call.exchange.request, new StandInResponse(), undefined], type, method);
+    // They see the endpoint's class and method again, so that an exemption in `decorators` holds here too.
+    const request = call.exchange.request as EndpointRequest;
+    const endpoint = request[ENDPOINT_CONTEXT]!;
+    const args = [request, new StandInResponse(), undefined];
+    const context = new ExecutionContextHost(args, endpoint.getClass(), endpoint.getHandler());
     return outsideEndpointInterceptors(call, async () =>
       runWithin(await instancesFor(this.enhancers.interceptors, call), { call, context }, work),
     );

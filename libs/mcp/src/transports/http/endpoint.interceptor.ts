@@ -3,7 +3,12 @@ import type { CallHandler, ExecutionContext, NestInterceptor, Type } from '@nest
 import { INTERCEPTORS_METADATA } from '@nestjs/common/constants';
 import type { ApplicationConfig } from '@nestjs/core';
 import { type Observable, tap } from 'rxjs';
-import { BEFORE_INTERCEPTORS, EndpointEnhancer, type EndpointRequest } from '../../enhancers/endpoint-context';
+import {
+  BEFORE_INTERCEPTORS,
+  ENDPOINT_CONTEXT,
+  EndpointEnhancer,
+  type EndpointRequest,
+} from '../../enhancers/endpoint-context';
 import { stringify } from '../../utils/json';
 import { type HttpResponse, isUnwritable, sendJson } from './http-response';
 
@@ -41,7 +46,10 @@ export class EndpointInterceptor extends EndpointEnhancer implements NestInterce
     if (context.getClass() !== this.controller) return next.handle();
     const [request, response] = context.getArgs<[EndpointRequest, HttpResponse]>();
     const before = new AsyncResource('McpEndpoint');
-    if (this.has.global) request[BEFORE_INTERCEPTORS] = before;
+    if (this.has.global) {
+      request[BEFORE_INTERCEPTORS] = before;
+      request[ENDPOINT_CONTEXT] = context;
+    }
     const release = (value: unknown): void => {
       const inside = this.reached.get(request);
       if (isUnwritable(response)) return;
