@@ -3,7 +3,7 @@ import { type PipeTransform, Scope, SetMetadata, UnprocessableEntityException } 
 import { UsePipes, ValidationPipe } from '@nestjs/common';
 import * as transformer from 'class-transformer';
 import * as v from 'class-validator';
-import { McpContext, McpModule, Prompt, Tool } from 'nestjs-mcp-module';
+import { McpContext, McpModule, McpRegistry, Prompt, Tool } from 'nestjs-mcp-module';
 import { z } from 'zod';
 import { start } from '../support/app';
 import { Caller, said } from '../support/caller';
@@ -42,7 +42,7 @@ async function serve(pipes: PipeTransform[], dto: any = Order) {
   }
   const seen: unknown[] = [];
   const guard = { canActivate: (context: any) => seen.push(McpContext.of(context)?.params.arguments) > 0 };
-  const { origin, url } = await start(
+  const { app, origin, url } = await start(
     'fastify',
     { imports: [McpModule.forRoot()], controllers: [Route], providers: [Tools] },
     { setup: (app) => app.useGlobalPipes(...pipes).useGlobalGuards(guard) },
@@ -52,7 +52,7 @@ async function serve(pipes: PipeTransform[], dto: any = Order) {
     !(await fetch(origin, { method: 'POST', headers, body: JSON.stringify(args) })).ok,
     /^error: (?!Internal)/.test(await say(url, 'order', args)),
   ];
-  return { url, refuses, seen };
+  return { app, url, refuses, seen };
 }
 
 class Swapping extends ValidationPipe {
@@ -191,6 +191,44 @@ describe('a pipe that changes the arguments', () => {
     expect(await dataOf(url, 'order', { ...right, name: ' a ' })).toEqual({ ...right, cents: 200, instance: true });
     expect(ran).toEqual(['transform', 'validator']);
     expect(await refuses({ ...right, name: ' ' })).toEqual([true, true]);
+  });
+
+  const tenant = { transform: (value: object) => ({ ...value, tenant: 'own' }) };
+  class Adding extends ValidationPipe {
+    transform(value: object, metadata: ArgumentMetadata) {
+      return super.transform(tenant.transform(value), metadata);
+    }
+  }
+
+  it.each<[string, () => PipeTransform[], string?]>([
+    ['ahead of a ValidationPipe', () => [tenant, new ValidationPipe()], 'own'],
+    ['in a subclass', () => [new Adding()], 'own'],
+    ['unless a whitelist strips it', () => [tenant, new ValidationPipe({ whitelist: true })], undefined],
+  ])('may add a property, which a client cannot: %s', async (_, pipes, kept) => {
+    const { url } = await serve(pipes());
+    const expected = { ...right, cents: 200, instance: true, tenant: kept };
+    for (const sent of [{}, { tenant: 'own' }, { tenant: 'other', colour: 'red' }]) {
+      expect(await dataOf(url, 'order', { ...right, ...sent })).toEqual(expected);
+    }
+    expect(await say(url, 'order', { name: 'a', cents: 2, Force: true })).toContain('did you mean "force"?');
+  });
+
+  it('may add one to arguments that are no DTO', async () => {
+    const { url, app } = await serve([tenant, new ValidationPipe()]);
+    const inputSchema = { type: 'object', additionalProperties: false } as const;
+    app.get(McpRegistry).addTool({ name: 'closed', inputSchema, handler: (args: object) => args });
+    expect(await dataOf(url, 'closed', {})).toEqual({ tenant: 'own' });
+  });
+
+  it('does not hide the issues when it trips over them, and leaves forbidNonWhitelisted in force', async () => {
+    const { url, refuses } = await serve([trim, new ValidationPipe({ whitelist: true, forbidNonWhitelisted: true })]);
+    expect(await say(url, 'order', { cents: 2 })).toContain('- name: is required');
+    expect(await refuses({ ...right, colour: 'red' })).toEqual([true, true]);
+  });
+
+  it("leaves the app's own use of ValidationPipe as it was", async () => {
+    await dataOf((await serve([trim, new ValidationPipe()])).url, 'order', right);
+    expect(await new ValidationPipe({ expectedType: Order }).transform(right, undefined!)).toEqual(right);
   });
 
   it("is judged before a pipe that asks the class's Zod schema", async () => {

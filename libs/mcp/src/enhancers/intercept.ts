@@ -45,10 +45,10 @@ export async function runInterceptors(
     inner = { value, ...piecesOf(value) };
     return inner.shown;
   };
-  // Asked at its output, since from then on we look into the value ourselves.
+  // `looked` is noted as the interceptor emits, because the code below reads the proxy too.
   const emitted = await through(interceptor, subject, next, () => (looked = inner?.wasRead() ?? false)).catch(
     (error: unknown) => {
-      // `structuredClone` takes no proxy.
+      // `structuredClone` throws on a proxy, so such an interceptor runs again with the data itself.
       if (inner?.shown === inner?.first || (error as Error | undefined)?.name !== 'DataCloneError') throw error;
       return through(interceptor, subject, () => inner!.first);
     },
@@ -68,7 +68,7 @@ export async function runInterceptors(
   const anew = async (piece: unknown): Promise<unknown> => {
     let asked = false;
     const [result] = await through(interceptor, subject, () => ((asked = true), piece));
-    // A cache answers with the first piece.
+    // A cache does not call `handle`, and would answer with the first piece again.
     return asked && !isContent(result) ? unwrapped(piece, result) : piece;
   };
   const isSame = unwrapped(shown, output) === shown;
@@ -150,7 +150,8 @@ interface Pieces {
 function piecesOf(value: unknown): Pieces {
   const [data, texts] = [dataIn(value), textIn(value)];
   const first = data.length > 0 ? data[0] : texts.length > 0 ? texts.join('\n') : value;
-  // A proxy shows no test of a value's type, and cannot stand for a Date or a Map.
+  // Of several pieces the first is shown through a proxy, so that an interceptor that never reads it, such as a
+  // transaction or a meter, runs once. A proxy cannot notice `Array.isArray`, nor stand for a Date or a Map.
   const kinds = new Set(data.map((one) => Object.prototype.toString.call(one)));
   if (data.length < 2 || kinds.size > 1 || !(kinds.has('[object Object]') || kinds.has('[object Array]'))) {
     return { data, texts, first, shown: first, wasRead: () => true };

@@ -2,7 +2,7 @@ import type { ArgumentMetadata, ExecutionContext, PipeTransform } from '@nestjs/
 import type { Call } from '../call/call';
 import type { Handler } from '../catalog/entries';
 import type { Pipe } from '../decorators/declarations';
-import { type PipeRules, pipeRulesOf, scrub } from '../schema';
+import { isDtoClass, type PipeRules, pipeRulesOf, scrub } from '../schema';
 import { type Awaitable, isThenable } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import { type Container, instancesFor, isPerCall, type Resolvable } from './container';
@@ -46,6 +46,7 @@ export function bindParameter(
 
 /** How many pipes of the parameter for all the arguments have run while a call's arguments were read. */
 const ranInReading = new WeakMap<Call, number>();
+/** For each app, whether its `ValidationPipe`s were seen to call our class-validator and class-transformer. */
 const packages = new WeakMap<Container, { ours?: boolean }>();
 
 /** Gives the rules for a call's arguments, where the boot cannot know them all. `whole` takes all the arguments. */
@@ -56,18 +57,21 @@ export function rulesForCalls(
 ): Handler['pipeRulesFor'] {
   const metatype = whole?.metadata!.metatype;
   const validates = (pipe: unknown): boolean => checksOwnType(pipe, metatype);
+  // The pipes up to the last `ValidationPipe`.
   const frontOf = <T>(pipes: T[]): T[] => pipes.slice(0, pipes.findLastIndex(validates) + 1);
   const areSpent = (pipes: unknown[]): boolean => pipes.every((pipe) => isSpent(pipe, metatype));
-  const isKnown = !held.some(isPerCall) && (!whole || areSpent(frontOf(held)));
+  // A `ValidationPipe` checks only a class. Around any other type, all the pipes run after the reading.
+  const dto = isDtoClass(metatype) ? whole!.metadata : undefined;
+  const isKnown = !held.some(isPerCall) && (!dto || areSpent(frontOf(held)));
   const known = packages.get(app) ?? {};
   packages.set(app, known);
   const rulesFor = async (call: Call): Promise<PipeRules | undefined> => {
     const front = frontOf(await instancesFor(held, call));
     const rules = pipeRulesOf(front.filter(validates));
     if (rules.bound) known.ours ??= await usesOurPackages();
-    if (!whole || !rules.bound || (known.ours && areSpent(front))) return isKnown ? undefined : rules;
+    if (!dto || !rules.bound || (known.ours && areSpent(front))) return isKnown ? undefined : rules;
     ranInReading.set(call, front.length);
-    return { ...rules, through: (input, args) => readThrough(front, whole.metadata!, input, args) };
+    return { ...rules, through: (input, args) => readThrough(front, dto, input, args) };
   };
   return (call) => (isKnown && known.ours ? undefined : rulesFor(call));
 }
@@ -120,7 +124,7 @@ async function pipedChecked(
   const [metadata, pipe] = [parameter.metadata!, pipes.at(-1)!];
   if (!converting.has(pipes.length)) {
     const watch: Watch = { type: metadata.metatype };
-    // A schema has been asked already, but not about what a pipe ahead has made of the value.
+    // A pipe that asks the class's Zod schema must do so for real only if a pipe ahead may have changed the value.
     const checks = (): unknown =>
       watch.converted ?? (watch.parsed && pipes.slice(0, -1).some((one) => !isSpent(one, watch.type)));
     try {

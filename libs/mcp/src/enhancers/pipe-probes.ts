@@ -4,9 +4,11 @@ import { Validator } from 'class-validator';
 import { ignore } from '../utils/async';
 import type { Fields } from '../utils/objects';
 
-/** A run of a pipe, and the options with which it has had class-transformer make the parameter's class, if it has. */
+/** What one run of a pipe was seen to do. */
 export interface Watch {
+  /** The parameter's class. */
   readonly type: unknown;
+  /** It has had class-transformer make that class, with these options. */
   converted?: { options: unknown };
   /** It has asked the schema that the class carries. */
   parsed?: boolean;
@@ -18,13 +20,14 @@ export const NEST_PIPE = Object.create(null, Object.getOwnPropertyDescriptors(Va
   'transform'
 > & { validate(this: void, object: object, options: object): unknown };
 
+// A run is known by `running` until its first `await`, and after that by the value that it was given.
 const byValue = new WeakMap<object, Watch>();
 let running: Watch | undefined;
 let wrapped = false;
 
 /**
  * Runs a pipe, and notes whether it validates for itself. Only its use of class-transformer shows that, so
- * `plainToInstance` gets a wrapper, which changes nothing.
+ * `ClassTransformer.prototype.plainToInstance` gets a wrapper, which only takes notes.
  */
 export function watching<T>(watch: Watch, value: unknown, run: () => T): T {
   if (!wrapped) wrapPlainToInstance();
@@ -61,7 +64,8 @@ class Empty {}
 
 /**
  * Whether `ValidationPipe` calls our class-validator and class-transformer, with its options as they are. Nest keeps
- * `validatorPackage` and `transformerPackage` out of reach, and for all pipes at once, so a run has to show it.
+ * `validatorPackage` and `transformerPackage` out of reach, and for all pipes at once, so a run on an empty class
+ * has to show it. For one synchronous call in that run, a stub stands in for `Validator.prototype.validate`.
  * `atValidation` is called when a pipe would read its options, which some versions of Nest do after an `await`.
  */
 export async function usesOurPackages(atValidation?: () => void): Promise<boolean> {

@@ -1,7 +1,8 @@
-import { type ArgumentMetadata, BadRequestException, type PipeTransform, ValidationPipe } from '@nestjs/common';
+import { type ArgumentMetadata, BadRequestException, HttpException } from '@nestjs/common';
+import { type PipeTransform, ValidationPipe } from '@nestjs/common';
 import type { ValidationError } from 'class-validator';
 import { type InputShape, isDtoClass, isPlain, type PipeRules, pipeRulesOf, type Reading, scrub } from '../schema';
-import { isFields } from '../utils/objects';
+import { type Fields, isFields } from '../utils/objects';
 import { NEST_PIPE, usesOurPackages, type Watch, watching } from './pipe-probes';
 import { checkedMetadata, checksOwnType, isSpent, isUnchecked } from './validation-pipes';
 
@@ -18,11 +19,15 @@ interface OpenPipe {
 const CHECK = Symbol('McpCheck');
 type Check = (pipe: OpenPipe, value: unknown, metadata: ArgumentMetadata) => Promise<unknown>;
 
-/** Our check takes the place of `super.transform` where the metadata carries one. Any other call is Nest's, as ever. */
+/**
+ * Wraps `ValidationPipe.prototype.transform`, which is the only way to get between a subclass and its `super.transform`.
+ * The wrapper acts only on metadata that carries a check of ours, so routes run Nest's code. A spy is left in place.
+ */
 function hookValidationPipe(): void {
   if (ValidationPipe.prototype.transform !== NEST_PIPE.transform) return;
   ValidationPipe.prototype.transform = function (value: unknown, metadata: ArgumentMetadata & { [CHECK]?: Check }) {
-    const check = metadata[CHECK];
+    // A pipe with `expectedType` may be called without metadata.
+    const check = metadata?.[CHECK];
     return check?.(this as unknown as OpenPipe, value, metadata) ?? NEST_PIPE.transform.call(this, value, metadata);
   };
 }
@@ -42,16 +47,29 @@ export async function readThrough(
   const { metatype } = metadata;
   const rulesOf = (all: unknown[]): PipeRules => pipeRulesOf(all.filter((pipe) => checksOwnType(pipe, metatype)));
   let reading = undefined as Reading | undefined;
-  let value: unknown = scrub(input.normalize(args));
-  if (!isFields(value)) return input.read(args);
+  const sent = scrub(input.normalize(args));
+  if (!isFields(sent)) return input.read(args);
+  // The pipes get no property that the DTO drops. So any such property in their result is theirs, such as a tenant's id.
+  const [declared, unknown] = split(input, sent);
+  let value: unknown = declared;
+  const withUnknown = (json: unknown): unknown => (isJsonObject(json) ? { ...unknown, ...json } : json);
+  const read = async (json: unknown, rules?: PipeRules): Promise<Reading> => {
+    const strips = (rules ?? rulesOf(pipes)).passes.some(({ options }) => options.whitelist);
+    const [own, added]: [unknown, Fields] = strips || !isJsonObject(json) ? [json, {}] : split(input, json);
+    const result = await input.read(withUnknown(own), rules);
+    if (result.ok) for (const key in added) Reflect.set(result.value as object, key, added[key]);
+    return result;
+  };
 
   for (const [index, current] of pipes.entries()) {
     const later = pipes.slice(index + 1);
     const watch: Watch = { type: metatype };
+    // The options of all the pipes from here on count in one reading, which leaves the later ones nothing to do.
     const readsAll = !reading && [current, ...later].every((pipe) => isSpent(pipe, metatype));
     const check: Check = async (pipe, given, told) => {
       const asOnRoute = (json: unknown): Promise<unknown> => {
         watch.converted = { options: pipe.transformOptions };
+        if (!reading && told.metatype === metatype) json = withUnknown(json);
         // A handler gets an instance, whatever the option `transform` says.
         return NEST_PIPE.transform.call(Object.create(pipe, { isTransformEnabled: { value: true } }), json, told);
       };
@@ -61,7 +79,7 @@ export async function readThrough(
       if (!skips && !(await usesOurPackages(() => (rules = rulesOf([pipe, ...later]))))) return asOnRoute(given);
       if (!reading) {
         pipe.stripProtoKeys(given);
-        reading = await input.read(given, rules);
+        reading = await read(given, rules);
         // A subclass that words errors in its own way expects this one. The model is told the issues all the same.
         if (!reading.ok) throw new BadRequestException(reading.issues.map(({ message }) => message));
         given = reading.value;
@@ -74,17 +92,30 @@ export async function readThrough(
     try {
       value = await watching(watch, given, (): unknown => current.transform(given, told));
     } catch (error) {
+      // A pipe that trips over invalid arguments, as with `name.trim()`, must not hide what the model has to correct.
+      if (!reading && !(error instanceof HttpException)) reading = await input.read(args);
       if (reading?.ok !== false) throw error;
     }
     if (!reading && watch.converted) {
       // The pipe has checked the JSON by itself. What it gives in place of that JSON is what a route would get.
-      reading = await input.read(given);
+      reading = await read(given);
       if (reading.ok && value === given) value = reading.value;
     }
     if (reading?.ok === false) return reading;
     if (readsAll && !watch.converted) break;
   }
-  return reading ? { ok: true, value } : input.read(value);
+  return reading ? { ok: true, value } : read(value);
+}
+
+function isJsonObject(value: unknown): value is Fields {
+  return isFields(value) && isPlain(value);
+}
+
+/** The properties that an input takes, and those that it drops. */
+function split({ drops }: InputShape, json: Fields): [Fields, Fields] {
+  const [taken, dropped]: Fields[] = [{}, {}];
+  for (const [key, value] of Object.entries(json)) (drops?.(key) ? dropped : taken)[key] = value;
+  return [taken, dropped];
 }
 
 /** A later pipe judges the instance that an earlier one has made, so that no transform runs on its own result. */

@@ -52,10 +52,12 @@ function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
   };
   const held = (inner: Type<object>): InputShape => compileInput(inner, { ...settings, pipes: unreached(pipes) });
   const input = modelInput(model, settings, withRevival(model, read, settings, held));
-  if (!settings.pipes?.varies) return input;
+  const varies = settings.pipes?.varies;
+  const widest = varies ? dtoModelOf(type, 'input', without(pipes, 'whitelist')) : model;
+  const names = new Set(widest.fields.flatMap(({ name, aliases }) => [name, ...aliases]));
   // Guards must also see converted what only the options of this call let through.
-  const widest = dtoModelOf(type, 'input', without(pipes, 'whitelist'));
-  return Object.assign(input, { normalize: (args: unknown) => normalizeDto(widest, args, settings) });
+  const normalize = varies && { normalize: (args: unknown) => normalizeDto(widest, args, settings) };
+  return Object.assign(input, normalize, { drops: (name: string) => !names.has(name) });
 }
 
 /** Logs who checks a DTO, and what the app may not expect of it. */

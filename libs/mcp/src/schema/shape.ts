@@ -68,6 +68,8 @@ export interface InputShape {
   read(args: unknown, pipes?: PipeRules): Reading | Promise<Reading>;
   /** For each step of a path of properties, its name and its aliases. */
   namesAlong?(path: readonly string[]): string[][];
+  /** Whether a DTO keeps a property of this name from its handler. */
+  drops?(this: void, name: string): boolean;
 }
 
 /** What a tool returns. `write` gives plain JSON data that satisfies `schema`. */
