@@ -1,13 +1,14 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { type ArgumentMetadata, BadRequestException, Body, Controller, Injectable, Post } from '@nestjs/common';
 import { type PipeTransform, Scope, SetMetadata, UnprocessableEntityException } from '@nestjs/common';
-import { UsePipes, ValidationPipe } from '@nestjs/common';
+import { UseInterceptors, UsePipes, ValidationPipe } from '@nestjs/common';
 import * as transformer from 'class-transformer';
 import * as v from 'class-validator';
 import { McpContext, McpModule, McpRegistry, Prompt, Tool } from 'nestjs-mcp-module';
 import { z } from 'zod';
 import { start } from '../support/app';
 import { Caller, said } from '../support/caller';
-import { connect } from '../support/clients';
+import { connect, textOf } from '../support/clients';
 import { dataOf, say } from '../support/tools';
 
 const { Expose, plainToInstance, Transform } = transformer;
@@ -211,6 +212,33 @@ describe('a pipe that changes the arguments', () => {
       expect(await dataOf(url, 'order', { ...right, ...sent })).toEqual(expected);
     }
     expect(await say(url, 'order', { name: 'a', cents: 2, Force: true })).toContain('did you mean "force"?');
+  });
+
+  it('runs once, and inside the interceptors, for a task and after a confirmation', async () => {
+    const store = new AsyncLocalStorage<string>();
+    const scoping = { transform: (value: object) => (ran.push('pipe'), { ...value, tenant: store.getStore() }) };
+    class Note {
+      @Transform(({ value }) => (value === 'none' ? 0 : value)) @v.IsInt() cents!: number;
+    }
+    @Injectable()
+    @UseInterceptors({ intercept: (_, next) => store.run('own', () => next.handle()) })
+    @UsePipes(scoping, new ValidationPipe())
+    class Notes {
+      @Tool({ task: 'required' }) later(note: Note) {
+        return note;
+      }
+      @Tool({ confirm: true }) asking(note: Note) {
+        return note;
+      }
+    }
+    const { url } = await start('fastify', { imports: [McpModule.forRoot()], providers: [Notes] });
+    const [args, expected] = [{ cents: 'none' }, { cents: 0, tenant: 'own' }];
+    const caller = await Caller.to(url, '2025');
+    const { result } = await caller.request('tools/call', { name: 'later', arguments: args, task: {} });
+    expect(JSON.parse(said(await caller.request('tasks/result', { taskId: result.task.taskId })))).toEqual(expected);
+    const client = await connect('2025', url, { elicit: () => ({ action: 'accept', content: {} }) });
+    expect(JSON.parse(textOf(await client.call('asking', args)))).toEqual(expected);
+    expect(ran).toEqual(['pipe', 'pipe']);
   });
 
   it('may add one to arguments that are no DTO', async () => {

@@ -155,11 +155,9 @@ function compileBase(
   if (options.input && options.inputSchema) throw new Error('it has both input and inputSchema. Keep one');
   const source = options.input ?? options.inputSchema;
   const piped = { ...settings, pipes: handler.pipeRules };
-  const shape = source
+  const input = source
     ? compileInput(source, piped)
     : (binding.input?.(piped) ?? fallback ?? compileInput(undefined, settings));
-  const read: InputShape['read'] = (args, pipes) => pipes?.through?.(shape, args) ?? shape.read(args, pipes);
-  const input = handler.pipeRulesFor ? (Object.create(shape, { read: { value: read } }) as InputShape) : shape;
   const listing = defined({ name, title, description, icons, _meta: meta });
   return { kind, name, key: name, origin, scopes, anonymous, meta, listing, input, timeoutMs, handler };
 }

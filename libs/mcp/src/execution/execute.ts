@@ -55,12 +55,13 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
         if (earlier) await redeemTicket(host, entry, earlier.ticket);
         await untilQuestion(
           call,
-          confirm(entry, call, async () => valid(entry, (args.reading = await validate(entry, call, args)))),
+          confirm(entry, call, async () => valid(entry, (args.reading ??= await validateAhead(entry, call, args)))),
         );
         const round = suspendedRound(call);
         if (round) return { type: 'questions', round };
       }
-      if (asTask) return { type: 'task', input: valid(entry, await validate(entry, call, args)) };
+      if (asTask)
+        return { type: 'task', input: valid(entry, args.reading ?? (await validateAhead(entry, call, args))) };
     }
 
     if (call.aborted) throw call.aborted;
@@ -100,8 +101,14 @@ function runHandler(entry: Entry, call: Call, args: CallArguments): unknown {
 
 /** Checks the arguments against the entry's input, under the options of the app's `ValidationPipe`. */
 function validate({ input, handler }: Entry, call: Call, args: CallArguments): Awaitable<Reading> {
-  if (args.reading) return args.reading;
-  return handler.pipeRulesFor?.(call)?.then((rules) => input.read(args.value, rules)) ?? input.read(args.value);
+  const pending = handler.pipeRulesFor?.(call);
+  if (!pending) return args.reading ?? input.read(args.value);
+  return pending.then((rules) => rules?.through?.(input, args.value) ?? args.reading ?? input.read(args.value, rules));
+}
+
+/** The check before a question or a task. It runs no pipe, since a pipe may need what an interceptor has set up. */
+async function validateAhead({ input, handler }: Entry, call: Call, args: CallArguments): Promise<Reading> {
+  return input.read(args.value, await handler.pipeRulesFor?.(call));
 }
 
 /** What the handler gets. Throws for arguments that failed their check. */
