@@ -1,7 +1,14 @@
 import { createHash } from 'node:crypto';
 import type * as Core from '../../mcp/src/internal';
 
-export type { EmittedMembers, EmittedMethod, EmittedType, JsonSchema, SwcClass } from '../../mcp/src/internal';
+export type {
+  EmittedMembers,
+  EmittedMethod,
+  EmittedRead,
+  EmittedType,
+  JsonSchema,
+  SwcClass,
+} from '../../mcp/src/internal';
 
 // Importing these values would load Nest into the compiler. Their types keep them equal to the core's.
 export const TYPES_METHOD: typeof Core.TYPES_METHOD = '_MCP_TYPES';

@@ -6,6 +6,8 @@ import { isLiteral } from '../schema/scalars';
 import type { Refer } from '../schema/schema-writer';
 import { writeSchema } from '../schema/write-schema';
 import { commentOf, decoratorCallsOf, decoratorsOf, hasModifier, ts } from '../typescript';
+import { loginReadsOf } from './login-reads';
+import { RequestReads } from './request-reads';
 
 /** No argument is ever one of these, so their properties would only make the build larger. */
 const PROVIDERS = ['Injectable', 'Controller', 'Module'];
@@ -103,7 +105,15 @@ function methodOf(program: Program, handler: Handler, refer: Refer): EmittedMeth
       problem,
     };
   });
-  return { description: commentOf(checker, handler.symbol), parameters };
+  const requests = handler.declaration.parameters.filter((one) =>
+    decoratorCallsOf(checker, one).some(({ name }) => name === 'Req' || name === 'Request'),
+  );
+  const reads = [
+    ...requests.flatMap((one) => new RequestReads(program, refer).of(one)),
+    ...loginReadsOf(program, handler.declaration),
+  ];
+  const isKnown = requests.length > 0 || reads.length > 0;
+  return { description: commentOf(checker, handler.symbol), parameters, reads: isKnown ? reads : undefined };
 }
 
 /** A parameter such as `{ limit = 20 }: Search` gives its properties defaults. */

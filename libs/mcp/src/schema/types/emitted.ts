@@ -32,10 +32,20 @@ export interface EmittedType {
   problem?: string;
 }
 
+/** Something that a route takes from the request itself. `request` says that code which was not followed gets it all. */
+export interface EmittedRead {
+  from: 'query' | 'body' | 'file' | 'files' | 'request';
+  /** The property that it picks. Without one it takes the whole. */
+  name?: string;
+  schema?: JsonSchema;
+}
+
 /** A decorated method. */
 export interface EmittedMethod {
   description?: string;
   parameters: EmittedType[];
+  /** Absent where it has no `@Req()` and no login guard, and in the records of earlier builds. */
+  reads?: EmittedRead[];
 }
 
 /** The members of a class, inherited ones included. */

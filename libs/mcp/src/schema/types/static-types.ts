@@ -1,7 +1,8 @@
 import type { Type } from '@nestjs/common';
 import type { JsonSchema } from '../shape';
 import { Bundle, type Marked, withoutMarks } from './bundle';
-import { type EmittedClass, type EmittedMembers, type EmittedType, TYPES_METHOD, TYPES_VERSION } from './emitted';
+import { type EmittedClass, type EmittedMembers, type EmittedRead, type EmittedType } from './emitted';
+import { TYPES_METHOD, TYPES_VERSION } from './emitted';
 
 /** What TypeScript knows of a parameter or a property, as the compiler plugin recorded it. */
 export interface StaticType extends Omit<EmittedType, 'schema'> {
@@ -17,6 +18,8 @@ export interface MethodTypes {
   /** Its doc comment. */
   readonly description: string | undefined;
   readonly parameters: StaticType[];
+  /** What it takes from the request itself, where that was recorded. */
+  readonly reads?: (Omit<EmittedRead, 'schema'> & { type: StaticType })[];
 }
 
 /** What the plugin recorded of a class. */
@@ -37,7 +40,11 @@ export function methodTypesOf(type: Type<object>, key: string): MethodTypes | un
     if (!method) continue;
     // A class with `execute` is one tool, and the comment on the class is about that.
     const description = (key === 'execute' ? members.description : undefined) ?? method.description;
-    return { description, parameters: method.parameters.map((one) => staticType(one, classes)) };
+    const reads = method.reads?.map(({ schema, ...read }) => ({
+      ...read,
+      type: staticType({ schema, optional: true }, classes),
+    }));
+    return { description, parameters: method.parameters.map((one) => staticType(one, classes)), reads };
   }
   return undefined;
 }
