@@ -26,6 +26,9 @@ class Routes {
   @Post('find') post(@Body() body: Filter) {
     return body;
   }
+  @Get('piped') piped(@Query('size', { transform: (text: string) => Number(text) }) size: unknown) {
+    return { size };
+  }
   @Get('pages/:page') page(@Param({ paging, transform: (value: unknown) => paging.parse(value) }) path: object) {
     return path;
   }
@@ -45,6 +48,7 @@ describe('a value that a transform would turn into NaN or an invalid date', () =
     ['post', 'limit', 'all'],
     ['post', 'ids', ['b']],
     ['page', 'page', 'last'],
+    ['piped', 'size', 'big'],
   ])('is refused by %s for %s', async (tool, name, value) => {
     expect(await say(server.url, tool, { [name]: value })).toMatch(new RegExp(`^error: The route .*"${name}"`));
   });

@@ -69,6 +69,21 @@ describe('a pipe that keeps its schema to itself', () => {
     expect(server.logs).toEqual([expect.stringMatching(/^Notes\.unseen: .* a pipe checks it by rules that cannot/)]);
   });
 
+  it('is named in a warning on a named parameter, unlike a pipe that only converts text', async () => {
+    const trim = { transform: (text: string) => text.trim() };
+    @RouteTools()
+    @Controller()
+    class Named {
+      @Post() save(
+        @Body('note', old) _note: object,
+        @Query('code', inClosure(z.string().length(2))) _code: string,
+        @Query('text', trim) _text: string,
+      ) {}
+    }
+    const { logs } = await start('express', { imports: [McpModule.forRoot()], controllers: [Named] });
+    expect(logs.map((line) => /"(\w+)" is listed by its type/.exec(line)?.[1]).sort()).toEqual(['code', 'note']);
+  });
+
   it('is named in the error where there is no other schema', async () => {
     @Controller()
     class Erased {

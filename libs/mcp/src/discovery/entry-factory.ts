@@ -1,4 +1,4 @@
-import type { Type } from '@nestjs/common';
+import { Logger, type Type } from '@nestjs/common';
 import { INTERCEPTORS_METADATA, PIPES_METADATA } from '@nestjs/common/constants';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Catalog } from '../catalog/catalog';
@@ -38,6 +38,8 @@ class McpDefinition {}
 export class EntryFactory {
   /** The route tools that have a guard, by class and method. */
   readonly guardedRoutes: string[] = [];
+  /** The routes that may read more from the request than their tools list. */
+  private readonly unseen: string[] = [];
 
   constructor(
     private readonly container: Container,
@@ -62,6 +64,11 @@ export class EntryFactory {
       });
     }
     mistakes.throwIfAny();
+    if (this.unseen.length === 0) return;
+    new Logger('Mcp').warn(
+      `What these routes read through @Req() or a guard cannot be seen, and is no argument: ${this.unseen.join(', ')}. ` +
+        'If one reads the query, the body or a file, give it @Tool({ input }). The compiler plugin sees most such reads.',
+    );
   }
 
   /** The handler of a definition, inside the app's global enhancers. */
@@ -81,7 +88,7 @@ export class EntryFactory {
     const options = kind === 'tool' ? withDefaultToolsets(declaration.options, [type, method]) : declaration.options;
     if (isRoute(method) && declaring.isController) {
       const { config, modules } = this.container;
-      const app = { config, modules, adapter: this.adapter, identifies: this.identifies };
+      const app = { config, modules, adapter: this.adapter, identifies: this.identifies, unseen: this.unseen };
       if (enhancersOf(this.container, module, [type, method]).guards.length > 0) this.guardedRoutes.push(origin);
       return routeEntry(this.routeOf(declaring, key), { ...declaration, options, origin }, app, this.settings);
     }

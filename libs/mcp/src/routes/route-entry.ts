@@ -28,11 +28,12 @@ export type RouteDeclaration = Declaration & { name: string; origin: string; imp
 /**
  * The tool for a route, or nothing if it is implied and cannot be one. Its request goes through the app's HTTP stack,
  * which runs the enhancers. `identifies` says whether `auth` or a guard of the endpoint may set the user.
+ * An implied route that may read more than it lists is added to `unseen`.
  */
 export function routeEntry(
   route: Route,
   { kind, options, name, origin, implied = false }: RouteDeclaration,
-  app: RouteApp & { identifies: boolean },
+  app: RouteApp & { identifies: boolean; unseen: string[] },
   settings: ShapeSettings,
 ): Entry | undefined {
   if (kind !== 'tool')
@@ -59,6 +60,8 @@ export function routeEntry(
     return undefined;
   }
 
+  if (implied && target.input.unseen) app.unseen.push(origin);
+
   const handler: Handler = {
     guarded: false,
     route: target.label,
@@ -66,11 +69,13 @@ export function routeEntry(
     intercept: (_call, _entry, next) => next(),
     dryRun: async (call, args) => void (await target.send(args as Fields, call, { dryRun: true })),
     async invoke(call, args) {
-      const { body, ignored } = await target.send(args as Fields, call);
+      const { body, ignored, unlisted } = await target.send(args as Fields, call);
       // The route has written it as JSON, so no `@Transform` of the output may run on it.
       call.serialized = true;
       const value = tool.output ? outOfEnvelope(body, tool.output.schema) : body;
-      return ignored.length > 0 ? withNote(value, ignored, tool.output !== undefined) : value;
+      return ignored.length + unlisted.length > 0
+        ? withNote(value, ignored, unlisted, tool.output !== undefined)
+        : value;
     },
   };
   const listed = { ...withListing(options, target.listing), input: undefined, inputSchema: undefined };
@@ -102,11 +107,13 @@ function withListing(options: McpToolOptions, listing: RouteListing): McpToolOpt
   return { ...options, title, description: options.description ?? listing.description, annotations };
 }
 
-function withNote(value: unknown, ignored: string[], declared: boolean): unknown[] {
-  const note = text(
-    `Ignored, and not sent to the route: ${clip(ignored.join(', '), 1000)}. ` +
-      'The route takes no null or empty value there, so nothing was cleared.',
-  );
+function withNote(value: unknown, ignored: string[], unlisted: string[], declared: boolean): unknown[] {
+  const noteOf = (names: string[], why: string): unknown[] =>
+    names.length > 0 ? [text(`Ignored, and not sent to the route: ${clip(names.join(', '), 1000)}. ${why}.`)] : [];
+  const notes = [
+    ...noteOf(ignored, 'The route takes no null or empty value there, so nothing was cleared'),
+    ...noteOf(unlisted, 'The tool lists no such argument'),
+  ];
   const isData = declared || (value !== undefined && typeof value !== 'string' && !Buffer.isBuffer(value));
-  return [isData ? json(value) : value, note];
+  return [isData ? json(value) : value, ...notes];
 }

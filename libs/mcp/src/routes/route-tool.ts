@@ -8,7 +8,7 @@ import type { Call } from '../call/call';
 import type { InputShape } from '../schema';
 import { type Fields, isFields } from '../utils/objects';
 import { type InputOptions, type RouteInput, routeInput } from './input/route-input';
-import { routeShape } from './input/route-shape';
+import { droppedStrays, routeShape } from './input/route-shape';
 import { sendDirectly } from './request/direct-request';
 import { asList, textOf } from './request/form-values';
 import { queryParserOf, queryString } from './request/query-parser';
@@ -32,6 +32,8 @@ export interface RouteApp {
 export interface RouteAnswer {
   body: unknown;
   ignored: string[];
+  /** Those that the schema does not list, where the route might have read them. */
+  unlisted: string[];
 }
 
 interface ArrivedRequest {
@@ -55,7 +57,7 @@ export class RouteTool {
   readonly label: string;
   private readonly address: RouteAddress;
   private readonly paths: RoutePaths;
-  private readonly input: RouteInput;
+  readonly input: RouteInput;
   private readonly writer: RequestWriter;
   private ready = false;
 
@@ -127,7 +129,8 @@ export class RouteTool {
     const request = { method, url, headers, body: parts.body?.bytes, admits };
     const response = await sendDirectly(adapter.getHttpServer() as Server, request, call);
     if (refusal) throw refusal;
-    return { body: stopped ? undefined : resultOf(response, label), ignored: parts.ignored };
+    const unlisted = this.input.layout.takesUnlisted ? droppedStrays(args, this.input.shape) : [];
+    return { body: stopped ? undefined : resultOf(response, label), ignored: parts.ignored, unlisted };
   }
 
   /** An argument never replaces a header that the app has made for the caller, nor one that frames the request. */

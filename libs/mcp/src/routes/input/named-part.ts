@@ -7,7 +7,6 @@ import {
   ParseIntPipe,
   ParseUUIDPipe,
   type Type,
-  ValidationPipe,
 } from '@nestjs/common';
 
 import { compileFields, isDtoClass, type JsonSchema, type NamedPart, type ShapeSettings } from '../../schema';
@@ -15,7 +14,7 @@ import { defined, isFields } from '../../utils/objects';
 import type { Route } from '../route-address';
 import { jsonSchemaOf, takesNothing, withJsonNote } from './pipe-schemas';
 import { detached, refersToSwagger, typesOf, withoutDefinitions } from './references';
-import { type Documented, isPipeOf, type RouteParameter, standalone } from './route-parameters';
+import { type Documented, hasOwnPipe, isPipeOf, type RouteParameter, standalone } from './route-parameters';
 
 /** One value of a request, and all that speaks of it. */
 export interface NamedValue {
@@ -44,7 +43,6 @@ const PARSERS: [Type<object>, unknown, JsonSchema?][] = [
   [ParseArrayPipe, Array],
   [ParseEnumPipe, undefined],
 ];
-const NEST_PIPES = [DefaultValuePipe, ValidationPipe, ...PARSERS.map(([type]) => type)];
 
 /** The argument for one value. Its schema outranks its pipes, then Swagger, then its TypeScript type. */
 export function namedPart(value: NamedValue, route: Route, settings: ShapeSettings): NamedPart {
@@ -102,10 +100,6 @@ export function declares(type: unknown, settings: ShapeSettings): type is Type<o
 function isRequiredByType(parameter: RouteParameter | undefined): boolean {
   // A pipe of the app's own may fill in for a missing value.
   return Boolean(parameter?.typed?.schema) && !parameter!.typed!.optional && !hasOwnPipe(parameter!);
-}
-
-function hasOwnPipe({ pipes }: RouteParameter): boolean {
-  return pipes.some((pipe) => !isPipeOf(pipe, ...NEST_PIPES));
 }
 
 /** The schema of a parameter's type, as far as that is the type of what the request holds. */

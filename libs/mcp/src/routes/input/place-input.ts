@@ -35,8 +35,11 @@ export function placeInputOf(
   const docs = documented.find(({ name }) => !name);
   const wholes: (RouteParameter | undefined)[] = parameters.filter(({ name }) => !name);
   // Swagger may describe what the handler takes from `@Req()`.
-  if (docs && parameters.length === 0) wholes.push(undefined);
-  const inputs = wholes.map((parameter) => wholeInputOf(place, parameter, docs, route, settings));
+  if (docs && wholes.length === 0 && parameters.every(({ observed }) => observed)) wholes.push(undefined);
+  const inputs = wholes.map((parameter) => {
+    const input = wholeInputOf(place, parameter, docs, route, settings);
+    return parameter?.observed && !docs ? allOptional(input) : input;
+  });
 
   const parts: FieldPart[] = [];
   const names = new Set<string>();
@@ -116,6 +119,12 @@ function wholeInputOf(
   // A class with no property at all takes nothing, but without the compiler plugin that cannot be known.
   if (isDtoClass(parameter?.type) && known && !schema) return { parts: [], open: false };
   return { parts: [], whole, open: true, erased: known ? undefined : parameter };
+}
+
+/** A cast checks nothing, so the route may well do without what its type demands. */
+function allOptional({ parts, whole, ...rest }: PlaceInput): PlaceInput {
+  const optional = parts.map((part) => ({ ...part, required: false }));
+  return { ...rest, parts: optional, whole: whole && { ...whole, required: false } };
 }
 
 function wholeOf(whole: NamedPart): PlaceInput {

@@ -1,4 +1,4 @@
-import { Logger } from '@nestjs/common';
+import { Logger, type Type } from '@nestjs/common';
 
 import { compileFields, type FieldPart, type InputShape, isDtoClass, type NamedPart } from '../../schema';
 import { pipeRulesOf, type ShapeSettings } from '../../schema';
@@ -8,6 +8,7 @@ import type { PathParameter } from '../route-path';
 import { namesOf, type PlaceInput, placeInputOf, spread } from './place-input';
 import { typesOf } from './references';
 import { consumedBy, parametersOf, pipesInForce, type RouteParameter } from './route-parameters';
+import { looseDtosOf, requestUseOf, undecoratedIn } from './unlisted';
 import { demandsFile, filePart, type UploadField, uploadFieldOf, uploadsOf } from './uploads';
 
 /** A place that can hold any number of values. */
@@ -27,6 +28,8 @@ export interface Layout {
   rest: OpenPlace | undefined;
   /** The route reads a body, so one is sent even if it is empty. */
   hasBody: boolean;
+  /** The route might have read an argument that is not listed, so the model is told of one that is dropped. */
+  takesUnlisted: boolean;
 }
 
 /** A route's flat input, and the way from its arguments back to the parts of a request. */
@@ -34,6 +37,8 @@ export interface RouteInput {
   shape: InputShape;
   layout: Layout;
   parameters: RouteParameter[];
+  /** It may read from the request what nothing shows. */
+  unseen: boolean;
 }
 
 /** What an input is made from, besides the route. */
@@ -59,6 +64,8 @@ export function routeInput(route: Route, given: InputOptions): RouteInput {
   const parameters = parametersOf(route).filter(
     ({ observed, source }) => !(observed && source === 'body' && given.usualPlace === 'query'),
   );
+  const { parameters: read, unseen } = requestUseOf(route, parameters, declared !== undefined);
+  parameters.push(...read);
   // A ValidationPipe's groups and whitelist decide what a DTO takes. One DTO's own pipe says nothing of another DTO.
   const [dto, other] = parameters.filter(({ source, type }) => ['query', 'body'].includes(source) && isDtoClass(type));
   const settings = { ...given.settings, pipes: pipeRulesOf(pipesInForce(route, other ? undefined : dto)) };
@@ -77,6 +84,12 @@ export function routeInput(route: Route, given: InputOptions): RouteInput {
   if (!declared) for (const one of parameters) void warnOfUnseen(one, places, route);
 
   const names = (place: keyof Places): string[] => places[place].parts.flatMap((part) => namesOf(part, settings));
+  const listed = [...names('path'), ...names('query'), ...names('body')];
+  // An open place needs no argument of its own where its name is taken.
+  for (const place of [query, body])
+    if (place.open && !place.erased && place.whole && listed.includes(place.whole.name)) place.whole = undefined;
+  const loose = declared ? [] : looseDtosOf(route, parameters);
+  if (!body.open && !query.open) warnOfUndecorated(loose, parameters, listed, route);
   const layout: Layout = {
     path: inPath.map(({ name }) => name),
     query: names('query'),
@@ -86,10 +99,11 @@ export function routeInput(route: Route, given: InputOptions): RouteInput {
     whole: (['query', 'body'] as const).filter((place) => places[place].whole),
     rest: body.open ? 'body' : query.open ? 'query' : undefined,
     hasBody: body.parts.length > 0 || parameters.some(({ source }) => source === 'body') || body.whole !== undefined,
+    takesUnlisted: unseen || loose.length > 0,
   };
   const shape = compileFields(mergedParts(places, files ?? [], layout, settings), settings);
   if (declared) fit(declared, shape, places, layout, parameters, options.usualPlace);
-  return { shape: declared ?? shape, layout, parameters };
+  return { shape: declared ?? shape, layout, parameters, unseen };
 }
 
 /** The path itself says which names there are. A handler that picks another never gets it. */
@@ -132,7 +146,8 @@ function filesOf(
   const stated = [...asked, ...described.flatMap(({ name, schema }) => uploadFieldOf(name, schema, false) ?? [])];
   const guessed = takers.slice(0, 1).map(({ source }) => ({ name: source, many: source === 'files' }));
   const fields = uploads?.fields ?? (stated.length > 0 ? stated : guessed);
-  if (fields === guessed && guessed.length > 0) {
+  // Fastify's `request.file()` takes a file under any name.
+  if (fields === guessed && guessed.length > 0 && !(route.fastify && takers[0].observed)) {
     warn(
       route,
       `its upload's field could not be found, and is taken to be "${guessed[0].name}". Name it in @ApiBody or input`,
@@ -162,12 +177,23 @@ function checkKnown(place: OpenPlace, { erased }: PlaceInput, route: Route, { to
 }
 
 /** A parameter's type is what its pipe gives, which need not be what the pipe takes. */
-async function warnOfUnseen({ source, checkedUnseen }: RouteParameter, places: Places, route: Route): Promise<void> {
-  if (!(await checkedUnseen) || places[source as OpenPlace].erased) return;
-  warn(
-    route,
-    `its ${source} is listed by its type, and a pipe checks it by rules that cannot be seen. ${UNSEEN_REMEDY}`,
+async function warnOfUnseen(
+  { source, name, checkedUnseen }: RouteParameter,
+  places: Places,
+  route: Route,
+): Promise<void> {
+  if (!(await checkedUnseen) || (!name && places[source as OpenPlace].erased)) return;
+  const subject = name ? `"${name}"` : `its ${source}`;
+  warn(route, `${subject} is listed by its type, and a pipe checks it by rules that cannot be seen. ${UNSEEN_REMEDY}`);
+}
+
+function warnOfUndecorated(loose: Type<object>[], parameters: RouteParameter[], listed: string[], route: Route): void {
+  const wholes = loose.filter((dto) => parameters.some(({ type, name }) => type === dto && !name));
+  const lost = wholes.flatMap((dto) =>
+    undecoratedIn(dto).flatMap((key) => (listed.includes(key) ? [] : `${dto.name}.${key}`)),
   );
+  if (lost.length > 0)
+    warn(route, `a property without a decorator is no argument: ${lost.join(', ')}. Give it @Allow() or @Exclude()`);
 }
 
 /** One argument feeds every place that has its name. The body says most about it, and the path least. */

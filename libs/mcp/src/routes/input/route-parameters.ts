@@ -1,8 +1,9 @@
-import { type PipeTransform, type Type, ValidationPipe } from '@nestjs/common';
+import { DefaultValuePipe, ParseArrayPipe, ParseBoolPipe, ParseEnumPipe, ParseFloatPipe } from '@nestjs/common';
+import { ParseIntPipe, ParseUUIDPipe, type PipeTransform, type Type, ValidationPipe } from '@nestjs/common';
 import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum';
 
-import { carriedSchemaOf, type JsonSchema, methodTypesOf, type StaticType } from '../../schema';
+import { carriedSchemaOf, isDtoClass, type JsonSchema, methodTypesOf, type StaticType } from '../../schema';
 import { handlerOf, type Route } from '../route-address';
 import { type ParameterFactory, readsOf } from './custom-parameters';
 import { type LibrarySchema, schemaInPipe, tryPipe } from './pipe-schemas';
@@ -26,7 +27,7 @@ export interface RouteParameter {
   schema?: LibrarySchema;
   /** Whether a pipe that shows no schema is seen to check it. */
   checkedUnseen?: Promise<boolean>;
-  /** It stands for what a decorator of the app's own was seen to read. */
+  /** It stands for what the handler, a guard or a decorator of the app's own was seen to read. */
   observed?: boolean;
 }
 
@@ -65,6 +66,11 @@ const SOURCES: Record<string, Source | undefined> = {
   [RouteParamtypes.REQUEST]: 'request',
 };
 
+const NEST_PIPES = [
+  ...[DefaultValuePipe, ValidationPipe, ParseArrayPipe, ParseBoolPipe],
+  ...[ParseEnumPipe, ParseFloatPipe, ParseIntPipe, ParseUUIDPipe],
+];
+
 /** The parameters of a route's handler that look at the request, in their order. */
 export function parametersOf(route: Route): RouteParameter[] {
   const { controller, key } = route;
@@ -86,6 +92,7 @@ export function parametersOf(route: Route): RouteParameter[] {
   const wholes = ['body', 'query'].flatMap((one) => parameters.filter(({ source, name }) => source === one && !name));
   if (wholes.length > 0) wholes[0].schema ??= schemaIn(route.pipes, route);
   for (const whole of wholes) tryPipesOf(whole, whole === wholes[0] ? route.pipes : [], route);
+  for (const one of parameters) if (one.name && !one.schema && !isDtoClass(one.type)) tryNamed(one, route);
   return parameters.sort((a, b) => a.index - b.index);
 }
 
@@ -112,6 +119,11 @@ export function consumedBy(route: Route): string[] {
 export function isPipeOf(pipe: unknown, ...types: Type<object>[]): boolean {
   const instance: unknown = typeof pipe === 'function' ? Object.create(pipe.prototype as object) : pipe;
   return types.some((type) => instance instanceof type);
+}
+
+/** Whether a parameter has a pipe that is not one of Nest's. */
+export function hasOwnPipe({ pipes }: RouteParameter): boolean {
+  return pipes.some((pipe) => !isPipeOf(pipe, ...NEST_PIPES));
 }
 
 /** The instance of a pipe that needs no provider, and so can be tried on a value without touching the app's data. */
@@ -142,6 +154,20 @@ function tryPipesOf(whole: RouteParameter, shared: Pipe[], route: Route): void {
     whole.checkedUnseen = Promise.all(trials.map(({ refuses }) => refuses)).then((all) => all.includes(true));
 }
 
+/** Only for a warning: such a pipe may let an absent value by, so its schema would not say whether it is required. */
+function tryNamed(parameter: RouteParameter, route: Route): void {
+  const { source, name, type, pipes } = parameter;
+  if (source !== 'body' && source !== 'query') return;
+  const trials = pipes
+    .flatMap((pipe) => (!isPipeOf(pipe, ...NEST_PIPES) && standalone(pipe, route)) || [])
+    .map((pipe) => tryPipe(pipe, { type: source, metatype: Object, data: name }));
+  // Any pipe for text fails on the probe, so a refusal alone counts only for an object in a body.
+  const isObject = source === 'body' && type === Object;
+  parameter.checkedUnseen = Promise.all(
+    trials.map(async ({ schema, refuses }) => schema !== undefined || (isObject && (await refuses))),
+  ).then((all) => all.includes(true));
+}
+
 function observedIn({ index, data, factory }: Recorded, route: Route): RouteParameter[] {
   const reads = readsOf(factory!, data, { type: route.controller, handler: handlerOf(route) });
   const found = (['query', 'body'] as const).flatMap((source) => {
@@ -154,5 +180,5 @@ function observedIn({ index, data, factory }: Recorded, route: Route): RoutePara
       observed: true,
     }));
   });
-  return [...found, { index, source: 'request', pipes: [] }];
+  return [...found, { index, source: 'request', pipes: [], observed: true }];
 }

@@ -52,7 +52,7 @@ export function routeShape(
   const joined = (value: unknown, strays: Fields | undefined, args: unknown): unknown => {
     if (!isFields(value)) return value;
     const all = strays ? { ...strays, ...value } : value;
-    if (layout.hasBody && isFields(args)) sentFor.set(all, sentFor.get(args) ?? args);
+    if ((layout.hasBody || layout.takesUnlisted) && isFields(args)) sentFor.set(all, sentFor.get(args) ?? args);
     return all;
   };
 
@@ -88,6 +88,25 @@ export function droppedNulls(args: Fields, layout: Layout): string[] {
     if (sent[name] !== args[name] && (layout.body.includes(name) || (name === 'body' && layout.whole.includes(name)))) {
       found.push(...nullsMissingIn(sent[name], args[name]).map((path) => joinPath(name, path)));
     }
+  }
+  return found;
+}
+
+/** Where the arguments held a property that the schema does not list. `args` is what `read` gave. */
+export function droppedStrays(args: Fields, shape: InputShape): string[] {
+  const sent = sentFor.get(args);
+  // An alias or a blank is missing too, until the lenient reading has dealt with it.
+  return straysIn(sent, args).length > 0 ? straysIn(shape.normalize(sent), args) : [];
+}
+
+function straysIn(sent: unknown, read: unknown): string[] {
+  const found: string[] = [];
+  if (sent === read || typeof sent !== 'object' || typeof read !== 'object' || read === null) return found;
+  for (const key in sent) {
+    const [item, kept] = [(sent as Fields)[key], (read as Fields)[key]];
+    if (item === kept || item === null) continue;
+    const step = Array.isArray(sent) ? Number(key) : key;
+    for (const path of kept === undefined ? [''] : straysIn(item, kept)) found.push(joinPath(step, path));
   }
   return found;
 }

@@ -7,7 +7,7 @@ import type { Fields } from '../../utils/objects';
 import type { ValueReader } from '../request/form-values';
 import type { Route } from '../route-address';
 import { parseWith, propertySchemaOf } from './pipe-schemas';
-import { isPipeOf, pipesInForce, type RouteParameter, type Source, standalone } from './route-parameters';
+import { hasOwnPipe, isPipeOf, pipesInForce, type RouteParameter, type Source, standalone } from './route-parameters';
 
 const PIPE_TYPES: Partial<Record<Source, ArgumentMetadata['type']>> = { path: 'param', query: 'query', body: 'body' };
 
@@ -39,10 +39,11 @@ export function transformedIn(parameters: RouteParameter[]): string[] {
     .map(({ property, expose }) => expose?.name ?? property);
 }
 
-/** Whether a transform or a schema may convert a value. A pipe of the app's own is not asked about text or a number. */
+/** Whether a transform, a schema or a pipe may convert a value. A pipe that gives a class may look it up, so is not asked. */
 export function isConverted(parameters: RouteParameter[], source: Source, name: string): boolean {
   return parameters.some((one) => {
     if (one.source !== source || (one.name ?? name) !== name) return false;
+    if (one.name && !isDtoClass(one.type) && hasOwnPipe(one)) return true;
     if (one.schema || one.name || !isDtoClass(one.type)) return one.schema !== undefined;
     const declaration = declarationsOf(one.type).find(({ property, expose }) => (expose?.name ?? property) === name);
     return Boolean(declaration?.type ?? declaration?.transforms.length);
