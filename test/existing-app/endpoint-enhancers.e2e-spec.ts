@@ -76,6 +76,23 @@ describe.each(PLATFORMS)('global enhancers and the endpoint on %s', (platform) =
     expect(committed).toEqual(transports);
   });
 
+  it("gives a source the stores of both the app's middleware and its interceptor", async () => {
+    const [outer, inner] = [1, 2].map(() => new AsyncLocalStorage<{ name: string }>());
+    const setup = (app: any) => {
+      app.use((_request: unknown, _response: unknown, next: () => void) => outer.run({ name: 'outer' }, next));
+      app.useGlobalInterceptors({
+        intercept: (_: unknown, next: any) => inner.run({ name: 'inner' }, () => next.handle()),
+      });
+    };
+    const { url, app } = await start(platform, { imports: [McpModule.forRoot({ transports })] }, { setup });
+    const name = () => `${outer.getStore()?.name}_${inner.getStore()?.name}`;
+    app.get(McpRegistry).addSource({ prompts: () => [{ name: name(), handler: name }] });
+    for (const transport of NETWORK) {
+      const caller = await Caller.to(url, '2025', transport);
+      expect((await caller.request('prompts/list')).result.prompts).toMatchObject([{ name: 'outer_inner' }]);
+    }
+  });
+
   it('keeps an exemption from `decorators` where interceptors run anew', async () => {
     const store = new AsyncLocalStorage();
     const opening = { intercept: (_: unknown, next: any) => store.run({}, () => next.handle()) };

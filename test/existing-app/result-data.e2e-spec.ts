@@ -1,9 +1,9 @@
 import { Injectable, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { IsInt } from 'class-validator';
-import { json, McpContext, McpError, McpMethod, McpModule, Prompt, raw, Resource } from 'nestjs-mcp-module';
+import { Args, json, McpContext, McpError, McpMethod, McpModule, Prompt, raw, Resource } from 'nestjs-mcp-module';
 import { embeddedResource, McpRegistry, structured, text, Tool, toolError, user } from 'nestjs-mcp-module';
-import { concatMap, from, lastValueFrom, map, mergeMap, of } from 'rxjs';
+import { concatMap, from, lastValueFrom, map, mergeMap, of, tap } from 'rxjs';
 import { z } from 'zod';
 import { start, useApp } from '../support/app';
 import { connect, ERAS, textOf } from '../support/clients';
@@ -108,6 +108,52 @@ describe('other interceptors around result helpers', () => {
   it("keeps the handler's helpers beside those that an interceptor adds", async () => {
     const result = await resultOf(running.url, 'footed');
     expect([textOf(result), result.structuredContent]).toEqual(['Head\nFooter', { n: 1 }]);
+  });
+});
+
+describe('a cache around a result of several pieces', () => {
+  async function cached(keep: (value: any) => unknown, result: (who: string) => unknown) {
+    const kept = new Map();
+    class Cache {
+      intercept(context: any, next: any) {
+        const { who } = McpContext.of(context)!.params.arguments as any;
+        return kept.has(who) ? of(kept.get(who)) : next.handle().pipe(tap((value) => kept.set(who, keep(value))));
+      }
+    }
+    const runs = jest.fn(result);
+    @Injectable()
+    class Report {
+      @Tool() @UseInterceptors(Cache) report(@Args('who') who: string) {
+        return runs(who);
+      }
+    }
+    const { url, logs } = await start('fastify', { imports: [McpModule.forRoot()], providers: [Report] });
+    return { logs, runs, ask: (who: string) => say(url, 'report', { who }) };
+  }
+  const parts = (who: string) => [text(`For ${who}`), json({ a: 1 }), json({ b: 2 })];
+  const warning = expect.stringContaining('Cache answered in place of Report.report');
+
+  it('replays all of it, if it keeps the value that it was given', async () => {
+    const { ask, runs, logs } = await cached((value) => value, parts);
+    for (const who of ['Ann', 'Bo', 'Ann', 'Bo']) expect(await ask(who)).toBe(`For ${who}\n{"a":1}\n{"b":2}`);
+    expect([runs.mock.calls.length, logs]).toEqual([2, []]);
+  });
+
+  it('warns once, if it keeps a copy', async () => {
+    const { ask, logs } = await cached((value) => ({ ...value }), parts);
+    await ask('Ann');
+    expect([await ask('Ann'), await ask('Ann'), logs]).toEqual(['{"a":1}', '{"a":1}', [warning]]);
+  });
+
+  it("never gives one caller another's text around the same data", async () => {
+    const shared = { a: 1 };
+    const { ask, logs } = await cached(
+      (value) => value,
+      (who) => [text(`For ${who}`), json(shared)],
+    );
+    await ask('Ann');
+    await ask('Bo');
+    expect([await ask('Ann'), logs]).toEqual(['{"a":1}', [warning]]);
   });
 });
 

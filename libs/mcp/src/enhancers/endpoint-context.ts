@@ -9,10 +9,14 @@ export const BEFORE_INTERCEPTORS = Symbol('McpBeforeInterceptors');
 /** On the same request: what the global interceptors were given there. */
 export const ENDPOINT_CONTEXT = Symbol('McpEndpointContext');
 
+/** On a WebSocket's message that has a context of its own: what `interceptorsLeftStores` said of the upgrade. */
+export const LEFT_STORES = Symbol('McpLeftStores');
+
 /** A request that may have passed global interceptors on the endpoint. */
 export type EndpointRequest = McpRequest & {
   [BEFORE_INTERCEPTORS]?: AsyncResource;
   [ENDPOINT_CONTEXT]?: ExecutionContext;
+  [LEFT_STORES]?: boolean;
 };
 
 /** Marks a global enhancer that this module adds for its endpoint, and that no handler is to run. */
@@ -28,12 +32,20 @@ export function outsideEndpointInterceptors<T>({ exchange, inSpan }: Call, work:
 }
 
 /** Whether those interceptors have left an `AsyncLocalStorage` store of their own in the present async context. */
-export function inEndpointInterceptors({ exchange }: Call): boolean {
-  const before = (exchange.request as EndpointRequest)[BEFORE_INTERCEPTORS];
-  if (!before) return false;
-  // Node keeps the stores in symbol properties of a resource, beside its two ids.
-  const now = new AsyncResource('McpEndpoint');
-  return Object.getOwnPropertySymbols(now).some(
-    (key) => ![Reflect.get(before, key), now.asyncId(), now.triggerAsyncId()].includes(Reflect.get(now, key)),
-  );
+export function interceptorsLeftStores(request: EndpointRequest): boolean {
+  const before = request[BEFORE_INTERCEPTORS];
+  if (!before) return request[LEFT_STORES] ?? false;
+  const earlier = storesIn(before);
+  return storesIn(new AsyncResource('McpEndpoint')).some((store) => !earlier.includes(store));
+}
+
+/** The stores of every `AsyncLocalStorage` in a context. Node has no public way to list them. */
+export function storesIn(scope: AsyncResource): unknown[] {
+  // Each is in a symbol property beside the two ids. From Node 24 on, one such property holds a Map of them all.
+  const stores = Object.getOwnPropertySymbols(scope).flatMap((key) => {
+    const held: unknown = Reflect.get(scope, key);
+    if (key.description === 'context_frame') return [...((held as Map<unknown, unknown> | null)?.values() ?? [])];
+    return key.description?.endsWith('async_id_symbol') ? [] : [held];
+  });
+  return stores.filter((store) => store != null);
 }

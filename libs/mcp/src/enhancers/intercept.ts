@@ -9,6 +9,7 @@ import { isForClient, isProtocolError } from '../results/errors';
 import { isContent } from '../results/helpers';
 import { ignore } from '../utils/async';
 import { emittedBy } from './final-value';
+import { noteShown, replayed } from './replays';
 
 /** Where interceptors run. */
 interface Scene {
@@ -38,11 +39,11 @@ export async function runInterceptors(
   subject: Intercepted,
 ): Promise<unknown> {
   if (!interceptor) return subject.next();
-  let inner: (Pieces & { value: unknown }) | undefined;
+  let inner: Pieces | undefined;
   let looked = false;
   const next = async (): Promise<unknown> => {
     const value = await runInterceptors(rest, subject);
-    inner = { value, ...piecesOf(value) };
+    inner = piecesOf(value);
     return inner.shown;
   };
   // `looked` is noted as the interceptor emits, because the code below reads the proxy too.
@@ -53,13 +54,27 @@ export async function runInterceptors(
       return through(interceptor, subject, () => inner!.first);
     },
   );
-  if (!inner || emitted.length === 0) return emitted[0];
+  if (emitted.length === 0) return undefined;
+  if (!inner) return replayed(interceptor, subject.entry, emitted[0]);
 
-  const { value, data, texts, first, shown } = inner;
   const [output] = emitted;
+  const { value } = inner;
   if (interceptor instanceof ClassSerializerInterceptor) subject.call.serialized = true;
   if (!isContent(value))
     return isContent(output) || !hasOwnShape(subject.entry, value) ? output : unwrapped(value, output);
+  const whole = await withOutput(interceptor, subject, inner, output, looked);
+  if (inner.shown !== value) noteShown(interceptor, subject.entry, inner.shown, whole);
+  return whole;
+}
+
+/** Puts what an interceptor made of the piece that it was shown back into a result with helpers. */
+async function withOutput(
+  interceptor: NestInterceptor,
+  subject: Scene,
+  { value, data, texts, first, shown }: Pieces,
+  output: unknown,
+  looked: boolean,
+): Promise<unknown> {
   if (data.length + texts.length === 0) return isContent(output) ? output : value;
   // Where the interceptor has put helpers of its own around the data, the handler's take the place of that data.
   if (isContent(output))
@@ -139,6 +154,7 @@ function through(
 
 /** The parts of a result that an interceptor may be given. It is `shown` the `first`: of the data, or else all the text. */
 interface Pieces {
+  value: unknown;
   data: unknown[];
   texts: string[];
   first: unknown;
@@ -154,7 +170,7 @@ function piecesOf(value: unknown): Pieces {
   // transaction or a meter, runs once. A proxy cannot notice `Array.isArray`, nor stand for a Date or a Map.
   const kinds = new Set(data.map((one) => Object.prototype.toString.call(one)));
   if (data.length < 2 || kinds.size > 1 || !(kinds.has('[object Object]') || kinds.has('[object Array]'))) {
-    return { data, texts, first, shown: first, wasRead: () => true };
+    return { value, data, texts, first, shown: first, wasRead: () => true };
   }
   let read = false;
   const trap =
@@ -169,7 +185,7 @@ function piecesOf(value: unknown): Pieces {
       return isMethod ? found.bind(target) : found;
     };
   const shown = new Proxy(first as object, new Proxy({}, { get: (_, name) => trap(name as 'get') }));
-  return { data, texts, first, shown, wasRead: () => read };
+  return { value, data, texts, first, shown, wasRead: () => read };
 }
 
 /** Only plain JSON data may keep an envelope: that of a tool without an output schema, or of a resource. */

@@ -11,7 +11,7 @@ import { type Container, instanceFor, instancesFor, isPerCall, type Resolvable }
 import {
   ENDPOINT_CONTEXT,
   type EndpointRequest,
-  inEndpointInterceptors,
+  interceptorsLeftStores,
   outsideEndpointInterceptors,
 } from './endpoint-context';
 import { type Enhancers, enhancersOf } from './enhancers';
@@ -97,9 +97,9 @@ export class Pipeline implements Handler {
   }
 
   reopen<T>(call: Call, work: () => Promise<T>): Promise<T> {
-    if (intercepted.has(call) || !inEndpointInterceptors(call)) return work();
-    // They see the endpoint's class and method again, so that an exemption in `decorators` holds here too.
     const request = call.exchange.request as EndpointRequest;
+    if (intercepted.has(call) || !interceptorsLeftStores(request)) return work();
+    // They see the endpoint's class and method again, so that an exemption in `decorators` holds here too.
     const endpoint = request[ENDPOINT_CONTEXT]!;
     const args = [request, new StandInResponse(), undefined];
     const context = new ExecutionContextHost(args, endpoint.getClass(), endpoint.getHandler());

@@ -3,7 +3,14 @@ import { randomUUID } from 'node:crypto';
 import { request as httpRequest, type IncomingMessage, type Server } from 'node:http';
 import { type CanActivate, type ExecutionContext, Logger } from '@nestjs/common';
 import type { WebSocket } from 'ws';
-import { BEFORE_INTERCEPTORS, EndpointEnhancer, type EndpointRequest } from '../../enhancers/endpoint-context';
+import {
+  BEFORE_INTERCEPTORS,
+  EndpointEnhancer,
+  type EndpointRequest,
+  interceptorsLeftStores,
+  LEFT_STORES,
+  storesIn,
+} from '../../enhancers/endpoint-context';
 import type { McpRequest } from '../../protocol/caller';
 import { connectInProcess } from '../../routes/in-process';
 import { type Awaitable, ignore } from '../../utils/async';
@@ -42,10 +49,13 @@ export class MessageContexts extends EndpointEnhancer implements CanActivate {
     const request: EndpointRequest = sender.request;
     const shared = new AsyncResource('McpWebSocket');
     const outer = request[BEFORE_INTERCEPTORS] ?? shared;
-    if (!hasStores(outer)) return (data) => void shared.runInAsyncScope(read, null, data, sender);
+    // Calls can share a store that is no object, since none of them can change it.
+    if (!storesIn(outer).some((store) => typeof store === 'object'))
+      return (data) => void shared.runInAsyncScope(read, null, data, sender);
 
     // The endpoint's interceptors do not run in a message's own context, so its calls have no need to step out of them.
-    const own = { ...sender, request: Object.create(request, { [BEFORE_INTERCEPTORS]: {} }) as McpRequest };
+    const marks = { [BEFORE_INTERCEPTORS]: {}, [LEFT_STORES]: { value: interceptorsLeftStores(request) } };
+    const own = { ...sender, request: Object.create(request, marks) as McpRequest };
     const queue: Buffer[] = [];
     const drain = async (): Promise<void> => {
       // Middleware may be slow, and the client must not pile up messages meanwhile.
@@ -98,9 +108,4 @@ export class MessageContexts extends EndpointEnhancer implements CanActivate {
         'AsyncLocalStorage stores of the upgrade. Let it pass, or open the stores in a guard or an interceptor.',
     );
   }
-}
-
-/** Whether any `AsyncLocalStorage` has an object as its store in that context. Node keeps them in symbol properties of a resource. */
-function hasStores(scope: AsyncResource): boolean {
-  return Object.getOwnPropertySymbols(scope).some((key) => typeof Reflect.get(scope, key) === 'object');
 }
