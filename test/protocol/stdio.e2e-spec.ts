@@ -49,6 +49,8 @@ describe('serveStdio', () => {
     const [first, second, third] = ['naïve 🙂\u2028', 'b', 'c'].map(
       (tag) => modernRequest('tools/call', { name: 'echo', arguments: { tag } })[0],
     );
+    let written = '';
+    child.stdout.on('data', (chunk) => (written += chunk));
     const bytes = Buffer.from(`\r\n${JSON.stringify(first)}\r\n`);
     const inside = bytes.indexOf('🙂') + 2;
     for (const part of [
@@ -64,6 +66,7 @@ describe('serveStdio', () => {
     }
     child.stdin.write(`\n${JSON.stringify(second)}\r\n${JSON.stringify(third)}\n`);
     await caller.reply(third.id);
+    expect(written).not.toContain('\u2028');
     expect(caller.messages.map((one) => one.error?.code ?? said(one))).toEqual([
       'naïve 🙂\u2028',
       -32700,

@@ -32,7 +32,7 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
     const backlog = new Backlog(limits.maxBufferedBytes);
     const connection = new Connection(server, 'stdio', (text, kind) => {
       const verdict = backlog.judge(process.stdout.writableLength, text, kind);
-      if (verdict === 'write') output.write(`${text}\n`);
+      if (verdict === 'write') output.write(lineOf(text));
       if (verdict === 'disconnect') {
         logger.error(
           `The client has stopped reading: the limit is ${limits.maxBufferedBytes} (limits.maxBufferedBytes)`,
@@ -56,4 +56,9 @@ export function serveLines(server: McpServer, input: Readable, output: ProtocolO
       resolve(connection.hangUp().then(() => true));
     });
   });
+}
+
+/** Some readers, such as `readline` in Node 24, also end a line at these characters, which JSON leaves as they are. */
+function lineOf(json: string): string {
+  return `${json.replace(/[\x85\u2028\u2029]/g, (end) => `\\u${end.charCodeAt(0).toString(16).padStart(4, '0')}`)}\n`;
 }
