@@ -25,8 +25,6 @@ export interface Handler {
   reopen?<T>(call: Call, work: () => Promise<T>): Promise<T>;
   /** Runs the pipes and the method on valid arguments, and gives its final value. */
   invoke(call: Call, args: unknown): Promise<unknown>;
-  /** As `invoke`, for a singleton's method with no interceptor or filter. Gives a promise only if it must. */
-  invokeAtOnce?(call: Call, args: unknown): unknown;
   /** For a route, whose guards run in its own request: sends that as far as the guards, and rejects if one refuses. */
   dryRun?(call: Call, args: unknown): Promise<void>;
   /** This call's instance of a class of the app, or by default of the handler's own. A route has none. */

@@ -6,7 +6,6 @@ import type { Call } from '../call/call';
 import { contextOf } from '../call/call-context';
 import type { Entry, Handler } from '../catalog/entries';
 import { type PipeRules, pipeRulesOf } from '../schema';
-import { isThenable } from '../utils/async';
 import { type Container, instanceFor, instancesFor, isPerCall, type Resolvable } from './container';
 import {
   ENDPOINT_CONTEXT,
@@ -39,7 +38,6 @@ const intercepted = new WeakSet<Call>();
 /** A method of the app with its guards, interceptors, pipes and exception filters, which run as they do on a route. */
 export class Pipeline implements Handler {
   readonly guarded: boolean;
-  readonly invokeAtOnce: Handler['invokeAtOnce'];
   readonly pipeRules: PipeRules;
   readonly pipeRulesFor?: Handler['pipeRulesFor'];
   private readonly enhancers: Enhancers;
@@ -60,14 +58,6 @@ export class Pipeline implements Handler {
     const pipes = whole?.followed ?? this.enhancers.pipes;
     this.pipeRules = pipeRulesOf(pipes.filter((pipe) => checksOwnType(pipe, whole?.metadata!.metatype)));
     if (this.pipeRules.bound || pipes.some(isPerCall)) this.pipeRulesFor = rulesForCalls(pipes, whole, container);
-
-    const { interceptors, filters } = this.enhancers;
-    if (interceptors.length > 0 || filters.length > 0 || isPerCall(target.instance)) return;
-    this.invokeAtOnce = (call, args) => {
-      const values = valuesOf(this.parameters, args, call, () => this.contextOf(call));
-      const run = (given: unknown[]): unknown => this.callMethod(call, given, target.instance);
-      return isThenable(values) ? values.then(run) : run(values);
-    };
   }
 
   async guard(call: Call): Promise<void> {
@@ -109,14 +99,8 @@ export class Pipeline implements Handler {
   }
 
   async invoke(call: Call, args: unknown): Promise<unknown> {
-    return this.callMethod(
-      call,
-      await valuesOf(this.parameters, args, call, () => this.contextOf(call)),
-      await instanceFor(this.target.instance, call),
-    );
-  }
-
-  private callMethod(call: Call, values: unknown[], self: object): unknown {
+    const values = await valuesOf(this.parameters, args, call, () => this.contextOf(call));
+    const self = await instanceFor(this.target.instance, call);
     if (call.aborted) throw call.aborted;
     return finalValueOf((self as Record<string, (...values: unknown[]) => unknown>)[this.target.key](...values), call);
   }

@@ -7,7 +7,6 @@ import { checkParameterHeaders } from '../protocol/headers';
 import { clientErrorOf, InvalidArguments, toMcpError } from '../results/errors';
 import { errorResult } from '../results/render';
 import type { Reading } from '../schema';
-import { type Awaitable, isThenable } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import { challengeOr, requireScopes, runGuards } from './authorize';
 import { confirm, redeemTicket } from './confirmation';
@@ -34,12 +33,13 @@ export type Execution =
 /** The steps of every call of a tool, resource, prompt or custom method, in their order. */
 export async function execute(host: ExecutionHost, entry: Entry, call: Call, sent: unknown): Promise<Execution> {
   const { client, exchange } = call;
+  const { handler } = entry;
   if (entry.timeoutMs !== undefined) call.setTimeLimit(entry.timeoutMs);
   const args = (call.args = new CallArguments(call.params, entry.input, sent, entry.kind === 'method'));
   try {
     // A worker skips these steps. They ran for the request that made its task.
     if (!call.task) {
-      if (entry.handler.guarded) await runGuards(host.access, entry, call);
+      if (handler.guarded) await runGuards(host.access, entry, call);
       requireScopes(host.access, entry, call);
       if (isTool(entry) && client.revision.stateless && exchange.transport === 'http') {
         const { headers } = exchange.request;
@@ -66,8 +66,9 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
 
     if (call.aborted) throw call.aborted;
     call.mayAsk = entry.kind !== 'method';
-    let value = runHandler(entry, call, args);
-    if (isThenable(value)) value = await untilQuestion(call, value);
+    // As on a route, validation, pipes and the method run inside the app's interceptors and exception filters.
+    const run = async (): Promise<unknown> => handler.invoke(call, valid(entry, await validate(entry, call, args)));
+    const value = await untilQuestion(call, handler.intercept(call, entry, run));
 
     if (call.aborted) throw call.aborted as Error;
     const round = suspendedRound(call);
@@ -88,22 +89,10 @@ export async function execute(host: ExecutionHost, entry: Entry, call: Call, sen
   }
 }
 
-/** As on a route, validation, pipes and the method run inside the app's interceptors and exception filters. */
-function runHandler(entry: Entry, call: Call, args: CallArguments): unknown {
-  const { handler } = entry;
-  const invoke = async (reading: Awaitable<Reading>): Promise<unknown> =>
-    handler.invoke(call, valid(entry, await reading));
-  if (!handler.invokeAtOnce) return handler.intercept(call, entry, () => invoke(validate(entry, call, args)));
-  // The one synchronous short cut: a method with nothing around it needs no promise, which serves 8% more calls.
-  const reading = validate(entry, call, args);
-  return isThenable(reading) ? invoke(reading) : handler.invokeAtOnce(call, valid(entry, reading));
-}
-
 /** Checks the arguments against the entry's input, under the options of the app's `ValidationPipe`. */
-function validate({ input, handler }: Entry, call: Call, args: CallArguments): Awaitable<Reading> {
-  const pending = handler.pipeRulesFor?.(call);
-  if (!pending) return args.reading ?? input.read(args.value);
-  return pending.then((rules) => rules?.through?.(input, args.value) ?? args.reading ?? input.read(args.value, rules));
+async function validate({ input, handler }: Entry, call: Call, args: CallArguments): Promise<Reading> {
+  const rules = await handler.pipeRulesFor?.(call);
+  return rules?.through?.(input, args.value) ?? args.reading ?? input.read(args.value, rules);
 }
 
 /** The check before a question or a task. It runs no pipe, since a pipe may need what an interceptor has set up. */
