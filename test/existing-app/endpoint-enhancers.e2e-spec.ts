@@ -1,4 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import { Injectable, Module, SetMetadata, UseGuards, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
@@ -9,7 +11,7 @@ import { PLATFORMS, start, until } from '../support/app';
 import { Caller, said } from '../support/caller';
 import { NETWORK } from '../support/channels';
 import { say } from '../support/tools';
-import { modern } from '../support/wire';
+import { modern, modernRequest } from '../support/wire';
 
 const transports = [...NETWORK];
 
@@ -146,6 +148,32 @@ describe.each(PLATFORMS)('global enhancers and the endpoint on %s', (platform) =
     const tenant = () => app.get(ClsService).get('tenant');
     app.get(McpRegistry).addSource({ tools: () => [{ name: `of_${tenant()}`, handler: tenant }] });
     expect(await say(url, 'of_acme', {}, { 'x-tenant': 'acme' })).toBe('acme');
+  });
+
+  it('keeps apart the stores of requests that arrive in one packet', async () => {
+    const own = new AsyncLocalStorage<string>();
+    @Injectable()
+    class Tenants {
+      @Tool() whose() {
+        return `tenant ${own.getStore()}`;
+      }
+    }
+    const { url } = await start(
+      platform,
+      { imports: [McpModule.forRoot()], providers: [Tenants] },
+      { setup: (app) => void app.use((request: any, _: any, next: any) => own.run(request.headers['x-tenant'], next)) },
+    );
+    const { host, hostname, port, pathname } = new URL(url);
+    const requestOf = (tenant: string, connection: string) => {
+      const [message, mcp] = modernRequest('tools/call', { name: 'whose' });
+      const body = JSON.stringify(message);
+      const content = { 'content-type': 'application/json', 'content-length': body.length };
+      const headers = Object.entries({ ...mcp, ...content, host, connection, 'x-tenant': tenant });
+      return [`POST ${pathname} HTTP/1.1`, ...headers.map((header) => header.join(': ')), '', body].join('\r\n');
+    };
+    const socket = connect(Number(port), hostname);
+    socket.write(requestOf('a', 'keep-alive') + requestOf('b', 'keep-alive') + requestOf('c', 'close'));
+    expect((await text(socket)).match(/tenant \w+/g)).toEqual(['tenant a', 'tenant b', 'tenant c']);
   });
 
   it('keeps apart the stores of concurrent calls on one WebSocket', async () => {

@@ -135,6 +135,12 @@ describe.each(PLATFORMS)('the test client on %s', (platform) => {
       expect(client.logs).toEqual([{ level: 'debug', data: { by: 'ann', in: expect.stringMatching(`^${era}`) } }]);
     });
 
+    it("calls a tool under Jest's fake timers", async () => {
+      jest.useFakeTimers({ doNotFake: ['nextTick'] });
+      const result = await client.callTool('forecast', { city: 'Oslo' }).finally(() => jest.useRealTimers());
+      expect(result.content).toEqual([{ type: 'text', text: 'Sun in Oslo' }]);
+    });
+
     it('lists every page, reads and gets', async () => {
       expect((await client.listTools()).map(({ name }) => name)).toEqual(['ask', 'forecast', 'hang', 'survey']);
       expect(await client.listResources()).toEqual([]);

@@ -1,3 +1,5 @@
+import { setImmediate } from 'node:timers';
+
 /** A value, or a promise of it. */
 export type Awaitable<T> = T | Promise<T>;
 
@@ -12,6 +14,15 @@ export function isThenable(value: unknown): value is Promise<unknown> {
 /** Resolves once all work that waits for nothing but other promises has run. No input is read meanwhile. */
 export function afterMicrotasks(): Promise<void> {
   return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+}
+
+/** Taken now, so that an app which replaces the timers later does not stop its calls. */
+const schedule = setImmediate;
+let turn: Promise<void> | undefined;
+
+/** Resolves once this turn of the event loop has read all its input. All who wait go on together, in their order. */
+export function afterInput(): Promise<void> {
+  return (turn ??= new Promise((resolve) => schedule(() => resolve((turn = undefined)))));
 }
 
 /** Waits until `work` has settled either way, but no longer than `ms`. Tells whether it did. */
