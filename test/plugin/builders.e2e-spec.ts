@@ -48,6 +48,9 @@ function project(more: Record<string, string> = {}) {
   for (const [name, text] of Object.entries({ ...FILES, ...more })) write(name, text);
   process.chdir(root);
   afterTest(() => process.chdir(cwd));
+  // TypeScript would remember the first working directory that it saw, also for the test files that follow.
+  const directory = jest.spyOn(ts.sys, 'getCurrentDirectory').mockReturnValue(root);
+  afterTest(() => directory.mockRestore());
   const settings = () => {
     const host = { ...ts.sys, onUnRecoverableConfigFileDiagnostic() {} };
     const { fileNames, options } = ts.getParsedCommandLineOfConfigFile(at('tsconfig.json'), {}, host)!;

@@ -31,6 +31,8 @@ module.exports = class PlainEnvironment {
     Object.assign(process, this.#process);
     for (const name of Object.keys(process.env)) if (!(name in this.#env)) delete process.env[name];
     Object.assign(process.env, this.#env);
+    // class-validator searches every class that it has ever seen, for each object that it checks.
+    globalThis.classValidatorMetadataStorage?.validationMetadatas.clear();
     for (const key of Object.getOwnPropertySymbols(globalThis)) {
       if (PER_FILE.test(key.description)) delete globalThis[key];
     }

@@ -3,6 +3,7 @@ import { validate } from 'class-validator';
 import fc from 'fast-check';
 import { compileInput, compileOutput } from '.';
 import { dtos } from './generated-dto.fixture';
+import { validationStore } from './model/declarations';
 import { judge, settings } from './schema.fixture';
 
 const SEED = 20260728;
@@ -48,6 +49,9 @@ function seeded(): () => number {
 }
 
 describe('over generated DTOs', () => {
+  // class-validator slows down with every class that it knows.
+  afterEach(() => validationStore().clear());
+
   it.each([false, true])(
     'the reader agrees with Ajv on the advertised schema (refuseUnknown: %s)',
     async (refuseUnknown) => {
@@ -68,8 +72,9 @@ describe('over generated DTOs', () => {
   it('the reader gives the verdict and the instance of class-transformer and class-validator', async () => {
     const verdicts = tally();
     for (const { label, type, samples } of cases(false)) {
+      const shape = compileInput(type, settings);
       for (const args of samples) {
-        const reading = await compileInput(type, settings).read(args);
+        const reading = await shape.read(args);
         const instance = plainToInstance(type, copy(args), { exposeUnsetFields: false });
         const ok = (await validate(instance, { whitelist: true })).length === 0;
         // A date that cannot be read is of the wrong type, which the reader refuses even where @ValidateIf is off.
