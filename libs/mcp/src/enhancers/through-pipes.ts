@@ -70,8 +70,13 @@ export async function readThrough(
       const asOnRoute = (json: unknown): Promise<unknown> => {
         watch.converted = { options: pipe.transformOptions };
         if (!reading && told.metatype === metatype) json = withUnknown(json);
+        const exceptionFactory = (errors: ValidationError[]): unknown => {
+          if (told.metatype === metatype && checksOwnType(pipe, metatype)) reading = input.refusal?.(errors) ?? reading;
+          return pipe.exceptionFactory(errors);
+        };
         // A handler gets an instance, whatever the option `transform` says.
-        return NEST_PIPE.transform.call(Object.create(pipe, { isTransformEnabled: { value: true } }), json, told);
+        const own = { isTransformEnabled: { value: true }, exceptionFactory: { value: exceptionFactory } };
+        return NEST_PIPE.transform.call(Object.create(pipe, own), json, told);
       };
       if (told.metatype !== metatype || !checksOwnType(pipe, metatype)) return asOnRoute(given);
       const skips = isDtoClass(metatype) && !pipe.toValidate(told);

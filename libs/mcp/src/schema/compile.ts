@@ -15,6 +15,7 @@ import { readDto } from './read/dto-reader';
 import { readWithLibraries } from './read/library-reader';
 import { normalizeDto } from './read/normalize';
 import { withRevival } from './read/revive-dto';
+import { refusalOf } from './read/validation-errors';
 import type { FieldPart, InputField, InputShape, JsonSchema, OutputShape, ShapeSettings, ShapeSource } from './shape';
 
 type Cache<T> = WeakMap<object, Map<string, T>>;
@@ -57,7 +58,8 @@ function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
   const names = new Set(widest.fields.flatMap(({ name, aliases }) => [name, ...aliases]));
   // Guards must also see converted what only the options of this call let through.
   const normalize = varies && { normalize: (args: unknown) => normalizeDto(widest, args, settings) };
-  return Object.assign(input, normalize, { drops: (name: string) => !names.has(name) });
+  const refusal: InputShape['refusal'] = (errors) => refusalOf(widest, errors, settings.maxIssues);
+  return Object.assign(input, normalize, { refusal, drops: (name: string) => !names.has(name) });
 }
 
 /** Logs who checks a DTO, and what the app may not expect of it. */

@@ -1,8 +1,11 @@
-import { type Type, ValidationPipe } from '@nestjs/common';
+import { Logger, type Type, ValidationPipe } from '@nestjs/common';
 import fc from 'fast-check';
 import { compileInput, pipeRulesOf } from '.';
 import { FEATURE_NAMES, PIPES, ruledDtos } from './generated-rules.fixture';
 import { settings } from './schema.fixture';
+
+// Many generated DTOs earn a warning, which other specs check.
+Logger.overrideLogger(['error']);
 
 const SEED = 20261222;
 const copy = (value: unknown) => JSON.parse(JSON.stringify(value));

@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import type { ValidationError } from 'class-validator';
 import type { PipeRules } from './pipe-rules';
 
 /** A JSON Schema, 2020-12 unless its `$schema` says otherwise. */
@@ -70,6 +71,8 @@ export interface InputShape {
   namesAlong?(path: readonly string[]): string[][];
   /** Whether a DTO keeps a property of this name from its handler. */
   drops?(this: void, name: string): boolean;
+  /** Words the errors that a pipe's own class-validator has found in a DTO. */
+  refusal?(errors: ValidationError[]): Reading;
 }
 
 /** What a tool returns. `write` gives plain JSON data that satisfies `schema`. */

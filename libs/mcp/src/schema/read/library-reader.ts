@@ -11,6 +11,7 @@ import { normalizeDto } from './normalize';
 import { Run } from './run';
 import { TransformerInput } from './transformer-input';
 import { instantiate } from './transformer-watch';
+import { wordingOf } from './validation-errors';
 import { verifyObject } from './verify';
 
 /**
@@ -99,12 +100,6 @@ async function judge(tree: InstanceTree, rules: PipeRules, spared: boolean, most
     Object.assign(object, outcome.value satisfies Fields);
   }
   return issues;
-}
-
-function wordingOf({ property, value }: ValidationError, name: string, message: string): string {
-  if (!message) return `${property === 'undefined' ? 'the object' : property} fails the check ${name}`;
-  const long = typeof value === 'string' && value.length > 60;
-  return clip(long ? String(message).replaceAll(value, () => clip(value, 60)) : String(message), 500);
 }
 
 /** A later step finds a value missing that an earlier one has refused. Only the earlier issue is the cause. */
