@@ -23,6 +23,7 @@ type Cache<T> = WeakMap<object, Map<string, T>>;
 const inputs: Cache<InputShape> = new WeakMap();
 const outputs: Cache<OutputShape> = new WeakMap();
 const forms: Cache<InputShape> = new WeakMap();
+const logger = new Logger('Mcp');
 const announced = new WeakSet<DtoModel>();
 
 /** What a handler accepts. Without a source it takes no arguments; a DTO class gives a real instance. */
@@ -65,7 +66,6 @@ function dtoInput(type: Type<object>, settings: ShapeSettings): InputShape {
 /** Logs who checks a DTO, and what the app may not expect of it. */
 function announce(model: DtoModel, gap: string | undefined): void {
   if (announced.has(model)) return;
-  const logger = new Logger('Mcp');
   const checker = gap ? `class-transformer and class-validator, because ${gap}` : 'the compiled plan';
   logger.debug(`${model.name} is checked by ${checker}`);
   if (model.empty && Object.keys(model.create()).length > 0) {

@@ -4,7 +4,7 @@ import { isBuiltIn, isOriginal, valueOnlyArguments } from './built-in-check';
 import { hasMeaning, type Meaning, meaningOf } from './built-ins';
 import type { Validation } from './declarations';
 import type { Rule } from './field-model';
-import { SHORTCUTS } from './shortcuts';
+import { type Shortcut, SHORTCUTS } from './shortcuts';
 
 /** A validating decorator: what it means for the schema, and how to run it. */
 export interface Constraint {
@@ -47,8 +47,7 @@ function constraintOf(validation: Validation, name: string | undefined = 'custom
   // A built-in validator has no state, so it needs no instance from a container.
   const validator = validation.constraintCls!.prototype as ValidatorConstraintInterface;
   const args = valueOnlyArguments(constraints);
-  const original = !async && Object.hasOwn(SHORTCUTS, name) && isOriginal(name, validator, constraints);
-  if (!original && (async || !hasMeaning(name) || !isBuiltIn(name, validator, args))) {
+  if (async || !hasMeaning(name) || !isBuiltIn(name, validator, args)) {
     return {
       name,
       each,
@@ -68,8 +67,8 @@ function constraintOf(validation: Validation, name: string | undefined = 'custom
       return false;
     }
   };
-  const shortcut = original ? SHORTCUTS[name]!(...(constraints as never[])) : undefined;
-  let test = shortcut ? (value: unknown): boolean => shortcut(value) || passes(value) : passes;
+  const shortcut = shortcutOf(name, validator, constraints);
+  let test = shortcut ? (value: unknown): boolean => shortcut()?.(value) || passes(value) : passes;
   if (name === 'arrayUnique') {
     test = (value) => Array.isArray(value) && passes(IndexedArray.from(value));
     if (hasIdentifier(validator)) meaning = { kinds: ['array'], note: 'No two items may be the same' };
@@ -84,6 +83,16 @@ function constraintOf(validation: Validation, name: string | undefined = 'custom
   };
   const rule = conditional ? undefined : { test, shortcut, message, worded: Boolean(validation.message), constraints };
   return { name, each, conditional, constraints, builtIn: true, meaning, rule };
+}
+
+/** The shortcut is looked for on first use, since `isOriginal` would slow the boot. */
+function shortcutOf(name: string, validator: ValidatorConstraintInterface, constraints: unknown[]): Rule['shortcut'] {
+  if (!Object.hasOwn(SHORTCUTS, name)) return undefined;
+  let found: [Shortcut | undefined] | undefined;
+  return () =>
+    (found ??= [
+      isOriginal(name, validator, constraints) ? SHORTCUTS[name]!(...(constraints as never[])) : undefined,
+    ])[0];
 }
 
 function customMeaning({ message }: Validation, name: string): Meaning {

@@ -21,8 +21,8 @@ export type Path = readonly (string | number)[];
 /** One built-in constraint of class-validator, which looks at the value alone. */
 export interface Rule {
   test(this: void, value: unknown): boolean;
-  /** Passes most of the values that `test` passes, and no other, at less cost. */
-  shortcut?: (value: unknown) => boolean;
+  /** Gives a check, if there is one, that passes most of what `test` passes, and nothing else, at less cost. */
+  shortcut?: () => ((value: unknown) => boolean) | undefined;
   message(args: ValidationArguments): string;
   /** The app wrote the message, so it also serves for a value of the wrong type. */
   worded: boolean;

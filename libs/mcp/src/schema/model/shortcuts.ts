@@ -1,7 +1,7 @@
 import type { Fields } from '../../utils/objects';
 
 /** Passes the plainest valid values at less cost than class-validator, which decides all the others. */
-type Shortcut = (value: unknown) => boolean;
+export type Shortcut = (value: unknown) => boolean;
 
 /** Surrogates and variation selectors, which class-validator does not count as characters of their own. */
 const UNCOUNTED = /[\uD800-\uFE0F]/;

@@ -12,7 +12,7 @@ export function flatReaderOf({ fields, create }: DtoModel): FlatReader {
   // Each test is called from a place of its own, where V8 can inline it.
   const tests = fields.map(({ value }) => [
     SCALARS[value.kind]!,
-    ...value.rules.map((rule) => rule.shortcut ?? rule.test),
+    ...value.rules.map((rule) => rule.shortcut?.() ?? rule.test),
   ]);
   const names = tests.map((list, at) => list.map((_, index) => `test${at}_${index}`));
   const passes = (at: number): string => names[at].map((test) => `${test}(value${at})`).join(' && ');
