@@ -5,7 +5,8 @@ import { FEATURE_NAMES, PIPES, ruledDtos } from './generated-rules.fixture';
 import { settings } from './schema.fixture';
 
 // Many generated DTOs earn a warning, which other specs check.
-Logger.overrideLogger(['error']);
+beforeAll(() => void jest.spyOn(Logger.prototype, 'warn').mockImplementation(() => {}));
+afterAll(() => jest.restoreAllMocks());
 
 const SEED = 20261222;
 const copy = (value: unknown) => JSON.parse(JSON.stringify(value));
