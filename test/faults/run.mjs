@@ -3,11 +3,11 @@
 import { fail, secondsSince } from './cluster.mjs';
 import { cutoff } from './cutoff.mjs';
 import { deploy } from './deploy.mjs';
-import { failover } from './failover.mjs';
+import { failover, unannounced } from './failover.mjs';
 import { kills } from './kills.mjs';
 
 /** The scenarios of a stage run side by side. Those of the second mostly wait. */
-const STAGES = [{ kills }, { deploy, failover, cutoff }];
+const STAGES = [{ kills }, { deploy, failover, unannounced, cutoff }];
 const LIMIT_SECONDS = 120;
 
 const wanted = process.argv.slice(2).filter((argument) => !argument.startsWith('--'));

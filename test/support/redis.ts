@@ -1,7 +1,7 @@
 import { spawn, spawnSync, type ChildProcess } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -55,7 +55,7 @@ export class RedisServer {
   private child?: ChildProcess;
 
   private constructor(
-    private readonly port: number,
+    readonly port: number,
     private readonly args: string[],
   ) {
     this.url = `redis://127.0.0.1:${port}`;
@@ -78,11 +78,17 @@ export class RedisServer {
   /** Starts the process, on the same port and data as before. */
   up(): Promise<void> {
     const args = ['--bind', '127.0.0.1', '--port', `${this.port}`, '--dir', this.dir, '--save', '', ...this.args];
-    const child = (this.child = spawn('redis-server', args, { stdio: ['ignore', 'pipe', 'inherit'] }));
+    // A Sentinel must have a file to write to.
+    const file = join(this.dir, 'redis.conf');
+    writeFileSync(file, '');
+    const child = (this.child = spawn('redis-server', [file, ...args], { stdio: ['ignore', 'pipe', 'inherit'] }));
     let output = '';
     return new Promise((resolve, reject) => {
       child.once('error', reject).once('exit', () => reject(new Error(`redis-server ended:\n${output}`)));
-      child.stdout.on('data', (chunk) => (output += chunk).includes('Ready to accept connections') && resolve());
+      child.stdout.on(
+        'data',
+        (chunk) => /Ready to accept connections|Sentinel ID is/.test((output += chunk)) && resolve(),
+      );
     });
   }
 

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis, RedisOptions } from 'ioredis';
 import { ignore, settles, unavailable } from '../../mcp/src/internal';
 import { type Connect, NO_CLUSTER } from './redis-backend.options';
@@ -46,6 +47,7 @@ export class RedisConnections {
   readonly subscriber: Redis;
   readonly log: RedisLog;
   private readonly watched = new Map<Redis, { bytesRead: number; silent: number }>();
+  private readonly probes = new Set<Redis>();
   private readonly watchdog: NodeJS.Timeout;
   private closed = false;
   private inspection: Promise<void> | undefined;
@@ -85,15 +87,20 @@ export class RedisConnections {
     if (this.isCluster) throw new Error(NO_CLUSTER);
   }
 
-  /** Opens a connection for a moment, and gives what `look` finds on it. Undefined when it does not connect. */
-  async probe<T>(look: (client: Redis) => T): Promise<T | undefined> {
-    const client = this.connect({ ...FAIL_FAST, failoverDetector: false }).on('error', ignore);
+  /** Opens a connection for a moment, and gives what `look` finds on it. Undefined if that fails or outlasts `ms`. */
+  async probe<T>(overrides: RedisOptions, ms: number, look: (client: Redis) => T | Promise<T>): Promise<T | undefined> {
+    if (this.closed) return undefined;
+    const client = this.connect({ ...FAIL_FAST, failoverDetector: false, connectTimeout: 0, ...overrides });
+    this.probes.add(client.on('error', ignore));
+    const giveUp = async (): Promise<undefined> => {
+      for (let left = ms; left > 0 && this.probes.has(client); left -= TICK_MS) await sleep(TICK_MS, 0, { ref: false });
+    };
     try {
-      await once(client, 'ready', { signal: AbortSignal.timeout(FAIL_FAST.connectTimeout) });
-      return look(client);
+      return await Promise.race([once(client, 'ready').then(() => look(client)), giveUp()]);
     } catch {
       return undefined;
     } finally {
+      this.probes.delete(client);
       client.disconnect();
     }
   }
@@ -136,7 +143,7 @@ export class RedisConnections {
     this.closed = true;
     clearInterval(this.watchdog);
     if (this.commands.status === 'ready') await settles(this.commands.ping(), CLOSE_MS);
-    for (const client of this.watched.keys()) client.disconnect();
+    for (const client of [...this.watched.keys(), ...this.probes]) client.disconnect();
   }
 
   /** Asks Redis about the settings that would break tasks. Managed services refuse `CONFIG`, but answer `INFO`. */
