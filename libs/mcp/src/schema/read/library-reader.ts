@@ -1,7 +1,6 @@
 import type { ValidationError, ValidatorOptions } from 'class-validator';
 import { type Fields, isFields } from '../../utils/objects';
 import { clip } from '../../utils/text';
-import { joinPath } from '../issues';
 import type { DtoModel, Path } from '../model/field-model';
 import { type PipeRules, unreached } from '../pipe-rules';
 import type { Issue, Reading, ShapeSettings } from '../shape';
@@ -11,7 +10,7 @@ import { normalizeDto } from './normalize';
 import { Run } from './run';
 import { TransformerInput } from './transformer-input';
 import { instantiate } from './transformer-watch';
-import { wordingOf } from './validation-errors';
+import { issueAt, issuesOf } from './validation-errors';
 import { verifyObject } from './verify';
 
 /**
@@ -59,21 +58,13 @@ export async function readWithLibraries(
 /** class-validator's verdict on the instance, and on each object in it that no `@ValidateNested` leads to. */
 async function judge(tree: InstanceTree, rules: PipeRules, spared: boolean, most: number): Promise<Issue[]> {
   const issues: Issue[] = [];
-  const note = (path: Path, message: string): void => {
-    const issue = { path: path.reduceRight<string>((tail, head) => joinPath(head, tail), ''), message };
-    if (!issues.some((other) => other.path === issue.path && other.message === message)) issues.push(issue);
+  const note = (issue: Issue): void => {
+    if (!issues.some((other) => other.path === issue.path && other.message === issue.message)) issues.push(issue);
   };
-  const report = (errors: ValidationError[], parent: Path): void => {
-    for (const error of errors) {
+  const report = (errors: ValidationError[], path: Path): void => {
+    for (const issue of issuesOf(errors, path, { tree, allowNull: !rules.bound })) {
       if (issues.length > most) return;
-      const { target, property, constraints = {}, children = [] } = error;
-      const field = tree.modelOf(target)?.fields.find((one) => one.property === property);
-      if (error.value === null && field?.nullable && field.options.nullable && !rules.bound) continue;
-      const step = Array.isArray(target) || target instanceof Set ? Number(property) : (field?.name ?? property);
-      // class-validator files a rule for the whole class under that word.
-      const path = step === undefined || (step === 'undefined' && !field) ? parent : [...parent, step];
-      for (const [name, message] of Object.entries(constraints)) note(path, wordingOf(error, name, message));
-      report(children, path);
+      note(issue);
     }
   };
   const ours: ValidatorOptions = {
@@ -93,7 +84,7 @@ async function judge(tree: InstanceTree, rules: PipeRules, spared: boolean, most
     const outcome = await check(object);
     for (const issue of outcome.issues?.slice(0, most + 1) ?? []) {
       const steps = (issue.path ?? []).map((step) => (isFields(step) ? step.key : step) as string | number);
-      note([...path, ...steps], clip(issue.message, 500));
+      note(issueAt([...path, ...steps], clip(issue.message, 500)));
     }
     if (outcome.issues || !isFields(outcome.value)) continue;
     for (const key of Object.keys(object)) delete object[key];

@@ -1,11 +1,20 @@
 import type { ValidationError } from 'class-validator';
 import { clip } from '../../utils/text';
 import { joinPath } from '../issues';
-import type { DtoModel, ValueModel } from '../model/field-model';
+import type { DtoModel, Path, ValueModel } from '../model/field-model';
 import type { Issue, Reading } from '../shape';
+import type { InstanceTree } from './instance-tree';
+
+/** Where the fields behind errors are found: in the instances, or as declared, since a pipe may hide its instances. */
+interface Source {
+  tree?: InstanceTree;
+  declared?: Partial<ValueModel>;
+  /** A field that is marked `nullable` takes null, whatever its validators say. */
+  allowNull?: boolean;
+}
 
 /** The message of one failed constraint. An app's validator may have none, or repeat a long value. */
-export function wordingOf({ property, value }: ValidationError, name: string, message: string): string {
+function wordingOf({ property, value }: ValidationError, name: string, message: string): string {
   if (!message) return `${property === 'undefined' ? 'the object' : property} fails the check ${name}`;
   const long = typeof value === 'string' && value.length > 60;
   return clip(long ? String(message).replaceAll(value, () => clip(value, 60)) : String(message), 500);
@@ -14,22 +23,29 @@ export function wordingOf({ property, value }: ValidationError, name: string, me
 /** The refusal for errors that a pipe has found by itself, under the names that the client knows. */
 export function refusalOf(model: DtoModel, errors: ValidationError[], maxIssues: number): Reading {
   const issues: Issue[] = [];
-  for (const issue of issuesOf({ dto: model }, errors)) {
+  for (const issue of issuesOf(errors, [], { declared: { dto: model } })) {
     if (issues.length >= Math.max(maxIssues, 1)) return { ok: false, issues, truncated: true };
     issues.push(issue);
   }
   return { ok: false, issues, truncated: false };
 }
 
-function* issuesOf(holder: Partial<ValueModel> | undefined, errors: ValidationError[]): Generator<Issue> {
+/** The issues in class-validator's errors for the value at `parent`. */
+export function* issuesOf(errors: ValidationError[], parent: Path, source: Source): Generator<Issue> {
+  const { tree, declared, allowNull } = source;
   for (const error of errors) {
-    const { property, constraints = {}, children = [] } = error;
-    const field = holder?.dto?.fields.find((one) => one.property === property);
-    const step = holder?.kind === 'array' && /^\d+$/.test(property) ? Number(property) : (field?.name ?? property);
+    const { target, property, constraints = {}, children = [] } = error;
+    const field = (tree?.modelOf(target) ?? declared?.dto)?.fields.find((one) => one.property === property);
+    if (allowNull && error.value === null && field?.nullable && field.options.nullable) continue;
+    const inList = Array.isArray(target) || target instanceof Set || declared?.kind === 'array';
+    const step = inList && /^\d+$/.test(property) ? Number(property) : (field?.name ?? property);
     // class-validator files a rule for the whole class under that word.
-    const at = (path: string): string => (!field && String(step) === 'undefined' ? path : joinPath(step, path));
-    for (const [name, text] of Object.entries(constraints))
-      yield { path: at(''), message: wordingOf(error, name, text) };
-    for (const issue of issuesOf(field?.value ?? holder?.items, children)) yield { ...issue, path: at(issue.path) };
+    const path = !field && String(step) === 'undefined' ? parent : [...parent, step];
+    for (const [name, message] of Object.entries(constraints)) yield issueAt(path, wordingOf(error, name, message));
+    yield* issuesOf(children, path, { ...source, declared: declared && (field?.value ?? declared.items) });
   }
+}
+
+export function issueAt(path: Path, message: string): Issue {
+  return { path: path.reduceRight<string>((tail, head) => joinPath(head, tail), ''), message };
 }
