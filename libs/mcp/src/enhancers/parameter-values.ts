@@ -3,7 +3,7 @@ import type { Call } from '../call/call';
 import type { Handler } from '../catalog/entries';
 import type { Pipe } from '../decorators/declarations';
 import { isDtoClass, type PipeRules, pipeRulesOf, scrub } from '../schema';
-import { type Awaitable, isThenable } from '../utils/async';
+import { isThenable } from '../utils/async';
 import type { Fields } from '../utils/objects';
 import { type Container, instancesFor, isPerCall, type Resolvable } from './container';
 import { usesOurPackages, type Watch, watching } from './pipe-probes';
@@ -76,24 +76,25 @@ export function rulesForCalls(
   return (call) => (isKnown && known.ours ? undefined : rulesFor(call));
 }
 
-/** The values of the parameters: at once, unless a pipe or a parameter decorator takes its time. */
-export function valuesOf(
+/** The values of the parameters, each through the pipes that it has still to pass. */
+export async function valuesOf(
   parameters: BoundParameter[],
   args: unknown,
   call: Call,
   context: () => ExecutionContext,
-): Awaitable<unknown[]> {
+): Promise<unknown[]> {
   const values = parameters.map(({ value }) => value(args, call, context));
-  let waits: Promise<unknown>[] | undefined;
+  const waits: Promise<unknown>[] = [];
   parameters.forEach((parameter, index) => {
     const value = values[index];
     // Fastify's reply is a thenable that settles once it is sent, which is after the handler.
     if (value && value === call.exchange.response) return;
     const unchecked = parameter.followed.length > 0 && isUnchecked(value, parameter.metadata!);
     if (!unchecked && parameter.remaining.length === 0 && !isThenable(value)) return;
-    (waits ??= []).push(piped(parameter, value, unchecked, call).then((final) => (values[index] = final)));
+    waits.push(piped(parameter, value, unchecked, call).then((final) => (values[index] = final)));
   });
-  return waits ? Promise.all(waits).then(() => values) : values;
+  if (waits.length > 0) await Promise.all(waits);
+  return values;
 }
 
 async function piped(parameter: BoundParameter, found: unknown, unchecked: boolean, call: Call): Promise<unknown> {
