@@ -4,6 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { PLATFORMS, until } from '../support/app';
 import { said } from '../support/caller';
 import { NETWORK } from '../support/channels';
+import { afterTest } from '../support/cleanup';
 import { connect, ERAS } from '../support/clients';
 import { httpText, openSocket, rawSocket, readToEnd } from '../support/sockets';
 import { listenTo, modern, openSession } from '../support/wire';
@@ -101,7 +102,9 @@ describe.each(PLATFORMS)('app.close() on %s', (platform) => {
       await rawSocket(url, httpText('POST /mcp', chatterHeaders, chatter)),
       await rawSocket(url, post),
     ];
-    (await openSocket(url)).pause();
+    const deaf = await openSocket(url);
+    deaf.pause();
+    afterTest(() => deaf.terminate());
     await listenTo(await startCall(url, '2026', 'endless', { tag: 'b' })).close();
     await until(() => journal.of('a').length && sockets[3].read());
     journal.open({ tag: 'a' } as any);
