@@ -11,6 +11,8 @@ const config: Config = {
   testTimeout: 60_000,
   // Most tests wait for sockets and processes, so two cores keep four workers busy.
   maxWorkers: 4,
+  // On a slow machine, a worker takes longer than the default half second just to free its heap.
+  workerGracefulExitTimeout: 10_000,
   testSequencer: '<rootDir>/test/support/jest/sequencer.cjs',
   testEnvironment: '<rootDir>/test/support/jest/environment.cjs',
   runtime: '<rootDir>/test/support/jest/runtime.cjs',

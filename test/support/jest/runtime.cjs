@@ -3,6 +3,9 @@ const { isAbsolute, sep } = require('node:path');
 const { compileFunction } = require('node:vm');
 const { default: Runtime } = require('jest-runtime');
 
+/** The code of the project's files, by path. Running it again makes a fresh module, and spares V8 the compiling. */
+const compiled = new Map();
+
 /**
  * Leaves packages to Node, which loads them once for each worker. Jest would load and compile all of Nest again for
  * each test file. The project's own files are still Jest's, so each test file gets fresh ones, and can mock them.
@@ -15,7 +18,12 @@ module.exports = class SharedPackagesRuntime extends Runtime {
     if (this.sandboxed) return;
     // Jest compiles only for a sandbox, and has no setting for that.
     const { executor } = this;
-    executor.compile = (code, filename) => compileFunction(code, executor.injectedModuleParameters, { filename });
+    executor.compile = (code, filename) => {
+      if (compiled.get(filename)?.code !== code) {
+        compiled.set(filename, { code, run: compileFunction(code, executor.injectedModuleParameters, { filename }) });
+      }
+      return compiled.get(filename).run;
+    };
   }
 
   requireModule(from, name, options, ...rest) {
