@@ -23,7 +23,7 @@ export default async function setUp() {
     await run(source, ['npm', 'pack', '--pack-destination', root]);
     await run(root, ['tar', '-xzf', tarball]);
   } catch (error) {
-    tearDown();
+    await tearDown();
     throw error;
   }
 }
