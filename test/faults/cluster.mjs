@@ -1,6 +1,7 @@
 import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -62,6 +63,22 @@ export async function startRedis(lines = [], { port, sentinel } = {}) {
   child.stdout.on('data', (chunk) => (output += chunk));
   await until(() => output.includes(sentinel ? '+monitor' : 'Ready to accept connections'));
   return { port, url: `redis://127.0.0.1:${port}`, stop };
+}
+
+/** Gives a port that leads to `port`. `carry` decides whether and when to `send` each chunk, in either direction. */
+export async function cableTo(port, carry) {
+  const cable = createServer((near) => {
+    const far = connect(port, '127.0.0.1');
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      from.on('data', (chunk) => carry({ send: () => to.write(chunk), outward: from === near }));
+      from.on('error', () => {}).on('close', () => to.destroy());
+    }
+  });
+  await once(cable.listen(0, '127.0.0.1'), 'listening');
+  return cable.address().port;
 }
 
 /** Loads a replica, which is slow, and gives the function that starts it. `onEvent` hears what its tools do. */

@@ -1,28 +1,16 @@
-import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
 import { Client } from './client.mjs';
-import { fail, loadReplica, secondsSince, startRedis, until } from './cluster.mjs';
+import { cableTo, fail, loadReplica, secondsSince, startRedis, until } from './cluster.mjs';
 
 /** Cuts a busy worker off from Redis for good. Its handler must be aborted before another worker runs the task. */
 export async function cutoff() {
   const redis = await startRedis();
   let cutAt;
-  const cable = createServer((near) => {
-    const far = connect(redis.port, '127.0.0.1');
-    for (const [from, to] of [
-      [near, far],
-      [far, near],
-    ]) {
-      from.on('data', (chunk) => cutAt || to.write(chunk));
-      from.on('error', () => {}).on('close', () => to.destroy());
-    }
-  });
-  await once(cable.listen(0, '127.0.0.1'), 'listening');
+  const port = await cableTo(redis.port, ({ send }) => cutAt || send());
 
   const events = [];
   const onEvent = ({ event }) => events.push({ event, seconds: cutAt && secondsSince(cutAt) });
   const [startFirst, startSuccessor] = await Promise.all([
-    loadReplica({ redis: `redis://127.0.0.1:${cable.address().port}` }, onEvent),
+    loadReplica({ redis: `redis://127.0.0.1:${port}` }, onEvent),
     loadReplica({ redis: redis.url, newer: true }, onEvent),
   ]);
   const first = await startFirst();

@@ -1,9 +1,7 @@
-import { once } from 'node:events';
-import { createConnection, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { Client } from './client.mjs';
-import { loadReplica, secondsSince, startRedis, until } from './cluster.mjs';
+import { cableTo, loadReplica, secondsSince, startRedis, until } from './cluster.mjs';
 
 const NAME = 'tasks';
 /** Longer than the backend waits for a missing replica. */
@@ -13,15 +11,7 @@ const DISTANCE_MS = 60;
 const three = (start) => Promise.all([start(), start(), start()]);
 
 /** A port from which data reaches `port` late, as from another region. */
-async function distant(port) {
-  const server = createServer((far) => {
-    const near = createConnection(port, '127.0.0.1');
-    for (const socket of [far, near]) socket.on('error', () => {}).on('close', () => [far.destroy(), near.destroy()]);
-    near.pipe(far).on('data', (chunk) => setTimeout(() => near.write(chunk), DISTANCE_MS));
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  return server.address().port;
-}
+const distant = (port) => cableTo(port, ({ send, outward }) => (outward ? setTimeout(send, DISTANCE_MS) : send()));
 
 /**
  * One primary, two replicas and three Sentinels. The distant replica is the one to be promoted. The last Sentinel leads

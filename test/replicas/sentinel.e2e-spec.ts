@@ -1,6 +1,5 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { redisBackend } from 'nestjs-mcp-module/redis';
-import { until } from '../support/app';
 import { afterTest } from '../support/cleanup';
 import { describeRedis, RedisCable, RedisServer } from '../support/redis';
 import { taskClient } from '../support/tasks';
@@ -28,8 +27,7 @@ describeRedis('tasks under Sentinel', () => {
     const client = new Redis({ name: 'shop', lazyConnect: true, ...options });
     const { url, logs } = await start({ secret: 's', backend: redisBackend({ client }) });
     const tasks = await taskClient('extension', url);
-    const id = await tasks.start('double', { count: 2 });
-    await until(async () => (await tasks.get(id)).status === 'completed');
+    await tasks.reach(await tasks.start('double', { count: 2 }), 'completed');
     return logs;
   }
 

@@ -17,6 +17,11 @@ export function joinPath(head: string | number, tail: string): string {
   return /^[\p{L}\p{N}_$-]{1,64}$/u.test(head) ? head + rest : `[${JSON.stringify(clip(head, 64))}]${rest}`;
 }
 
+/** A path as an issue shows it, with the text of a further one after it. */
+export function pathText(path: readonly (string | number)[], inner = ''): string {
+  return path.reduceRight<string>((rest, key) => joinPath(key, rest), inner);
+}
+
 const NOUNS: Record<string, string> = {
   string: 'a string',
   integer: 'an integer',

@@ -1,6 +1,7 @@
 import type { ValidationError, ValidatorOptions } from 'class-validator';
 import { type Fields, isFields } from '../../utils/objects';
 import { clip } from '../../utils/text';
+import { pathText } from '../issues';
 import type { DtoModel, Path } from '../model/field-model';
 import { type PipeRules, unreached } from '../pipe-rules';
 import type { Issue, Reading, ShapeSettings } from '../shape';
@@ -10,7 +11,7 @@ import { normalizeDto } from './normalize';
 import { Run } from './run';
 import { TransformerInput } from './transformer-input';
 import { instantiate } from './transformer-watch';
-import { issueAt, issuesOf } from './validation-errors';
+import { issuesOf } from './validation-errors';
 import { verifyObject } from './verify';
 
 /**
@@ -84,7 +85,7 @@ async function judge(tree: InstanceTree, rules: PipeRules, spared: boolean, most
     const outcome = await check(object);
     for (const issue of outcome.issues?.slice(0, most + 1) ?? []) {
       const steps = (issue.path ?? []).map((step) => (isFields(step) ? step.key : step) as string | number);
-      note(issueAt([...path, ...steps], clip(issue.message, 500)));
+      note({ path: pathText([...path, ...steps]), message: clip(issue.message, 500) });
     }
     if (outcome.issues || !isFields(outcome.value)) continue;
     for (const key of Object.keys(object)) delete object[key];

@@ -1,6 +1,6 @@
 import type { ValidationError } from 'class-validator';
 import { clip } from '../../utils/text';
-import { joinPath } from '../issues';
+import { pathText } from '../issues';
 import type { DtoModel, Path, ValueModel } from '../model/field-model';
 import type { Issue, Reading } from '../shape';
 import type { InstanceTree } from './instance-tree';
@@ -41,11 +41,9 @@ export function* issuesOf(errors: ValidationError[], parent: Path, source: Sourc
     const step = inList && /^\d+$/.test(property) ? Number(property) : (field?.name ?? property);
     // class-validator files a rule for the whole class under that word.
     const path = !field && String(step) === 'undefined' ? parent : [...parent, step];
-    for (const [name, message] of Object.entries(constraints)) yield issueAt(path, wordingOf(error, name, message));
+    for (const [name, message] of Object.entries(constraints)) {
+      yield { path: pathText(path), message: wordingOf(error, name, message) };
+    }
     yield* issuesOf(children, path, { ...source, declared: declared && (field?.value ?? declared.items) });
   }
-}
-
-export function issueAt(path: Path, message: string): Issue {
-  return { path: path.reduceRight<string>((tail, head) => joinPath(head, tail), ''), message };
 }

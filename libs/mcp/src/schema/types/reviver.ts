@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { type Awaitable, isThenable } from '../../utils/async';
 import { type Fields, isFields } from '../../utils/objects';
-import { joinPath } from '../issues';
+import { pathText } from '../issues';
 import { isPlain, jsonType } from '../json';
 import { checkerOf } from '../raw/ajv';
 import { eachSchema, resolvePointer } from '../raw/subschemas';
@@ -20,11 +20,6 @@ interface Revival {
   fail(path: Path, message: string): void;
   /** Makes an instance of the class with this number. Without it, the value stays plain data. */
   instance?(index: number, value: Fields, path: Path): unknown;
-}
-
-/** A path as an issue shows it, with the text of a further one after it. */
-function pathText(path: Path, inner = ''): string {
-  return path.reduceRight<string>((rest, key) => joinPath(key, rest), inner);
 }
 
 /** Goes on at once where no reading is still under way. */
