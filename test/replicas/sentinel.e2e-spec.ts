@@ -1,5 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Logger } from '@nestjs/common';
 import { Redis, type RedisOptions } from 'ioredis';
 import { redisBackend } from 'nestjs-mcp-module/redis';
+import { useBackends } from '../../libs/mcp/src/backend/backend-contract.fixture';
 import { afterTest } from '../support/cleanup';
 import { describeRedis, RedisCable, RedisServer } from '../support/redis';
 import { taskClient } from '../support/tasks';
@@ -8,6 +11,7 @@ import { useWorkshops } from '../tasks/workshops';
 // Failovers themselves are in the fault run.
 describeRedis('tasks under Sentinel', () => {
   const start = useWorkshops();
+  const open = useBackends();
 
   async function startRedis(...args: string[]) {
     const server = await RedisServer.start(...args);
@@ -47,6 +51,28 @@ describeRedis('tasks under Sentinel', () => {
     cable.hang();
     const hung = { host: '127.0.0.1', port: Number(new URL(cable.url).port) };
     expect(await logsOfTask({ sentinels: [sentinel.address, hung] })).toEqual([]);
+  });
+
+  it('blames no Sentinel when it is closed while it waits for their answers', async () => {
+    const { sentinel } = await startGroup();
+    const cable = await RedisCable.to(sentinel.url);
+    const logged = jest.spyOn(Logger.prototype, 'error').mockImplementation();
+    afterTest(() => (logged.mockRestore(), cable.close()));
+    const port = Number(new URL(cable.url).port);
+    const client = new Redis({ name: 'shop', lazyConnect: true, sentinels: [{ host: '127.0.0.1', port }] });
+    const duplicate = client.duplicate.bind(client);
+    const asked = new Promise<void>((resolve) => {
+      client.duplicate = (options: any) => {
+        if (options.port === port) resolve(cable.hang());
+        return duplicate(options);
+      };
+    });
+    const backend = await open(redisBackend({ client }));
+    await asked;
+    await backend.close();
+    // Longer than a Sentinel has for its answer.
+    await sleep(3000);
+    expect(logged).not.toHaveBeenCalled();
   });
 
   it.each([

@@ -89,20 +89,19 @@ export class RedisConnections {
 
   /** Opens a connection for a moment, and gives what `look` finds on it. Undefined if that fails or outlasts `ms`. */
   async probe<T>(overrides: RedisOptions, ms: number, look: (client: Redis) => T | Promise<T>): Promise<T | undefined> {
-    if (this.closed) return undefined;
+    if (this.closed) throw outage();
     const client = this.connect({ ...FAIL_FAST, failoverDetector: false, connectTimeout: 0, ...overrides });
     this.probes.add(client.on('error', ignore));
+    // In ticks, since one long timer would run out during a pause of our own, such as the boot.
     const giveUp = async (): Promise<undefined> => {
       for (let left = ms; left > 0 && this.probes.has(client); left -= TICK_MS) await sleep(TICK_MS, 0, { ref: false });
     };
-    try {
-      return await Promise.race([once(client, 'ready').then(() => look(client)), giveUp()]);
-    } catch {
-      return undefined;
-    } finally {
-      this.probes.delete(client);
-      client.disconnect();
-    }
+    const found = await Promise.race([once(client, 'ready').then(() => look(client)), giveUp()]).catch(ignore);
+    this.probes.delete(client);
+    client.disconnect();
+    // Our own closing must not pass for the silence of a server.
+    if (this.closed) throw outage();
+    return found;
   }
 
   /** Breaks all connections. Each then finds the primary anew. */

@@ -95,6 +95,7 @@ export class Replication {
       written ??= offset;
       copies = Math.max(replicaOffsets.filter((reached) => reached >= written!).length, await wait());
     }
+    // Where Redis refuses INFO, this is the only count.
     primary.replicas = Math.max(primary.replicas, copies);
     return copies;
   }
